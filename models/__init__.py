@@ -1,0 +1,1 @@
+"""The models that come with pdes. They use only its public API."""

@@ -1,0 +1,44 @@
+"""Parallel discrete-event simulation: one model, three kernels, one answer.
+
+The public API is the names in `__all__` here and in `pdes.dist`. Every other module is private.
+"""
+
+from pdes import dist
+from pdes._version import VERSION as __version__
+from pdes.dist.distribution import Distribution
+from pdes.dist.stream import Stream
+from pdes.errors import CompileError, Error, InputError, RunError
+from pdes.modeling.containers import PriorityQueue, Queue
+from pdes.modeling.lp import LP, Handle, event
+from pdes.modeling.model import Group, Model
+from pdes.modeling.statistics import Counter, Level, Tally
+from pdes.modeling.table import Table
+from pdes.native.record import Record
+from pdes.runtime.api import run
+from pdes.runtime.result import Figures, Result
+
+__all__ = [
+    "LP",
+    "CompileError",
+    "Counter",
+    "Distribution",
+    "Error",
+    "Figures",
+    "Group",
+    "Handle",
+    "InputError",
+    "Level",
+    "Model",
+    "PriorityQueue",
+    "Queue",
+    "Record",
+    "Result",
+    "RunError",
+    "Stream",
+    "Table",
+    "Tally",
+    "__version__",
+    "dist",
+    "event",
+    "run",
+]

@@ -1,0 +1,3 @@
+from pdes.cli import main
+
+main()

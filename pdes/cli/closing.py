@@ -1,0 +1,83 @@
+"""Prints a run's result: as JSON, or as tables of the model's statistics and the kernel's."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from pdes.cli.terminal import console
+from pdes.runtime.result import Result
+
+_FIRST_COLUMNS = ("count", "rate", "mean", "sd", "min", "max")
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return (
+        f"{value:,.0f}" if isinstance(value, int) or 1e5 <= abs(value) < 1e15 else f"{value:,.5g}"
+    )
+
+
+def print_result(result: Result, as_json: bool) -> None:
+    summary = result.to_dict()
+    if as_json:
+        print(json.dumps(summary, indent=2))
+        return
+    from rich.table import Table
+
+    screen = console()
+    screen.print(_headline(summary), style="bold")
+    if stats := summary["stats"]:
+        present = dict.fromkeys(figure for figures in stats.values() for figure in figures)
+        columns = [*(name for name in _FIRST_COLUMNS if name in present)]
+        columns += [name for name in present if name not in columns]
+        table = Table(box=None, pad_edge=False)
+        table.add_column("statistic", overflow="fold")
+        for name in columns:
+            table.add_column(name, justify="right", overflow="fold")
+        for name, figures in stats.items():
+            table.add_row(name, *(number(figures[c]) if c in figures else "" for c in columns))
+        screen.print("", table)
+    table = Table(box=None, pad_edge=False, show_header=False)
+    table.add_column()
+    table.add_column(justify="right")
+    for row in _kernel_rows(summary).items():
+        table.add_row(*row)
+    screen.print("", table)
+
+
+def _headline(summary: dict[str, Any]) -> str:
+    kernel = summary["kernel"] + (
+        f" ({summary['cancellation']})" if summary["cancellation"] else ""
+    )
+    ranks = f"{summary['ranks']} rank{'s' * (summary['ranks'] != 1)}"
+    span = f"t={number(summary['warmup'])} to {number(summary['end_time'])}"
+    lps = f"{summary['lps']:,} LP{'s' * (summary['lps'] != 1)}"
+    return f"{summary['model']}: {lps}, {kernel} on {ranks}, seed {summary['seed']}, {span}"
+
+
+def _kernel_rows(summary: dict[str, Any]) -> dict[str, str]:
+    events, sync, seconds = summary["events"], summary["sync"], summary["seconds"]
+    efficiency = events["committed"] / events["processed"] if events["processed"] else 1.0
+    counts = {
+        "events rolled back": events["rolled_back"],
+        "rollbacks": sync["rollbacks"],
+        "anti-messages": sync["anti_messages"],
+        "null messages": sync["null_messages"],
+        "GVT rounds": sync["gvt_rounds"],
+    }
+    if summary["cancellation"] == "lazy":
+        counts["lazy hits"] = sync["lazy_hits"]
+    if summary["kernel"] == "conservative":
+        counts["deadlock recoveries"] = sync["deadlock_recoveries"]
+    return {
+        "events committed": number(events["committed"]),
+        "events a second": number(round(events["committed"] / seconds["run"])),
+        "efficiency": f"{efficiency:.1%}",
+        **{name: number(count) for name, count in counts.items()},
+        "set-up time": f"{seconds['setup']:.3f} s",
+        "run time": f"{seconds['run']:.3f} s",
+        "peak memory of a rank": f"{summary['memory']['peak_bytes'] / 2**20:,.0f} MiB",
+        "digest": summary["digest"],
+    }

@@ -1,0 +1,1 @@
+"""Private. Each module here is one subcommand: its function `command`."""

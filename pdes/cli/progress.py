@@ -1,0 +1,72 @@
+"""Shows how far a run has come: a bar on a terminal, and an occasional line in a log."""
+
+from __future__ import annotations
+
+import contextlib
+import datetime
+import math
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from pdes.cli.terminal import console, terminal_width
+from pdes.runtime.driver import Observer, Progress
+
+BAR_AFTER_SECONDS = 0.5
+FIRST_LINE_SECONDS = 5.0
+LONGEST_SILENCE_SECONDS = 60.0
+
+
+def _share_done(progress: Progress) -> float | None:
+    return progress.committed_time / progress.until if 0 < progress.until < math.inf else None
+
+
+def describe(progress: Progress) -> str:
+    share = _share_done(progress)
+    text = f"t={progress.committed_time:,.6g}"
+    if share is not None:
+        text += f" of {progress.until:,.6g} ({share:.0%})"
+    text += f", {progress.events / progress.seconds:,.0f} events/s"
+    if share and (left := progress.seconds * (1 - share) / share) < 1e9:
+        text += f", {datetime.timedelta(seconds=round(left))} left"
+    return text
+
+
+class _Lines:
+    def __init__(self) -> None:
+        self._due = FIRST_LINE_SECONDS
+
+    def __call__(self, progress: Progress) -> None:
+        if progress.seconds >= self._due:
+            self._due = progress.seconds + min(progress.seconds, LONGEST_SILENCE_SECONDS)
+            print(f"pdes: {describe(progress)}", file=sys.stderr, flush=True)
+
+
+class _Bar:
+    def __init__(self, cleanup: contextlib.ExitStack) -> None:
+        self._cleanup = cleanup
+        self._bar: Any = None
+
+    def __call__(self, progress: Progress) -> None:
+        if progress.seconds < BAR_AFTER_SECONDS:
+            return
+        if self._bar is None:
+            from rich.progress import BarColumn, TextColumn
+            from rich.progress import Progress as RichProgress
+
+            columns = BarColumn(), TextColumn("{task.description}", markup=False)
+            bar = RichProgress(
+                *columns, console=console(stderr=True), transient=True, auto_refresh=False
+            )
+            self._bar = self._cleanup.enter_context(bar)
+            # A launcher's abort would leave the cursor hidden.
+            bar.console.show_cursor()
+            bar.add_task("", total=None if _share_done(progress) is None else 1.0)
+        share, text = _share_done(progress), describe(progress)
+        self._bar.update(self._bar.task_ids[0], completed=share, description=text, refresh=True)
+
+
+@contextlib.contextmanager
+def showing_progress() -> Iterator[Observer]:
+    with contextlib.ExitStack() as cleanup:
+        yield _Bar(cleanup) if terminal_width(2) else _Lines()

@@ -1,0 +1,43 @@
+"""Consoles for results and notes. Rich is imported only when something is drawn."""
+
+from __future__ import annotations
+
+import os
+import sys
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+# A launcher gives its ranks pipes, so the widths of the real terminals are handed down.
+_WIDTH_VARIABLES = {1: "PDES_STDOUT_COLUMNS", 2: "PDES_STDERR_COLUMNS"}
+# A table in a file or a pipe is never wrapped.
+UNLIMITED_WIDTH = 10_000
+
+
+def terminal_width(descriptor: int) -> int | None:
+    """Return the width of the terminal behind stdout (1) or stderr (2), if there is one."""
+    if os.isatty(descriptor):
+        return os.get_terminal_size(descriptor).columns or 80
+    inherited = os.environ.get(_WIDTH_VARIABLES[descriptor], "")
+    return int(inherited) if inherited.isdecimal() else None
+
+
+def share_terminal() -> dict[str, str]:
+    widths = {name: terminal_width(descriptor) for descriptor, name in _WIDTH_VARIABLES.items()}
+    return {name: str(width) for name, width in widths.items() if width}
+
+
+def console(*, stderr: bool = False) -> Console:
+    from rich.console import Console
+
+    width = terminal_width(2 if stderr else 1)
+    return Console(
+        file=sys.stderr if stderr else sys.stdout,
+        force_terminal=width is not None,
+        width=width or UNLIMITED_WIDTH,
+        # Users' names are text, never markup.
+        markup=False,
+        emoji=False,
+        highlight=False,
+    )

@@ -1,0 +1,1 @@
+"""Private. All use of Numba: types, calls, lowering, and linking into one object file."""

@@ -1,0 +1,63 @@
+"""Joins fragments into one module, optimises it as a whole, and writes an object file."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import llvmlite.binding as llvm
+
+from pdes.compiler.backend.pipeline import Fragment
+from pdes.compiler.machine import target_machine
+from pdes.compiler.unit import ObjectCode
+from pdes.errors import CompileError
+
+# Numba's own routines count references to arrays, but ours own no memory.
+_NO_REFERENCE_COUNTS = """
+define weak_odr void @NRT_incref(ptr %owner) alwaysinline { ret void }
+define weak_odr void @NRT_decref(ptr %owner) alwaysinline { ret void }
+"""
+
+
+def link(entries: Fragment, exported: set[str]) -> ObjectCode:
+    machine = target_machine()
+    whole = llvm.parse_assembly(_NO_REFERENCE_COUNTS)
+    whole.triple, whole.data_layout = machine.triple, str(machine.target_data)
+    for library in _closure(entries):
+        if isinstance(library, Fragment):
+            for module in library.modules:
+                whole.link_in(llvm.parse_assembly(str(module)))
+        else:
+            whole.link_in(library._get_module_for_linking(), preserve=True)
+    for symbol in [*whole.functions, *whole.global_variables]:
+        if not symbol.is_declaration and symbol.name not in exported:
+            symbol.linkage = "internal"
+    whole.verify()
+    _optimise(whole, machine)
+    imports = [
+        symbol.name
+        for symbol in [*whole.functions, *whole.global_variables]
+        if symbol.is_declaration and not symbol.name.startswith("llvm.")
+    ]
+    if any(name.startswith("NRT_") for name in imports):
+        raise CompileError(f"{entries.name} calls a NumPy function that allocates; handlers cannot")
+    return ObjectCode(machine.emit_object(whole), imports)
+
+
+def _closure(root: Fragment) -> list[Any]:
+    """Return all that `root` needs, with Numba's libraries last: those link only if called."""
+    found, waiting = {id(root): root}, [root]
+    while waiting:
+        for library in waiting.pop().needs:
+            if id(library) not in found:
+                found[id(library)] = library
+                if isinstance(library, Fragment):
+                    waiting.append(library)
+    return sorted(found.values(), key=lambda library: not isinstance(library, Fragment))
+
+
+def _optimise(module: Any, machine: Any) -> None:
+    options = llvm.create_pipeline_tuning_options(speed_level=3)
+    # Our loops mostly run a handful of times, where set-up for vectors and unrolling is a loss.
+    options.loop_vectorization = options.loop_unrolling = False
+    builder = llvm.create_pass_builder(machine, options)
+    builder.getModulePassManager().run(module, builder)

@@ -1,0 +1,131 @@
+"""Texts and rows as compiled code leaves them: a constant description, and a word for each value.
+
+`compiler.descriptions` turns the two back into text.
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from numba.core import types
+
+from pdes.compiler.backend.intrinsics import intrinsic
+from pdes.compiler.backend.plans import Emitter, Plan
+from pdes.compiler.backend.types import I64, TextType, offset_by, spell, store, value_kind_of
+from pdes.errors import CompileError
+from pdes.native import kinds
+from pdes.native.kinds import WORD, Kind
+from pdes.native.memory import FAILURE_VALUES
+
+
+def _shown_kind(given: Any) -> Kind:
+    kind = value_kind_of(given)
+    if kind is None:
+        raise CompileError(f"a message can show numbers and records, not {spell(given)}")
+    return kind
+
+
+def _value_pieces(kind: Kind, spec: str = "") -> Iterator[Any]:
+    if isinstance(kind, kinds.Value):
+        for position, (name, member) in enumerate(kind.members):
+            yield f"{', ' if position else f'{kind}('}{name}="
+            yield from _value_pieces(member)
+        yield ")"
+    else:
+        try:
+            format(kind.python(), spec)  # type: ignore[attr-defined]
+        except ValueError as error:
+            raise CompileError(f"bad format in an f-string: {error}") from None
+        yield [str(kind), spec]
+
+
+def _pieces(parts: Any) -> Iterator[Any]:
+    """Yield the literal texts and the holes of message parts, which are joined by spaces."""
+    for position, part in enumerate(parts):
+        if position:
+            yield " "
+        if not isinstance(part, TextType):
+            yield from _value_pieces(_shown_kind(part))
+            continue
+        values = iter(part.values)
+        for piece in part.pieces:
+            if isinstance(piece, str):
+                yield piece
+            else:
+                yield from _value_pieces(_shown_kind(next(values)), piece[0])
+
+
+def _value_types(part: Any) -> tuple[Any, ...]:
+    return part.values if isinstance(part, TextType) else (part,)
+
+
+def _word_count(parts: Any) -> int:
+    return sum(_shown_kind(t).size for part in parts for t in _value_types(part)) // WORD
+
+
+def _write(out: Emitter, pointer: Any, parts: Any, packed: list[Any]) -> None:
+    for part, whole in zip(parts, packed, strict=True):
+        for position, given in enumerate(_value_types(part)):
+            is_text = isinstance(part, TextType)
+            value = out.builder.extract_value(whole, position) if is_text else whole
+            kind = _shown_kind(given)
+            out.put(kind, pointer, value, given)
+            pointer = offset_by(out.builder, pointer, kind.size)
+
+
+def plan_template(pieces: tuple[Any, ...], values: tuple[Any, ...]) -> Plan:
+    text = TextType(pieces, values)
+
+    def emit(out: Emitter, *operands: Any) -> Any:
+        whole = out.context.get_constant_undef(text)
+        for position, operand in enumerate(operands):
+            whole = out.builder.insert_value(whole, operand, position)
+        return whole
+
+    return Plan(text, emit)
+
+
+def plan_raise(exception: str, parts: tuple[Any, ...]) -> Plan:
+    if _word_count(parts) > FAILURE_VALUES:
+        raise CompileError(f"an exception's message can show at most {FAILURE_VALUES} numbers")
+    description = json.dumps({"exception": exception, "text": list(_pieces(parts))})
+
+    def emit(out: Emitter, *operands: Any) -> None:
+        address = out.text_address(description)
+        store(out.context, out.builder, kinds.INT, out.failure_field("description"), address)
+        _write(out, out.failure_field("values"), parts, list(operands))
+
+    return Plan(types.none, emit)
+
+
+@intrinsic
+def describe_text(parts: Any) -> Plan:
+    description = json.dumps({"text": list(_pieces(parts))})
+    return Plan(types.int64, lambda out, _: out.text_address(description))
+
+
+@intrinsic
+def describe_row(row: Any) -> Plan:
+    kind = value_kind_of(row)
+    if not isinstance(kind, kinds.Value):
+        raise CompileError(f"self.write takes a pdes.Record, not {spell(row)}")
+    columns = [[name, str(scalar)] for name, scalar, _ in kinds.leaves(kind)]
+    description = json.dumps({"table": str(kind), "columns": columns})
+    return Plan(types.int64, lambda out, _: out.text_address(description))
+
+
+@intrinsic
+def count_values(parts: Any) -> Plan:
+    count = _word_count(parts)
+    return Plan(types.int64, lambda out, _: I64(count))
+
+
+@intrinsic
+def store_values(address: Any, parts: Any) -> Plan:
+    def emit(out: Emitter, address: Any, packed: Any) -> None:
+        operands = [out.builder.extract_value(packed, position) for position in range(len(parts))]
+        _write(out, out.pointer(address), parts, operands)
+
+    return Plan(types.none, emit)

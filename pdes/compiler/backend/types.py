@@ -1,0 +1,246 @@
+"""The Numba types of structs, records, handlers and texts, and how they lie in memory."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import lower_cast, models, register_model
+from numba.np import arrayobj, numpy_support
+
+from pdes.errors import CompileError
+from pdes.native import kinds
+from pdes.native.kinds import WORD, Kind, Layout
+from pdes.native.record import Record
+from pdes.native.struct import kind_of, layout_of
+
+I64 = ir.IntType(64)
+POINTER = cgutils.voidptr_t
+
+
+class StructType(types.Type):
+    """A pointer to a struct or to an LP."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        super().__init__(layout.owner.__name__)
+
+    @property
+    def key(self) -> Any:
+        return self.layout
+
+
+class SequenceType(StructType, types.IterableType):
+    """A struct with `__len__` and `__getitem__`, which a `for` loop can walk."""
+
+    @property
+    def iterator_type(self) -> CursorType:
+        return CursorType(self)
+
+
+class CursorType(types.SimpleIteratorType):
+    def __init__(self, sequence: SequenceType) -> None:
+        self.sequence = sequence
+        assert sequence.layout.item is not None
+        super().__init__(f"iterator over {sequence}", numba_type(sequence.layout.item))
+
+    @property
+    def key(self) -> Any:
+        return self.sequence
+
+
+class ClassType(types.Dummy):
+    """A struct class, as the argument of a primitive."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        super().__init__(f"class {layout.owner.__name__}")
+
+    @property
+    def key(self) -> Any:
+        return self.layout
+
+
+class HandlerType(types.Type):
+    """A handler's slot number. Handlers that take the same payload have the same type."""
+
+    def __init__(self, payload: tuple[Kind, ...]) -> None:
+        self.payload = payload
+        super().__init__(f"handler({', '.join(map(str, payload))})")
+
+    @property
+    def key(self) -> Any:
+        return self.payload
+
+
+class TextType(types.Type):
+    """The values that fill the holes of a text."""
+
+    def __init__(self, pieces: tuple[Any, ...], values: tuple[Any, ...]) -> None:
+        self.pieces, self.values = pieces, values
+        super().__init__("text")
+
+    @property
+    def key(self) -> Any:
+        return self.pieces, self.values
+
+
+register_model(ClassType)(models.OpaqueModel)
+
+
+@register_model(StructType)
+@register_model(SequenceType)
+class _PointerModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, POINTER)
+
+
+@register_model(HandlerType)
+class _HandlerModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, I64)
+
+
+@register_model(TextType)
+class _TextModel(models.StructModel):
+    def __init__(self, manager: Any, text: TextType) -> None:
+        members = [(f"value{position}", value) for position, value in enumerate(text.values)]
+        super().__init__(manager, text, members)
+
+
+@register_model(CursorType)
+class _CursorModel(models.StructModel):
+    def __init__(self, manager: Any, cursor: CursorType) -> None:
+        members = [("sequence", cursor.sequence), ("index", types.EphemeralPointer(types.int64))]
+        super().__init__(manager, cursor, members)
+
+
+def struct_type(layout: Layout) -> StructType:
+    walkable = layout.item is not None and hasattr(layout.owner, "__len__")
+    return SequenceType(layout) if walkable else StructType(layout)
+
+
+def numba_type(kind: Kind) -> Any:
+    if isinstance(kind, kinds.Scalar):
+        return {float: types.float64, int: types.int64, bool: types.boolean}[kind.python]
+    if isinstance(kind, kinds.Value):
+        return types.NamedTuple([numba_type(member) for _, member in kind.members], kind.record)
+    if isinstance(kind, kinds.ReadOnlyArray):
+        return types.Array(numpy_support.from_dtype(kind.dtype), kind.ndim, "C", readonly=True)
+    assert isinstance(kind, kinds.Inline | kinds.Reference)
+    return struct_type(layout_of(kind.struct))
+
+
+def record_class(numba: Any) -> type[Record] | None:
+    cls = getattr(numba, "instance_class", None) if isinstance(numba, types.BaseTuple) else None
+    return cls if isinstance(cls, type) and issubclass(cls, Record) else None
+
+
+def value_kind_of(numba: Any) -> Kind | None:
+    """Return the kind that stores a number or a record of this type."""
+    if isinstance(numba, types.Boolean):
+        return kinds.BOOL
+    if isinstance(numba, types.Integer):
+        return kinds.INT
+    if isinstance(numba, types.Float):
+        return kinds.FLOAT
+    return kind_of(record_class(numba))
+
+
+def spell(numba: Any) -> str:
+    """Name a type as a modeller would."""
+    if isinstance(numba, types.Optional):
+        return f"{spell(numba.type)} or None"
+    if isinstance(numba, types.UnicodeType | types.StringLiteral):
+        return "str"
+    return "None" if numba == types.none else str(value_kind_of(numba) or numba)
+
+
+def require(kind: Kind, numba: Any, what: str) -> None:
+    """Refuse a value that `kind` cannot hold. Numba itself would truncate a float silently."""
+    given = value_kind_of(numba)
+    if isinstance(kind, kinds.Scalar) and isinstance(given, kinds.Scalar):
+        widening = [bool, int, float]
+        if widening.index(given.python) <= widening.index(kind.python):
+            return
+        advice = f"; convert it with {kind}(...)"
+    elif isinstance(kind, kinds.Inline | kinds.ReadOnlyArray):
+        raise CompileError(f"{what} is a {kind}, which cannot be replaced in a handler")
+    elif numba_type(kind) == numba:
+        return
+    else:
+        advice = ""
+    raise CompileError(f"{what} must be {kind}, not {spell(numba)}{advice}")
+
+
+@lower_cast(StructType, types.Boolean)
+def _is_not_null(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    return cgutils.is_not_null(builder, value)
+
+
+def offset_by(builder: Any, pointer: Any, offset: int) -> Any:
+    return builder.gep(pointer, [I64(offset)], inbounds=True) if offset else pointer
+
+
+def _memory_type(kind: Kind) -> Any:
+    if isinstance(kind, kinds.Scalar):
+        return ir.DoubleType() if kind.python is float else ir.IntType(8 * kind.size)
+    return POINTER
+
+
+def _tagged(access: Any, tag: str | None) -> Any:
+    if tag is not None:
+        module = access.module
+        node = module.add_metadata([tag, module.add_metadata(["pdes"]), I64(0)])
+        access.set_metadata("tbaa", module.add_metadata([node, node, I64(0)]))
+    return access
+
+
+def load(context: Any, builder: Any, kind: Kind, pointer: Any, tag: str | None = None) -> Any:
+    if isinstance(kind, kinds.Inline):
+        return pointer
+    if isinstance(kind, kinds.Value):
+        members = [
+            load(context, builder, member, offset_by(builder, pointer, offset), tag)
+            for _, member, offset in kind.placed()
+        ]
+        return context.make_tuple(builder, numba_type(kind), members)
+    if isinstance(kind, kinds.ReadOnlyArray):
+        return _load_array(context, builder, kind, pointer)
+    typed = builder.bitcast(pointer, _memory_type(kind).as_pointer())
+    value = _tagged(builder.load(typed), tag)
+    if kind == kinds.BOOL:
+        return cgutils.is_not_null(builder, value)
+    return builder.sext(value, I64) if kind.size < WORD else value
+
+
+def store(
+    context: Any, builder: Any, kind: Kind, pointer: Any, value: Any, tag: str | None = None
+) -> None:
+    """Write a value that already has the type `numba_type(kind)`."""
+    if isinstance(kind, kinds.Value):
+        for position, (_, member, offset) in enumerate(kind.placed()):
+            part = builder.extract_value(value, position)
+            store(context, builder, member, offset_by(builder, pointer, offset), part, tag)
+        return
+    memory_type = _memory_type(kind)
+    if kind == kinds.BOOL:
+        value = builder.zext(value, I64)
+    elif kind.size < WORD:
+        value = builder.trunc(value, memory_type)
+    _tagged(builder.store(value, builder.bitcast(pointer, memory_type.as_pointer())), tag)
+
+
+def _load_array(context: Any, builder: Any, kind: kinds.ReadOnlyArray, pointer: Any) -> Any:
+    start, *shape = (
+        load(context, builder, kinds.INT, offset_by(builder, pointer, WORD * position))
+        for position in range(1 + kind.ndim)
+    )
+    strides = [I64(kind.dtype.itemsize)]
+    for extent in reversed(shape[1:]):
+        strides.insert(0, builder.mul(strides[0], extent))
+    array = context.make_array(numba_type(kind))(context, builder)
+    data = builder.inttoptr(start, array.data.type)
+    arrayobj.populate_array(array, data, shape, strides, I64(kind.dtype.itemsize), meminfo=None)
+    return array._getvalue()

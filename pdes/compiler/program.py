@@ -1,0 +1,135 @@
+"""Lays out a model's LP classes, numbers its handlers, and describes the unit to compile."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, replace
+
+from pdes.compiler.survey import Survey
+from pdes.compiler.unit import Export, Slot, Unit
+from pdes.engine.event import Process, Promise
+from pdes.engine.forward import START
+from pdes.errors import InputError
+from pdes.modeling.lp import LP
+from pdes.modeling.model import Model
+from pdes.modeling.schema import Schema, is_handler, payload_of
+from pdes.native.kinds import Field, Inline, Kind, Layout, ReadOnlyArray
+from pdes.native.struct import layout_of
+
+MOST_SLOTS = 2**15 - 1
+
+
+@dataclass(frozen=True)
+class CompiledClass:
+    schema: Schema
+    # Its size covers the `Process` and the fields that can change; the others are indirect.
+    layout: Layout
+    parameters_size: int
+    # The export for each slot that the class handles.
+    exports: dict[int, str]
+    # The names of the members of `LP` that its handlers may use.
+    uses: frozenset[str]
+
+
+@dataclass(frozen=True)
+class Program:
+    classes: list[CompiledClass]
+    slots: list[Slot]
+    unit: Unit
+    # A fingerprint of what the handlers do, whichever files and lines they stand in.
+    meaning: str
+
+    def uses(self, *members: str) -> bool:
+        return any(member in cls.uses for cls in self.classes for member in members)
+
+
+class _Slots:
+    """Gives a handler the number of the topmost base that declares it, as all overrides get."""
+
+    def __init__(self) -> None:
+        self.numbered = [Slot(START, "start", ())]
+        self.by_name: dict[tuple[type, str], Slot] = {}
+        self._by_root: dict[tuple[type, str], Slot] = {}
+
+    def register(self, cls: type, name: str) -> list[Slot]:
+        declaring = [base for base in cls.__mro__ if is_handler(vars(base).get(name))]
+        roots = [base for base in declaring if not any(b in declaring for b in base.__mro__[1:])]
+        payload = payload_of(getattr(cls, name))
+        for root in roots:
+            if (root, name) not in self._by_root:
+                slot = Slot(
+                    len(self.numbered), f"{root.__name__}.{name}", payload_of(vars(root)[name])
+                )
+                self._by_root[root, name] = slot
+                self.numbered.append(slot)
+            slot = self._by_root[root, name]
+            if [kind for _, kind in payload] != [kind for _, kind in slot.parameters]:
+                raise InputError(
+                    f"{cls.__name__}.{name} must take the same payload as {slot.label}"
+                )
+        if len(self.numbered) > MOST_SLOTS:
+            raise InputError(f"a model can have at most {MOST_SLOTS} handlers")
+        self.by_name[cls, name] = self._by_root[roots[0], name]
+        return [self._by_root[root, name] for root in roots]
+
+
+def plan_program(model: Model) -> Program:
+    slots, classes, exports, facts, lines = _Slots(), [], [], [], []
+    for number, schema in enumerate(model._schemas.values()):
+        field_kinds = _field_kinds(schema, model)
+        payloads = [kind for f in schema.handlers.values() for _, kind in payload_of(f)]
+        functions = [schema.start, *schema.handlers.values()]
+        survey = Survey(schema.cls, functions, [*field_kinds.values(), *payloads])
+        layout, parameters_size = _lay_out(schema, field_kinds, survey)
+        by_slot = {START: f"class{number}_start"}
+        exports.append(Export(by_slot[START], schema.start, (layout,), ()))
+        for name, function in schema.handlers.items():
+            payload = tuple(kind for _, kind in payload_of(function))
+            exports.append(
+                Export(f"class{number}_handler{len(exports)}", function, (layout,), payload)
+            )
+            by_slot |= {slot.number: exports[-1].name for slot in slots.register(schema.cls, name)}
+        sent = [slots.register(handler.owner, handler.name) for handler in survey.handlers]
+        uses = frozenset(survey.attributes & vars(LP).keys())
+        classes.append(CompiledClass(schema, layout, parameters_size, by_slot, uses))
+        places = [(name, field.offset, field.indirect) for name, field in layout.fields.items()]
+        payloads_sent = [kind for found in sent for _, kind in found[0].parameters]
+        facts += [
+            schema.name,
+            survey.fingerprint(),
+            Survey(object, [], payloads_sent).fingerprint(),
+        ]
+        facts += [repr((places, by_slot, [found[0].number for found in sent]))]
+        lines += survey.places
+    meaning = hashlib.sha256("\n".join(facts).encode()).hexdigest()
+    title = "the model (" + ", ".join(model._schemas) + ")"
+    unit = Unit(title, tuple(exports), ("modeling", "dist"), f"{meaning} {lines}", slots.by_name)
+    return Program(classes, slots.numbered, unit, meaning)
+
+
+def _field_kinds(schema: Schema, model: Model) -> dict[str, Kind]:
+    field_kinds = {name: field.kind for name, field in schema.fields.items()}
+    for name, kind in field_kinds.items():
+        if isinstance(kind, ReadOnlyArray):
+            given = [group._values.get(name) for group in model._groups if group._schema is schema]
+            dimensions = {table.ndim for table in given if table is not None} or {1}
+            if len(dimensions) > 1:
+                raise InputError(f"the tables for {schema.name}.{name} differ in their dimensions")
+            field_kinds[name] = replace(kind, ndim=dimensions.pop())
+    return field_kinds
+
+
+def _lay_out(schema: Schema, field_kinds: dict[str, Kind], survey: Survey) -> tuple[Layout, int]:
+    layout, parameters_size = Layout(schema.cls, size=layout_of(Process).size), 0
+    if "promise" in survey.attributes:
+        layout.size += layout_of(Promise).size
+    for name, kind in field_kinds.items():
+        if name == "rng" and name not in survey.attributes:
+            continue
+        if isinstance(kind, Inline) or name in survey.assigned:
+            layout.fields[name] = Field(kind, layout.size, f"LP.{name}")
+            layout.size += kind.size
+        else:
+            layout.fields[name] = Field(kind, parameters_size, "parameter", indirect=True)
+            parameters_size += kind.size
+    return layout, parameters_size

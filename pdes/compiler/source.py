@@ -1,0 +1,355 @@
+"""Reads a function's syntax tree and resolves everything in it that is fixed at compile time.
+
+A `Source` is the only input to compilation and to the cache key alike, so whatever can change
+the machine code also changes the key.
+"""
+
+from __future__ import annotations
+
+import ast
+import builtins
+import copy
+import enum
+import functools
+import inspect
+import linecache
+import os
+from dataclasses import dataclass, field
+from types import FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from pdes.errors import CompileError
+from pdes.modeling.schema import has_handler
+from pdes.native.record import Record
+from pdes.native.struct import Ref, Struct
+
+# Numba embeds only arrays up to this size; it refers to larger ones by address.
+LARGEST_CONSTANT_ARRAY = 10**6
+
+_NO_ALLOCATION = "handlers cannot allocate; use a tuple, or a pdes.Queue field"
+_REFUSED_SYNTAX: dict[type[ast.AST], str] = {
+    ast.List: f"a list: {_NO_ALLOCATION}",
+    ast.Set: f"a set: {_NO_ALLOCATION}",
+    ast.Dict: f"a dict: {_NO_ALLOCATION}",
+    ast.ListComp: "a comprehension; write a loop",
+    ast.SetComp: "a comprehension; write a loop",
+    ast.DictComp: "a comprehension; write a loop",
+    ast.GeneratorExp: "a generator expression; write a loop",
+    ast.Lambda: "a lambda; define a function outside the handler",
+    ast.FunctionDef: "a nested function; define it outside the handler",
+    ast.AsyncFunctionDef: "a nested function; define it outside the handler",
+    ast.ClassDef: "a nested class; define it outside the handler",
+    ast.Try: "try; test the condition first",
+    ast.With: "with",
+    ast.Match: "match; use if and elif",
+    ast.Import: "import; import at the top of the file",
+    ast.ImportFrom: "import; import at the top of the file",
+    ast.Global: "global; state belongs in the LP's fields, where it can be rolled back",
+    ast.Nonlocal: "nonlocal; state belongs in the LP's fields, where it can be rolled back",
+    ast.Yield: "yield; schedule an event",
+    ast.YieldFrom: "yield from; schedule an event",
+    ast.JoinedStr: "an f-string outside self.log(...), raise or assert",
+}
+_PURE_MODULES = ("builtins", "math", "numpy", "operator", "_operator")
+_RANDOM = "is not part of the LP's state; use self.rng or a pdes.Distribution field"
+
+
+@dataclass(frozen=True)
+class HandlerName:
+    """`Station.arrive`, used as a value."""
+
+    owner: type
+    name: str
+
+
+@dataclass(frozen=True)
+class Inherited:
+    """`super().name` in a method of `owner`. It is called with the instance first."""
+
+    owner: type
+    name: str
+
+
+@dataclass(frozen=True)
+class Template:
+    """A text with holes. It is called with a value for each; a hole is its format."""
+
+    pieces: tuple[str | tuple[str], ...]
+
+
+@dataclass(frozen=True)
+class Raise:
+    """Records an exception of this name. It is called with the parts of the message."""
+
+    exception: str
+
+
+@dataclass
+class Source:
+    function: FunctionType
+    # Each name in it that is not a local is a key of `references`.
+    tree: ast.FunctionDef
+    references: dict[str, Any] = field(default_factory=dict)
+    attributes: set[str] = field(default_factory=set)
+    assigned_attributes: set[str] = field(default_factory=set)
+
+    @property
+    def filename(self) -> str:
+        return self.function.__code__.co_filename
+
+
+def is_library(thing: Any) -> bool:
+    """Tell whether a function or class is part of pdes itself."""
+    return str(getattr(thing, "__module__", "")).partition(".")[0] == "pdes"
+
+
+def short_path(filename: str) -> str:
+    """Return a path relative to the working folder, if it lies within it."""
+    relative = os.path.relpath(filename) if os.path.isabs(filename) else filename
+    return filename if relative.startswith("..") else relative
+
+
+def located(filename: str, line: int, problem: str) -> CompileError:
+    """Return the error for a problem in one line of a model."""
+    text = linecache.getline(filename, line).strip()
+    error = CompileError(f"{short_path(filename)}:{line}: {problem}\n    {text}".rstrip())
+    error.__dict__["_located"] = True
+    return error
+
+
+def read_source(function: FunctionType) -> Source:
+    definition = copy.deepcopy(_find_definition(function))
+    source = Source(function, definition)
+    definition.decorator_list, definition.returns = [], None
+    arguments = definition.args
+    # Calls are bound beforehand, so the compiled function takes each parameter by position.
+    variadic = [arguments.vararg] if arguments.vararg else []
+    names = [*arguments.posonlyargs, *arguments.args, *variadic, *arguments.kwonlyargs]
+    if arguments.kwarg:
+        raise located(source.filename, definition.lineno, "cannot compile **keyword parameters")
+    definition.args = ast.arguments([], [ast.arg(p.arg) for p in names], None, [], [], None, [])
+    resolver = _Resolver(source)
+    body = ast.Module(definition.body, [])
+    resolver.generic_visit(body)
+    definition.body = body.body
+    ast.fix_missing_locations(definition)
+    return source
+
+
+def as_constant(value: Any) -> Any:
+    """Return the form in which a value is compiled in, or None if it cannot be."""
+    if isinstance(value, enum.IntEnum | np.integer):
+        return int(value)
+    if isinstance(value, np.floating | np.bool_):
+        return value.item()
+    if isinstance(value, bool | int | float | str | Record):
+        return value
+    if isinstance(value, tuple):
+        items = tuple(as_constant(item) for item in value)
+        return None if any(item is None for item in items) else items
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        return value.copy() if value.nbytes <= LARGEST_CONSTANT_ARRAY else None
+    return None
+
+
+@functools.lru_cache(maxsize=128)
+def _definitions(text: str) -> dict[tuple[str, int], ast.FunctionDef]:
+    found = {}
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.FunctionDef):
+            first_line = min([node.lineno, *(part.lineno for part in node.decorator_list)])
+            found[node.name, first_line] = node
+    return found
+
+
+def _find_definition(function: FunctionType) -> ast.FunctionDef:
+    code = function.__code__
+    linecache.checkcache(code.co_filename)
+    text = "".join(linecache.getlines(code.co_filename, function.__globals__))
+    try:
+        return _definitions(text)[code.co_name, code.co_firstlineno]
+    except (KeyError, SyntaxError):
+        cause = "the file has changed since it was imported" if text else "it has no source file"
+        if code.co_name == "<lambda>":
+            cause = "it is a lambda; use def"
+        raise located(
+            code.co_filename, code.co_firstlineno, f"cannot compile {function.__name__}: {cause}"
+        ) from None
+
+
+_DYNAMIC: Any = object()
+
+
+class _Resolver(ast.NodeTransformer):
+    """Replaces globals, texts, `raise` and `super()` by references, and refuses what cannot run."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        code = source.function.__code__
+        self.locals = {*code.co_varnames, *code.co_cellvars}
+        self.cells = dict(zip(code.co_freevars, source.function.__closure__ or (), strict=True))
+
+    def visit(self, node: ast.AST) -> Any:
+        if type(node) in _REFUSED_SYNTAX:
+            raise self.error(node, f"cannot compile {_REFUSED_SYNTAX[type(node)]}")
+        return super().visit(node)
+
+    def error(self, node: Any, problem: str) -> CompileError:
+        return located(self.source.filename, node.lineno, problem)
+
+    def refer(self, value: Any, node: ast.AST) -> ast.Name:
+        name = f"_pdes_{len(self.source.references)}"
+        self.source.references[name] = value
+        return ast.copy_location(ast.Name(name, ast.Load()), node)
+
+    def call(self, callee: Any, arguments: list[ast.expr], node: ast.AST) -> ast.Call:
+        return ast.copy_location(ast.Call(self.refer(callee, node), arguments, []), node)
+
+    def static(self, node: ast.expr) -> Any:
+        """Return the value of a global name, or of an attribute of one."""
+        if isinstance(node, ast.Name) and node.id not in self.locals:
+            if node.id in self.cells:
+                return self.cells[node.id].cell_contents
+            for scope in (self.source.function.__globals__, vars(builtins)):
+                if node.id in scope:
+                    return scope[node.id]
+            raise self.error(node, f"name {node.id!r} is not defined")
+        if isinstance(node, ast.Attribute):
+            base = self.static(node.value)
+            if base is not _DYNAMIC and as_constant(base) is None:
+                if not hasattr(base, node.attr):
+                    problem = f"{ast.unparse(node.value)} has no attribute {node.attr!r}"
+                    raise self.error(node, problem)
+                return getattr(base, node.attr)
+        if isinstance(node, ast.Subscript):
+            base = self.static(node.value)
+            if base is Ref or (isinstance(base, type) and issubclass(base, Struct)):
+                return base[self.static(node.slice)]  # type: ignore[index]
+        return _DYNAMIC
+
+    def checked(self, value: Any, node: ast.expr) -> Any:
+        """Return what to compile in for a global's value."""
+        name = ast.unparse(node)
+        value = getattr(value, "py_func", value)  # a function that its author gave to Numba
+        constant = as_constant(value)
+        if value is None or constant is not None:
+            return constant
+        owner = getattr(value, "__self__", None)
+        module = str(getattr(value, "__module__", None) or type(owner).__module__)
+        if isinstance(value, np.ufunc):
+            module = "numpy" if getattr(np, value.__name__, None) is value else "other"
+        if "random" in module.replace("_", "").split("."):
+            raise self.error(node, f"{name} {_RANDOM}")
+        if value is print:
+            raise self.error(node, "print would show events that are rolled back; use self.log")
+        is_free = owner is None or isinstance(owner, ModuleType)
+        if callable(value) and is_free and module.partition(".")[0] in _PURE_MODULES:
+            return value
+        if isinstance(value, FunctionType):
+            return value
+        if isinstance(value, type) and issubclass(value, Record | Struct):
+            return value
+        if isinstance(value, np.ndarray):
+            raise self.error(node, f"{name} is too large or not numeric; use a pdes.Table field")
+        raise self.error(
+            node,
+            f"cannot compile {name}, a {type(value).__name__}; globals in handlers must be "
+            "numbers, tuples, records, NumPy arrays, or plain, math or NumPy functions",
+        )
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        value = self.static(node)
+        return node if value is _DYNAMIC else self.refer(self.checked(value, node), node)
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        scopes = self.source.function.__qualname__.split(".")
+        if node.attr.startswith("__") and not node.attr.endswith("__") and len(scopes) > 1:
+            node.attr = f"_{scopes[-2].lstrip('_')}{node.attr}"  # as Python does within a class
+        if not isinstance(node.ctx, ast.Load):
+            self.refuse_global_store(node)
+            self.source.assigned_attributes.add(node.attr)
+        value = self.static(node)
+        if value is _DYNAMIC:
+            self.source.attributes.add(node.attr)
+            return self.generic_visit(node)
+        owner = self.static(node.value)
+        if inspect.isclass(owner) and has_handler(owner, node.attr):
+            return self.refer(HandlerName(owner, node.attr), node)
+        return self.refer(self.checked(value, node), node)
+
+    def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
+        if not isinstance(node.ctx, ast.Load):
+            self.refuse_global_store(node)
+        value = self.static(node)
+        return self.generic_visit(node) if value is _DYNAMIC else self.refer(value, node)
+
+    def refuse_global_store(self, node: ast.Attribute | ast.Subscript) -> None:
+        if self.static(node.value) is not _DYNAMIC:
+            problem = "a handler can change only its own LP's fields, which can be rolled back"
+            raise self.error(node, problem)
+
+    def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.stmt:
+        if node.value is None:
+            return ast.copy_location(ast.Pass(), node)
+        plain = ast.Assign([self.visit(node.target)], self.visit(node.value))
+        return ast.copy_location(plain, node)
+
+    def visit_Call(self, node: ast.Call) -> ast.Call:
+        callee = node.func
+        method = callee.attr if isinstance(callee, ast.Attribute) else None
+        visit_argument = self.text if method == "log" else self.visit
+        node.args = [visit_argument(argument) for argument in node.args]
+        node.keywords = [self.visit(keyword) for keyword in node.keywords]
+        if isinstance(callee, ast.Attribute) and ast.unparse(callee.value) == "super()":
+            self.source.attributes.add(callee.attr)
+            owner = self.cells["__class__"].cell_contents
+            node.func = self.refer(Inherited(owner, callee.attr), callee)
+            node.args.insert(0, ast.Name(self.source.tree.args.args[0].arg, ast.Load()))
+        elif (function := self.static(callee)) is not _DYNAMIC:
+            node.func = self.refer(self.checked(function, callee), callee)
+        else:
+            node.func = self.visit(callee)
+        return node
+
+    def visit_Assert(self, node: ast.Assert) -> ast.stmt:
+        message = node.msg or ast.Constant(ast.unparse(node.test))
+        failed = self.failing("AssertionError", [message], node)
+        return ast.copy_location(ast.If(self.visit(node.test), [ast.Pass()], failed), node)
+
+    def visit_Raise(self, node: ast.Raise) -> list[ast.stmt]:
+        call = node.exc if isinstance(node.exc, ast.Call) else None
+        raised, parts = (call.func, call.args) if call else (node.exc, [])
+        exception = self.static(raised) if raised else None
+        if not (isinstance(exception, type) and issubclass(exception, BaseException)):
+            raise self.error(node, 'raise needs an exception class: raise ValueError("why")')
+        return self.failing(exception.__name__, parts, node)
+
+    def failing(self, exception: str, parts: list[ast.expr], node: ast.stmt) -> list[ast.stmt]:
+        record = self.call(Raise(exception), [self.text(part) for part in parts], node)
+        leave = ast.Raise(self.refer(RuntimeError, node))
+        return [ast.copy_location(ast.Expr(record), node), ast.copy_location(leave, node)]
+
+    def text(self, node: ast.expr) -> Any:
+        """Visit one part of a message, where texts and f-strings are allowed."""
+        is_f_string = isinstance(node, ast.JoinedStr)
+        pieces: list[str | tuple[str]] = []
+        values = []
+        for part in node.values if isinstance(node, ast.JoinedStr) else [node]:
+            inner = part.value if isinstance(part, ast.FormattedValue) else part
+            fixed = inner.value if isinstance(inner, ast.Constant) else self.static(inner)
+            if isinstance(fixed, str):
+                pieces.append(fixed)
+            elif not is_f_string:
+                return self.visit(node)
+            else:
+                pieces.append((self.format_of(part),))
+                values.append(self.visit(inner))
+        return self.call(Template(tuple(pieces)), values, node)
+
+    def format_of(self, hole: Any) -> str:
+        parts = hole.format_spec.values if hole.format_spec else []
+        if not all(isinstance(part, ast.Constant) for part in parts):
+            raise self.error(hole, "the format in an f-string must be fixed")
+        return "".join(part.value for part in parts)

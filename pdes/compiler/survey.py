@@ -1,0 +1,121 @@
+"""Finds all the code and constants that a class's handlers can reach, without compiling.
+
+Methods are found by name: a method counts if any reachable code mentions an attribute of its
+name. That may take in too much, never too little.
+"""
+
+from __future__ import annotations
+
+import ast
+import hashlib
+from collections.abc import Iterable
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+
+from pdes.compiler.source import HandlerName, Inherited, as_constant, is_library, read_source
+from pdes.native import kinds
+from pdes.native.record import Record
+from pdes.native.struct import kind_of, layout_of
+
+
+class Survey:
+    def __init__(
+        self, cls: type, roots: Iterable[FunctionType], used: Iterable[kinds.Kind]
+    ) -> None:
+        self.attributes: set[str] = set()
+        self.assigned: set[str] = set()
+        self.handlers: list[HandlerName] = []
+        self._holders = [cls]
+        self._numbers: dict[Any, int] = {}
+        # Where the code stands, which shows in error messages but does not change what it does.
+        self.places: list[Any] = []
+        self._facts: list[str] = []
+        self._facts.append(repr([self._fact(thing) for thing in (*roots, *used)]))
+        self._visit_members()
+
+    def fingerprint(self) -> str:
+        return hashlib.sha256("\n".join(self._facts).encode(errors="surrogatepass")).hexdigest()
+
+    def _visit_members(self) -> None:
+        visited: set[tuple[type, str]] = set()
+        while waiting := [
+            (holder, name)
+            for holder in self._holders
+            for name in sorted(self.attributes)
+            if (holder, name) not in visited
+        ]:
+            visited.update(waiting)
+            for holder, name in waiting:
+                for position, base in enumerate(holder.__mro__):
+                    if name in vars(base) and name not in getattr(holder, "_fields", ()):
+                        fact = self._fact(vars(base)[name])
+                        self._facts.append(f"{holder.__qualname__} {position} {name} {fact}")
+
+    def _fact(self, thing: Any) -> str:
+        """Return a text that changes whenever the code for `thing` would, and visit its parts."""
+        if isinstance(thing, property | staticmethod):
+            inner = thing.fget if isinstance(thing, property) else thing.__func__
+            return f"{type(thing).__name__} {self._fact(inner)}"
+        if isinstance(thing, FunctionType) and not _is_foreign(thing):
+            return f"function {self._visit_function(thing)}"
+        if isinstance(thing, HandlerName):
+            self.handlers.append(thing)
+        if isinstance(thing, HandlerName | Inherited):
+            return f"{type(thing).__name__} {thing.owner.__qualname__} {thing.name}"
+        if isinstance(thing, type) and issubclass(thing, Record):
+            return self._fact(kind_of(thing))
+        if isinstance(thing, kinds.Kind):
+            return self._kind_fact(thing)
+        if isinstance(thing, tuple):
+            record = self._fact(type(thing)) if isinstance(thing, Record) else ""
+            return f"{record}{[self._fact(item) for item in thing]}"
+        if isinstance(thing, np.ndarray):
+            return f"{thing.dtype} {thing.shape} {hashlib.sha256(thing.tobytes()).hexdigest()}"
+        if (constant := as_constant(thing)) is not None:
+            return repr(constant)
+        if hasattr(thing, "__name__"):
+            name = getattr(thing, "__qualname__", thing.__name__)
+            return f"{getattr(thing, '__module__', '')} {name}"
+        # Our own markers print their content. Anything else is refused if a handler uses it.
+        return (
+            repr(thing)
+            if type(thing).__module__ == HandlerName.__module__
+            else type(thing).__name__
+        )
+
+    def _kind_fact(self, kind: kinds.Kind) -> str:
+        if isinstance(kind, kinds.Value):
+            if kind.record not in self._holders:
+                self._holders.append(kind.record)
+            parameters = kind.record._signature.parameters  # type: ignore[attr-defined]
+            members = [
+                (name, self._fact(member), self._fact(parameters[name].default))
+                for name, member in kind.members
+            ]
+            return f"record {self._holders.index(kind.record)} {kind} {members}"
+        item = layout_of(kind.struct).item if isinstance(kind, kinds.Inline) else None
+        return f"{kind} {self._fact(item)}"
+
+    def _visit_function(self, function: FunctionType) -> int:
+        if function not in self._numbers:
+            self._numbers[function] = len(self._numbers)
+            source = read_source(function)
+            self.attributes |= source.attributes
+            self.assigned |= source.assigned_attributes
+            code = function.__code__
+            defaults = (function.__defaults__, tuple((function.__kwdefaults__ or {}).items()))
+            shape = (code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount)
+            used = self._fact((*source.references.values(), defaults, shape))
+            self._facts.append(f"{self._numbers[function]} {ast.dump(source.tree)} {used}")
+            self.places += [
+                source.filename,
+                [getattr(n, "lineno", 0) for n in ast.walk(source.tree)],
+            ]
+        return self._numbers[function]
+
+
+def _is_foreign(function: FunctionType) -> bool:
+    """Tell whether a function's code is covered by a package's version instead."""
+    return is_library(function) or str(function.__module__).partition(".")[0] == "numpy"

@@ -1,0 +1,116 @@
+"""Execution that is never undone: start-up, and the sequential and conservative kernels."""
+
+from __future__ import annotations
+
+import math
+
+from pdes.engine.core import Core
+from pdes.engine.event import CANCELLATION, DEAD, TIMER, Event, no_event, promise_of
+from pdes.engine.topology import Gateway
+from pdes.native.memory import Array
+from pdes.native.primitives import address_of, call_export, inline, outlined, view, zero_bytes
+from pdes.native.struct import Int32
+
+# The slot of `start`, which every class has.
+START = 0
+
+
+def start_lps(core: Core, ids: int, count: int) -> None:
+    """Call `start` on the LPs whose 32-bit ids are at an address, up to the first that raises."""
+    core.never = core.pool.take()
+    # This stands in for the event that `start` does not have, and gives its notes their order.
+    cause = core.pool.take()
+    zero_bytes(address_of(cause), core.pool.stride)
+    cause.depth = -1
+    for position in range(count):
+        lp = view(Array[Int32], ids)[position]
+        process = core.topology.process_at(core.topology.places[lp])
+        handler = core.topology.handler(process.lp_class, START)
+        cause.sender, cause.target, cause.process = lp, lp, process
+        core.enter(cause, process)
+        if call_export(handler.function, address_of(process), 0):
+            core.failed_event = cause
+            break
+        for sent in core.outbox:
+            sent.identity = 0
+        _dispatch(core, handler.cancels != 0)
+    core.report(_first_alive(core))
+
+
+def run_forward(core: Core, limit_time: float, limit_depth: int, budget: int) -> None:
+    """Run up to `budget` events that are before the limit, up to the first that raises."""
+    core.limit_time, core.limit_depth = limit_time, limit_depth
+    done = 0
+    while True:
+        event = _first_alive(core)
+        if done == budget or not event or not event.is_before(core.limit_time, core.limit_depth):
+            break
+        core.pending.remove_first(event)
+        if event.flags & TIMER:
+            core.timers.take_like(event)
+        handler = core.topology.handler(event.process.lp_class, event.handler)
+        if core.execute(event, handler):
+            core.failed_event = event
+            break
+        if core.critical_path >= 0:
+            _extend_path(core, event)
+        core.pool.release(event)
+        _dispatch(core, handler.cancels != 0)
+        done += 1
+    core.status.processed += done
+    core.report(event)
+
+
+def earliest_promise(gateways: int, count: int, time: float, plain: float) -> float:
+    """Bound what some LPs can send across a channel, if none of them runs before `time`.
+
+    `plain` is the bound that the channel's lookahead gives alone.
+    """
+    earliest = math.inf
+    for position in range(count):
+        gateway = view(Array[Gateway], gateways)[position]
+        promise = promise_of(gateway.process)
+        earliest = min(earliest, max(promise.time, time + max(promise.delay, gateway.lookahead)))
+        if earliest <= plain:
+            break
+    return earliest
+
+
+@outlined
+def _extend_path(core: Core, event: Event) -> None:
+    """An event comes after its cause and after its LP's last event.
+
+    A sequential run has no other use for `identity` and `latest`, so they hold those lengths.
+    """
+    length = event.process.latest = max(event.process.latest, event.identity) + 1
+    core.critical_path = max(core.critical_path, length)
+    for sent in core.outbox:
+        sent.identity = length
+
+
+@inline
+def _first_alive(core: Core) -> Event:
+    while True:
+        event = core.pending.first()
+        if not event:
+            return no_event()
+        if not event.flags & DEAD:
+            return event
+        core.pending.remove_first(event)
+        core.dead -= 1
+        core.pool.release(event)
+
+
+@inline
+def _dispatch(core: Core, cancels: bool) -> None:
+    for event in core.outbox:
+        if event.flags & CANCELLATION:
+            timer = core.timers.take_like(event)
+            if timer:
+                core.kill(timer)
+            core.pool.release(event)
+        elif event.target == event.sender:
+            core.queue_own(event, cancels)
+        elif not core.route(event):
+            core.pool.release(event)
+    core.outbox.size = 0

@@ -1,0 +1,136 @@
+"""The record of executed events that Time Warp may still have to undo.
+
+Entries lie in blocks in the order of execution, and each LP's entries are chained backwards.
+Each block has its own tail, so one event far in the future keeps one block, not all after it.
+"""
+
+from __future__ import annotations
+
+from pdes.engine.event import CHAIN, Event
+from pdes.native.kinds import WORD
+from pdes.native.memory import Array, Vector, runtime
+from pdes.native.primitives import address_of, copy_bytes, inline, outlined, size_of, view
+from pdes.native.struct import Int32, Ref, Struct
+
+BLOCK = 2**14
+
+# An effect is a word with one of these in its low bits, and an event's address in the rest.
+SENT_HERE = 0
+SENT_AWAY = 1
+CANCELLED = 2
+NOTED = 3  # the rest is the execution's serial number
+EFFECT_KIND = 3
+EFFECT_SHIFT = 2
+
+
+class Entry(Struct):
+    """One execution. After it come the LP's earlier state, the undo log, and the effects.
+
+    An entry that has only the first `CHAIN` bytes of the state continues the run of the entry
+    before it. A run starts with a full copy of the state, and is collected as a whole.
+    """
+
+    # Null once it has been undone or collected.
+    event: Ref[Event]
+    time: float
+    continued_by: Ref[Entry]
+    saved_size: Int32
+    undo_size: Int32
+    effect_count: Int32
+    place_in_run: Int32
+
+    @inline
+    def saved(self) -> int:
+        return address_of(self) + size_of(Entry)
+
+    @inline
+    def previous(self) -> Entry:
+        return view(Array[Ref[Entry]], self.saved())[CHAIN // WORD - 1]
+
+    @inline
+    def undo_log(self) -> int:
+        return self.saved() + self.saved_size
+
+    @inline
+    def effects(self) -> Array[int]:
+        return view(Array[int], self.undo_log() + self.undo_size)
+
+    @inline
+    def end(self) -> int:
+        return address_of(self.effects()) + self.effect_count * WORD
+
+
+class Block(Struct):
+    size: int
+    # The entries still held lie in [tail, head). The open block's head is `History.cursor`.
+    tail: int
+    head: int
+
+
+class History(Struct):
+    cursor: int
+    end: int
+    # Executions that are neither undone nor collected.
+    live: int
+    # The bytes of the entries still held, and of their events.
+    held_bytes: int
+    # The last one is open, if `cursor` is not 0.
+    blocks: Vector[Ref[Block]]
+    spare: Vector[Ref[Block]]
+
+    @inline
+    def begin(self, saved_size: int) -> Entry:
+        """Return room for an entry up to its saved state."""
+        if self.cursor + size_of(Entry) + saved_size > self.end:
+            self._open_block(size_of(Entry) + saved_size)
+        return view(Entry, self.cursor)
+
+    @inline
+    def fit(self, entry: Entry, more: int) -> Entry:
+        """Return the entry that was begun, moved if `more` bytes do not fit after its state."""
+        if entry.undo_log() + more <= self.end:
+            return entry
+        begun = entry.undo_log() - address_of(entry)
+        self._open_block(begun + more)
+        copy_bytes(self.cursor, address_of(entry), begun)
+        return view(Entry, self.cursor)
+
+    @inline
+    def finish(self, entry: Entry, event_size: int) -> None:
+        self.held_bytes += entry.end() - self.cursor + event_size
+        self.cursor = entry.end()
+        self.live += 1
+
+    def update_open_block(self) -> None:
+        if self.cursor != 0:
+            self.blocks[len(self.blocks) - 1].head = self.cursor
+
+    def drop_empty_blocks(self) -> None:
+        kept = 0
+        for position in range(len(self.blocks)):
+            block = self.blocks[position]
+            if block.tail < block.head:
+                self.blocks[kept] = block
+                kept += 1
+                continue
+            if position == len(self.blocks) - 1:
+                self.cursor = self.end = 0
+            if block.size == BLOCK:
+                self.spare.append(block)
+            else:
+                runtime().memory.release(address_of(block), block.size)
+        self.blocks.size = kept
+
+    @outlined
+    def _open_block(self, needed: int) -> None:
+        self.update_open_block()
+        size = max(BLOCK, size_of(Block) + needed)
+        if size > BLOCK:
+            block = view(Block, runtime().memory.allocate(size))
+        elif self.spare:
+            block = self.spare.pop()
+        else:
+            block = view(Block, runtime().memory.reserve(BLOCK))
+        self.cursor, self.end = address_of(block) + size_of(Block), address_of(block) + size
+        block.size, block.tail, block.head = size, self.cursor, self.cursor
+        self.blocks.append(block)

@@ -1,0 +1,185 @@
+"""Execution that can be undone: each event leaves an entry in the history."""
+
+from __future__ import annotations
+
+from pdes.engine.core import Core
+from pdes.engine.event import (
+    CANCELLATION,
+    CHAIN,
+    NOT_RUNNABLE,
+    PROCESSED,
+    REMOTE,
+    SUSPENDED,
+    TIMER,
+    UNSAVED,
+    Event,
+    Process,
+    no_event,
+)
+from pdes.engine.history import CANCELLED, EFFECT_SHIFT, NOTED, SENT_AWAY, SENT_HERE, Entry
+from pdes.engine.rollback import cancel_sent, discard, is_straggler, release_all_held, roll_back
+from pdes.engine.topology import Handler
+from pdes.native.kinds import WORD
+from pdes.native.memory import copy_words
+from pdes.native.primitives import address_of, cold, inline, outlined, view
+
+
+def run_optimistic(core: Core, limit_time: float, limit_depth: int, budget: int, room: int) -> None:
+    """Run up to `budget` events that are before the limit, rolling back for stragglers.
+
+    Once the history holds `room` bytes, only events at the time of GVT run. An event whose
+    handler raises is undone, stays pending, and ends the batch.
+    """
+    core.limit_time, core.limit_depth = limit_time, limit_depth
+    if core.failed_execution != 0:
+        core.retract_notes(core.failed_execution)
+    core.failed_event, core.failed_execution = no_event(), 0
+    done = 0
+    while True:
+        event = _first_runnable(core)
+        if done == budget or not event or not event.is_before(core.limit_time, core.limit_depth):
+            break
+        if core.history.held_bytes >= room and event.time > core.gvt:
+            break
+        core.pending.remove_first(event)
+        if is_straggler(event):
+            roll_back(core, event, core.is_lazy)
+        if _speculate(core, event):
+            _halt_on(core, event)
+            break
+        done += 1
+    core.status.processed += done
+    counters = core.counters
+    counters.peak_history_bytes = max(counters.peak_history_bytes, core.history.held_bytes)
+    core.report(event)
+
+
+@inline
+def _first_runnable(core: Core) -> Event:
+    while True:
+        event = core.pending.first()
+        if not event or not event.flags & NOT_RUNNABLE:
+            return event
+        core.pending.remove_first(event)
+        discard(core, event)
+
+
+@inline
+def _speculate(core: Core, event: Event) -> bool:
+    """Save the LP's state, run the event, and record what it did. Return whether it raised."""
+    process = event.process
+    handler = core.topology.handler(process.lp_class, event.handler)
+    place_in_run = _place_in_run(core, process)
+    saved_size = CHAIN if place_in_run > 0 else handler.saved_size
+    entry = core.history.begin(saved_size)
+    entry.event, entry.time, entry.continued_by = event, event.time, view(Entry, 0)
+    entry.saved_size, entry.place_in_run = saved_size, place_in_run
+    copy_words(entry.saved(), address_of(process) + UNSAVED, saved_size)
+    if event.flags & TIMER:
+        core.timers.take_like(event)
+    event.flags |= PROCESSED
+
+    notes = len(core.notes)
+    failed = core.execute(event, handler)
+    has_notes = len(core.notes) > notes
+    if failed:
+        core.drop_outbox()
+        core.failed_execution = core.executions if has_notes else 0
+        has_notes = False
+
+    undo_size = len(core.undo_log) * WORD
+    entry = core.history.fit(entry, undo_size + (len(core.outbox) + 1) * WORD)
+    entry.undo_size = undo_size
+    copy_words(entry.undo_log(), core.undo_log.data, undo_size)
+    core.undo_log.size = 0
+    count = _dispatch(core, entry, handler)
+    if has_notes:
+        entry.effects()[count] = core.executions << EFFECT_SHIFT | NOTED
+    entry.effect_count = count + has_notes
+    core.history.finish(entry, core.pool.stride)
+    if place_in_run > 0:
+        entry.previous().continued_by = entry
+    process.latest = address_of(entry)
+    return failed
+
+
+@inline
+def _place_in_run(core: Core, process: Process) -> int:
+    """Return how many events the LP has run since its state was saved; 0 saves it now."""
+    # An entry from before GVT may have been collected, and so cannot be continued.
+    if core.state_interval == 1 or process.latest == 0 or process.now < core.gvt:
+        return 0
+    place = view(Entry, process.latest).place_in_run + 1
+    return place if place < core.state_interval else 0
+
+
+@inline
+def _dispatch(core: Core, entry: Entry, handler: Handler) -> int:
+    """Act on the outbox, record each effect in the entry, and return how many there are."""
+    effects, count = entry.effects(), 0
+    for event in core.outbox:
+        if event.flags & CANCELLATION:
+            timer = core.timers.take_like(event)
+            core.pool.release(event)
+            if not timer:
+                continue
+            timer.flags |= SUSPENDED
+            effect = address_of(timer) | CANCELLED
+        elif event.target == event.sender:
+            core.queue_own(event, handler.cancels != 0)
+            effect = address_of(event) | SENT_HERE
+        else:
+            effect = _send(core, event)
+        effects[count] = effect
+        count += 1
+    core.outbox.size = 0
+    return count
+
+
+@inline
+def _send(core: Core, event: Event) -> int:
+    if core.held.size > 0:
+        earlier = _match_held(core, event)
+        if earlier:
+            return address_of(earlier) | (SENT_AWAY if earlier.flags & REMOTE else SENT_HERE)
+    if core.route(event):
+        return address_of(event) | SENT_HERE
+    event.flags = REMOTE
+    return address_of(event) | SENT_AWAY
+
+
+@outlined
+def _match_held(core: Core, event: Event) -> Event:
+    """Return the same message from before a rollback, which then stands in for this one."""
+    earlier = core.held.take_like(event)
+    if not earlier:
+        return earlier
+    if not _is_same_message(core, earlier, event):
+        cancel_sent(core, earlier)
+        return no_event()
+    core.counters.lazy_hits += 1
+    core.pool.release(event)
+    return earlier
+
+
+@inline
+def _is_same_message(core: Core, a: Event, b: Event) -> bool:
+    """Compare two events that have the same sender, send time and index."""
+    if a.time != b.time or a.depth != b.depth or a.priority != b.priority:
+        return False
+    if a.target != b.target or a.handler != b.handler:
+        return False
+    position = core.topology.handler(0, a.handler).payload_size // WORD - 1
+    while position >= 0 and a.payload()[position] == b.payload()[position]:
+        position -= 1
+    return position < 0
+
+
+@cold
+def _halt_on(core: Core, event: Event) -> None:
+    """Undo an event that raised. A straggler or an anti-message may yet take the error away."""
+    core.status.rolled_back -= 1
+    core.counters.rollbacks -= 1
+    roll_back(core, event, False)
+    release_all_held(core)
+    core.failed_event = event

@@ -1,0 +1,1 @@
+"""Private. The synchronisation protocols, as state machines that never block."""

@@ -1,0 +1,40 @@
+"""What all kernels have in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import Counter
+
+from pdes.engine.host import Engine, Point
+from pdes.kernels.ledger import Ledger
+from pdes.kernels.points import BEGINNING, advance
+from pdes.transport.base import Transport
+
+
+class Kernel(ABC):
+    """Runs one rank's share of the events before `end`, a step at a time.
+
+    When it is done, the engine holds exactly the committed state, and no message is in flight.
+    """
+
+    def __init__(self, engine: Engine, ledger: Ledger, transport: Transport, end: Point) -> None:
+        self.engine, self.ledger, self.transport = engine, ledger, transport
+        # A stop or an error lowers it, once that is certain.
+        self.end = end
+        # Every event before it, on any rank, is committed.
+        self.bound = BEGINNING
+        self.is_done = False
+        # About how many events all ranks have run and not undone.
+        self.events_everywhere = 0
+        self.counts: Counter[str] = Counter()
+        self.engine_seconds = 0.0
+
+    @abstractmethod
+    def step(self) -> bool:
+        """Do a bounded amount of work without blocking, and return whether there was any."""
+
+    def next_event(self) -> Point:
+        """Return the least point at which this rank, left alone, could still run an event."""
+        if self.ledger.fault:
+            return advance(self.ledger.fault.key[:2], 0.0)
+        return self.engine.status[:2]

@@ -1,0 +1,32 @@
+"""The reference: one rank runs every event in the order of the keys."""
+
+from __future__ import annotations
+
+from pdes.engine.host import Engine, Point
+from pdes.kernels.base import Kernel
+from pdes.kernels.ledger import Ledger
+from pdes.kernels.pacing import Pace
+from pdes.transport.base import Transport
+
+STEP_SECONDS = 0.01
+LARGEST_BATCH = 2**14
+
+
+class Sequential(Kernel):
+    def __init__(self, engine: Engine, ledger: Ledger, transport: Transport, end: Point) -> None:
+        super().__init__(engine, ledger, transport, end)
+        self.pace = Pace(STEP_SECONDS, LARGEST_BATCH)
+
+    def step(self) -> bool:
+        self.end = min(self.end, self.ledger.horizon)
+        self.bound = self.next_event()
+        self.is_done = self.bound >= self.end
+        if not self.is_done:
+            began = self.transport.clock()
+            self.engine.run_forward(self.end, self.pace.batch)
+            seconds, events = self.transport.clock() - began, self.engine.status.processed
+            self.pace.observe(events - self.events_everywhere, seconds)
+            self.engine_seconds += seconds
+            self.events_everywhere = events
+            self.ledger.record()
+        return True

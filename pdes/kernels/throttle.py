@@ -1,0 +1,71 @@
+"""Tunes Time Warp's optimism as it runs: the size of a batch, and the window beyond GVT.
+
+Both trade the time spent on work that is later undone against the time spent not working, so each
+moves towards the point where the two losses are alike.
+"""
+
+from __future__ import annotations
+
+import math
+
+from pdes.engine.host import Status
+from pdes.kernels.pacing import Pace
+
+STEP_SECONDS = 0.001
+LARGEST_BATCH = 2048
+SMALLEST_BATCH = 32
+# More uncommitted events than this only cost memory and cache.
+MOST_UNCOMMITTED = 2**14
+ROUNDS_FOR_A_DECISION = 8
+# An undone event costs its execution, its rollback, and the anti-messages that others must handle.
+COST_OF_UNDOING = 2.0
+SHRINK, GROW = 0.75, 1.25
+
+
+class Throttle:
+    def __init__(self, window: float | None, batch: int | None, now: float) -> None:
+        self.window = math.inf if window is None else window
+        self.pace = Pace(STEP_SECONDS, batch or LARGEST_BATCH)
+        self._tunes_window, self._tunes_batch = window is None, batch is None
+        self._begin_period(now, 0, 0)
+
+    def _begin_period(self, now: float, processed: int, rolled_back: int) -> None:
+        self._began, self._processed, self._rolled_back = now, processed, rolled_back
+        self._rounds = self._full_batches = self._batches = 0
+        self._engine_seconds = self._lead = self._shortfall = 0.0
+
+    def on_batch(self, status: Status, events: int, seconds: float, lead: float) -> None:
+        """Take note of a batch that ended `lead` beyond GVT."""
+        self._batches += 1
+        self._full_batches += events == self.pace.batch
+        self._engine_seconds += seconds
+        self._lead = max(self._lead, lead)
+        self.pace.observe(events, seconds)
+        if self._tunes_window and events and status.uncommitted > MOST_UNCOMMITTED:
+            self.window = SHRINK * min(self.window, self._lead)
+
+    def on_round(self, status: Status, gvt: float, now: float) -> None:
+        beyond = status.next_time - gvt
+        if self.window < beyond < math.inf and status.uncommitted < MOST_UNCOMMITTED // 2:
+            self._shortfall = beyond if self._shortfall == 0 else min(self._shortfall, beyond)
+        self._rounds += 1
+        processed = status.processed - self._processed
+        if self._rounds < ROUNDS_FOR_A_DECISION or processed == 0:
+            return
+        share_undone = (status.rolled_back - self._rolled_back) / processed
+        undoing = COST_OF_UNDOING * share_undone * self._engine_seconds
+        self._decide(undoing > now - self._began - self._engine_seconds)
+        self._begin_period(now, status.processed, status.rolled_back)
+
+    def _decide(self, is_too_optimistic: bool) -> None:
+        pace, batches_are_full = self.pace, 2 * self._full_batches > self._batches
+        if self._tunes_batch and batches_are_full:
+            wanted = int(pace.largest * (SHRINK if is_too_optimistic else GROW))
+            pace.largest = min(max(wanted, SMALLEST_BATCH), LARGEST_BATCH)
+            pace.batch = min(pace.batch, pace.largest)
+        if not self._tunes_window:
+            return
+        if is_too_optimistic:
+            self.window = SHRINK * min(self.window, self._lead)
+        elif self._shortfall > 0:
+            self.window = max(GROW * self.window, min(self._shortfall, 4 * self.window or math.inf))

@@ -1,0 +1,1 @@
+"""What a modeller writes with. The public names are those that `pdes` itself exports."""

@@ -1,0 +1,167 @@
+"""A model: its LPs, their first values, and the links between them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pdes.errors import InputError, unknown
+from pdes.modeling.lp import LP
+from pdes.modeling.schema import Schema, schema_of
+from pdes.modeling.values import checked_count, checked_time, checked_value, numbers_of
+
+MOST_LPS = 2**31 - 2
+
+
+class Group:
+    """The LPs that one call of `Model.add` made."""
+
+    def __init__(self, schema: Schema, first: int, count: int, names: list[str] | None) -> None:
+        self._schema, self._first, self._count, self._names = schema, first, count, names
+        self._values: dict[str, Any] = {}
+        defaults = {name: field.default for name, field in schema.fields.items()}
+        self.set(**{name: value for name, value in defaults.items() if value is not None})
+
+    def __len__(self) -> int:
+        return self._count
+
+    @property
+    def ids(self) -> NDArray[np.int64]:
+        """Their ids, which are consecutive."""
+        return np.arange(self._first, self._first + self._count)
+
+    def set(self, /, **fields: Any) -> None:
+        """Give fields their first values: one for all these LPs, or a sequence with one for each.
+
+        A `Table` field takes one array, which they all share. The values are copied.
+        """
+        schema, checked = self._schema, {}
+        for name, given in fields.items():
+            if name not in schema.fields:
+                raise InputError(unknown(f"field of {schema.name}", name, schema.fields))
+            where = f"{schema.name}.{name}"
+            checked[name] = checked_value(schema.fields[name], given, self._count, where)
+        self._values.update(checked)
+
+
+@dataclass(frozen=True)
+class Links:
+    sources: NDArray[np.int32]
+    targets: NDArray[np.int32]
+    lookaheads: NDArray[np.float64]
+
+
+class Model:
+    """What to simulate. Running a model does not change it, so it can be run again.
+
+    Events with a time below `until` run; with None, all do. Statistics start at `warmup`.
+    `LP.stop` ends the run `stop_notice` after the event that calls it.
+    """
+
+    def __init__(
+        self, *, until: float | None = None, warmup: float = 0.0, stop_notice: float = 0.0
+    ) -> None:
+        self._until = math.inf if until is None else checked_time(until, "until")
+        self._warmup = checked_time(warmup, "warmup")
+        self._stop_notice = checked_time(stop_notice, "stop_notice")
+        self._schemas: dict[str, Schema] = {}
+        self._groups: list[Group] = []
+        self._names: set[str] = set()
+        self._size = 0
+        self._links: list[Links] = []
+        self._lookahead_for_all = math.inf
+        # How results name it, when it comes from the catalogue or a file.
+        self._title = "model"
+        self._parameters: dict[str, Any] = {}
+
+    def __len__(self) -> int:
+        """The number of LPs."""
+        return self._size
+
+    def add(
+        self,
+        cls: type[LP],
+        count: int = 1,
+        /,
+        *,
+        name: str | Sequence[str] | None = None,
+        **fields: Any,
+    ) -> Group:
+        """Add `count` LPs of a class, and give their fields values as `Group.set` does.
+
+        `name` is a unique text for each LP. It labels results and errors, and picks the LP's
+        random streams. A field that is itself called `name` gets its value through `Group.set`.
+        """
+        if not (isinstance(cls, type) and issubclass(cls, LP)):
+            raise InputError(f"model.add takes a subclass of pdes.LP, not {cls!r}")
+        schema = self._schemas.get(cls.__name__) or schema_of(cls)
+        if schema.cls is not cls:
+            raise InputError(f"the model has two different LP classes named {cls.__name__}")
+        count = checked_count(count, f"the number of {schema.name} LPs", 0, MOST_LPS - self._size)
+        names = None if name is None else self._checked_names(name, count)
+        group = Group(schema, self._size, count, names)
+        group.set(**fields)
+        if count:
+            self._schemas[schema.name] = schema
+            self._groups.append(group)
+            self._names.update(names or ())
+            self._size += count
+        return group
+
+    def link(self, source: ArrayLike, target: ArrayLike, /, *, lookahead: ArrayLike) -> None:
+        """Promise that `source` sends to `target` only with a delay of `lookahead` or more.
+
+        The three broadcast against each other, as in NumPy. Once a model has any link, an LP may
+        send to another only along a link. Of several links between two LPs, the least counts.
+        """
+        ends = [numbers_of(ids, np.int64, "a link's LP id") for ids in (source, target)]
+        lookaheads = numbers_of(lookahead, np.float64, "lookahead")
+        for ids in ends:
+            outside = ids[(ids < 0) | (ids >= self._size)]
+            if outside.size:
+                raise InputError(
+                    f"link to LP {outside[0]}, but the model has {self._size} LPs so far"
+                )
+        if not (lookaheads >= 0).all():
+            raise InputError(f"lookahead must be 0 or more, not {lookaheads.min()}")
+        try:
+            columns = np.broadcast_arrays(*(ids.astype(np.int32) for ids in ends), lookaheads)
+        except ValueError:
+            shapes = ", ".join(str(array.shape) for array in (*ends, lookaheads))
+            raise InputError(f"sources, targets and lookaheads do not match: {shapes}") from None
+        self._links.append(Links(*(column.reshape(-1) for column in columns)))
+
+    def link_all(self, *, lookahead: float) -> None:
+        """Link every LP to every other, with this lookahead."""
+        checked = checked_time(lookahead, "lookahead")
+        self._lookahead_for_all = min(self._lookahead_for_all, checked)
+
+    @property
+    def _open_lookahead(self) -> float:
+        """The lookahead that holds between any two LPs, linked or not."""
+        has_no_links = not self._links and self._lookahead_for_all == math.inf
+        return 0.0 if has_no_links else self._lookahead_for_all
+
+    def _label(self, lp: int) -> str:
+        """Name an LP for an error message."""
+        group = next(group for group in self._groups if lp < group._first + group._count)
+        name = "" if group._names is None else f" {group._names[lp - group._first]!r}"
+        return f"{group._schema.name}{name} (LP {lp})"
+
+    def _checked_names(self, given: str | Sequence[str], count: int) -> list[str]:
+        names = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+        if len(names) != count:
+            raise InputError(f"{len(names)} names for {count} LPs; give one for each")
+        seen: set[str] = set()
+        for name in names:
+            if not isinstance(name, str) or not name:
+                raise InputError(f"an LP's name must be a text that is not empty, not {name!r}")
+            if name in seen or name in self._names:
+                raise InputError(f"two LPs have the name {name!r}")
+            seen.add(name)
+        return list(map(str, names))

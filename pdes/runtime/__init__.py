@@ -1,0 +1,1 @@
+"""Private. One run from start to end: options, partition, set-up, driving, output and result."""

@@ -1,0 +1,72 @@
+"""The library's entry point."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from pdes.modeling.model import Model
+from pdes.runtime import options
+from pdes.runtime.driver import conduct
+from pdes.runtime.options import PathLike
+from pdes.runtime.result import Result
+from pdes.runtime.world import joined
+
+
+def run(
+    model: Model,
+    /,
+    *,
+    kernel: str | None = None,
+    seed: int = options.DEFAULT_SEED,
+    replication: int = 0,
+    antithetic: bool = False,
+    until: float | None = None,
+    warmup: float | None = None,
+    comm: Any = None,
+    partition: PathLike | ArrayLike | None = None,
+    cancellation: str = "aggressive",
+    state_interval: int = 1,
+    window: float | None = None,
+    batch: int | None = None,
+    memory: int | str = options.DEFAULT_MEMORY,
+    max_depth: int = options.DEFAULT_MAX_DEPTH,
+    max_events: int = options.DEFAULT_MAX_EVENTS,
+    out: PathLike | None = None,
+    log: PathLike | None = None,
+    trace: PathLike | None = None,
+    force: bool = False,
+) -> Result:
+    """Simulate a model. Under an MPI launcher, every rank must call this with the same model.
+
+    These decide the answer:
+        seed, replication: pick the random streams; each replication has independent ones.
+        antithetic: draw 1 - u wherever the plain run draws u.
+        until, warmup: override the model's.
+
+    These change only how it is found:
+        kernel: "sequential", "conservative" or "timewarp". The default is the first on one rank,
+            and the last on more.
+        comm: an mpi4py communicator. The default is all the ranks that the launcher started.
+        partition: "block", "round-robin", a file with a rank on each line, or a rank for each LP.
+        cancellation: "aggressive" or "lazy", for Time Warp.
+        state_interval: Time Warp saves an LP's state at least once in this many events.
+        window: how far Time Warp may run beyond GVT. By default it tunes this itself.
+        batch: the most events between two looks at the network. By default this is tuned too.
+        memory: the size of history, in bytes or as "64M", at which a Time Warp rank waits for GVT.
+
+    These end a run that would never end:
+        max_depth: the longest chain of events at one time.
+        max_events: the most events that one rank may hold.
+
+    These name files, which are not replaced unless `force` is true:
+        out: a folder for summary.json, a CSV for each class, and the rows of `LP.write`.
+        log: a file for the lines of `LP.log`, in place of standard error.
+        trace: a CSV file for every committed event.
+
+    Raises `InputError` if the model or an option is wrong, and `RunError` if a handler fails.
+    """
+    settings = {name: value for name, value in locals().items() if name not in ("model", "comm")}
+    with joined(comm) as team:
+        return conduct(team, model, settings)

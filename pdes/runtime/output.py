@@ -1,0 +1,159 @@
+"""Streams committed output to rank 0, which writes it in the order of the events' keys.
+
+Each rank posts its lines together with a watermark, before which it has no more. Rank 0 writes
+whatever lies before every rank's watermark.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdes.compiler.descriptions import column, description_at, render
+from pdes.compiler.program import Program
+from pdes.compiler.unit import Slot
+from pdes.engine.context import TRACE
+from pdes.engine.host import KEY_FIELDS, Key, Point
+from pdes.kernels.ledger import Ledger, Notes
+from pdes.kernels.points import BEGINNING
+from pdes.native.kinds import leaves
+from pdes.runtime.files import LOG_STREAM, TRACE_HEADER, TRACE_STREAM, Destinations
+from pdes.runtime.options import Options
+from pdes.transport.base import Transport
+from pdes.transport.packing import pack, unpack
+
+# A rank with no lines moves its watermark this often.
+WATERMARK_SECONDS = 0.05
+
+# Lines for one stream: its name, its header, a row of floats for each line's place in the order
+# (the key, then the order within the event), and the lines.
+Part = tuple[str, str, NDArray[np.float64], list[str]]
+
+
+class Publisher:
+    def __init__(
+        self, ledger: Ledger, transport: Transport, program: Program, options: Options
+    ) -> None:
+        self._ledger, self._transport, self._slots = ledger, transport, program.slots
+        self._keeps_rows = options.out is not None
+        self._watermark, self._posted_at, self._posts = BEGINNING, 0.0, 0
+
+    def publish(self, bound: Point) -> None:
+        if bound == self._watermark:
+            return
+        parts, now = self._parts(bound), self._transport.clock()
+        self._watermark = bound
+        if parts or now - self._posted_at > WATERMARK_SECONDS:
+            self._transport.post(pack([self._transport.rank, bound, parts]))
+            self._posted_at = now
+            self._posts += 1
+
+    def remainder(self, end: Point) -> dict[str, Any]:
+        return {"posts": self._posts, "parts": self._parts(end)}
+
+    def _parts(self, bound: Point) -> list[Part]:
+        parts: list[Part] = []
+        for notes in self._ledger.release(bound):
+            for subject in np.unique(notes.headers["subject"]).tolist():
+                parts += self._render(subject, notes.where(notes.headers["subject"] == subject))
+        return parts
+
+    def _render(self, subject: int, notes: Notes) -> Iterator[Part]:
+        if subject == TRACE:
+            slots = notes.values[notes.headers["first_value"]]
+            for number in np.unique(slots).tolist():
+                chosen = notes.where(slots == number)
+                lines = _trace_lines(self._slots[number], chosen)
+                yield TRACE_STREAM, TRACE_HEADER, _order(chosen), lines
+            return
+        description = description_at(subject)
+        times, lps = notes.headers["time"].tolist(), notes.headers["lp"].tolist()
+        if "text" in description:
+            holes = sum(not isinstance(piece, str) for piece in description["text"])
+            texts = render(description["text"], _values(notes, holes))
+            yield (
+                LOG_STREAM,
+                "",
+                _order(notes),
+                list(map("t={} LP {}: {}".format, times, lps, texts)),
+            )
+        elif self._keeps_rows:
+            names, types = zip(*description["columns"], strict=True)
+            values = _values(notes, len(names))
+            cells = [column(values[:, at], name) for at, name in enumerate(types)]
+            lines = [",".join(map(str, row)) for row in zip(*cells, strict=True)]
+            yield description["table"], ",".join(names), _order(notes), lines
+
+
+def _values(notes: Notes, count: int, skip: int = 0) -> NDArray[np.int64]:
+    return notes.values[notes.headers["first_value"][:, None] + skip + np.arange(count)]
+
+
+def _order(notes: Notes) -> NDArray[np.float64]:
+    return np.column_stack([notes.headers[name] for name in (*KEY_FIELDS, "serial")])
+
+
+def _trace_lines(slot: Slot, notes: Notes) -> list[str]:
+    pieces: list[Any] = []
+    for name, kind in slot.parameters:
+        for path, scalar, _ in leaves(kind, name):
+            pieces += [f"{' ' if pieces else ''}{path}=", [str(scalar), ""]]
+    payloads = render(pieces, _values(notes, len(pieces) // 2, skip=1))
+    cells = [notes.headers[name].tolist() for name in (*KEY_FIELDS, "lp")]
+    return list(map(("{}," * len(cells) + slot.label + ",{}").format, *cells, payloads))
+
+
+class Merger:
+    """Rank 0's end of the stream."""
+
+    def __init__(self, transport: Transport, destinations: Destinations) -> None:
+        self._transport, self._destinations = transport, destinations
+        self._watermarks = [BEGINNING] * transport.size
+        self._waiting: dict[tuple[str, str], list[tuple[NDArray[np.float64], list[str]]]] = {}
+        self._posts = 0
+        self._written_to = BEGINNING
+
+    def poll(self) -> None:
+        if self._collect() and (bound := min(self._watermarks)) > self._written_to:
+            self._written_to = bound
+            self._write_up_to((bound[0], bound[1] - 1))
+
+    def finish(self, remainders: list[dict[str, Any]], failed: Key | None) -> None:
+        """Write the rest, up to and including the event that failed."""
+        while self._posts < sum(remainder["posts"] for remainder in remainders):
+            self._collect()
+        for remainder in remainders:
+            self._add(remainder["parts"])
+        self._write_up_to(failed or ())
+
+    def _collect(self) -> bool:
+        before = self._posts
+        while message := self._transport.collect():
+            rank, watermark, parts = unpack(message)
+            self._watermarks[rank] = tuple(watermark)
+            self._add(parts)
+            self._posts += 1
+        return self._posts > before
+
+    def _add(self, parts: list[Part]) -> None:
+        for stream, header, order, lines in parts:
+            self._waiting.setdefault((stream, header), []).append((order, lines))
+
+    def _write_up_to(self, last: tuple[float, ...]) -> None:
+        """Write the lines whose key does not start with something greater than `last`."""
+        for (stream, header), parts in self._waiting.items():
+            order = np.concatenate([order for order, _ in parts])
+            lines = [line for _, some in parts for line in some]
+            is_due = np.ones(len(order), bool)
+            for position in reversed(range(len(last))):
+                values = order[:, position]
+                is_due = (values < last[position]) | ((values == last[position]) & is_due)
+            due, later = np.flatnonzero(is_due), np.flatnonzero(~is_due)
+            due = due[np.lexsort(order[due].T[::-1])]
+            if len(due):
+                text = "\n".join([lines[position] for position in due.tolist()]) + "\n"
+                self._destinations.append(stream, header, text)
+            parts[:] = [(order[later], [lines[position] for position in later.tolist()])]

@@ -1,0 +1,132 @@
+"""One rank's part in a run: its engine, its kernel, and the account that it gives at the end."""
+
+from __future__ import annotations
+
+import resource
+import sys
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdes.compiler.program import Program, plan_program
+from pdes.engine.core import Counters
+from pdes.engine.event import Process
+from pdes.kernels.base import Kernel
+from pdes.kernels.conservative import Channels, Conservative
+from pdes.kernels.ledger import Ledger
+from pdes.kernels.sequential import Sequential
+from pdes.kernels.timewarp import Optimism, TimeWarp
+from pdes.modeling.model import Model
+from pdes.modeling.statistics import Statistic
+from pdes.native.hashing import scramble_all
+from pdes.native.struct import layout_of
+from pdes.runtime.assembly import Assembly
+from pdes.runtime.links import channel_lookaheads
+from pdes.runtime.options import Options
+from pdes.runtime.output import Publisher
+from pdes.runtime.partition import assign_ranks
+from pdes.transport.base import Transport
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What every rank works out alike before it sets up."""
+
+    model: Model
+    options: Options
+    program: Program
+    ranks: int
+    owners: NDArray[np.int32]
+
+    @classmethod
+    def of(cls, model: Model, options: Options, ranks: int) -> Plan:
+        owners = assign_ranks(model, ranks, options.partition)
+        return cls(model, options, plan_program(model), ranks, owners)
+
+    @property
+    def has_output(self) -> bool:
+        return self.options.trace is not None or self.program.uses("log", "write")
+
+
+class Rank:
+    def __init__(self, plan: Plan, transport: Transport) -> None:
+        """Set up the LPs and call their `start`. Nothing is sent before `begin`."""
+        self.plan, self.transport = plan, transport
+        self._assembly = Assembly(
+            plan.model, plan.program, plan.options, plan.owners, transport.rank
+        )
+        self.population, self.engine = self._assembly.population, self._assembly.engine
+        self.ledger = Ledger(self.engine, plan.model._stop_notice)
+        self.engine.start(self.population.ids)
+        self.ledger.record()
+        self._publisher = Publisher(self.ledger, transport, plan.program, plan.options)
+        self._has_output = plan.has_output
+        self.kernel: Kernel
+
+    def begin(self) -> None:
+        plan, options, transport = self.plan, self.plan.options, self.transport
+        common = self.engine, self.ledger, transport, (options.until, 0)
+        if options.kernel == "sequential":
+            self.kernel = Sequential(*common)
+        elif options.kernel == "conservative":
+            lookaheads = channel_lookaheads(plan.model, plan.owners, transport.rank, plan.ranks)
+            notice = plan.model._stop_notice if plan.program.uses("stop") else None
+            self.kernel = Conservative(
+                *common, Channels(*lookaheads, self._assembly.gateways, notice)
+            )
+        else:
+            is_lazy = options.cancellation == "lazy"
+            optimism = Optimism(
+                is_lazy, options.state_interval, options.memory, options.window, options.batch
+            )
+            self.kernel = TimeWarp(*common, optimism)
+
+    def step(self) -> bool:
+        worked = self.kernel.step()
+        # The last output waits for the account, because an error may cut it short.
+        if self._has_output and self.kernel.bound < self.kernel.end:
+            self._publisher.publish(self.kernel.bound)
+        return worked
+
+    def account(self) -> dict[str, Any]:
+        """Return, as plain data, all that the result needs from this rank."""
+        kernel, status, fault = self.kernel, self.engine.status, self.ledger.fault
+        counters = self.engine.core.counters
+        digest, last_time, classes = 0, 0.0, []
+        for cohort in self.population.cohorts:
+            processes = cohort.view(Process)
+            each = scramble_all(processes["digest"] ^ scramble_all(cohort.ids.astype(np.int64)))
+            digest += int(each.view(np.uint64).sum())
+            last_time = max(last_time, float(processes["now"].max(initial=0.0)))
+            state = {name: cohort.field(name) for name in cohort.fields(Statistic)}
+            columns = {
+                name: {member: rows[member].copy() for member in rows.dtype.names or ()}
+                for name, rows in state.items()
+            }
+            classes.append({"ids": cohort.ids, "statistics": columns})
+        return {
+            "end": kernel.end,
+            "fault": asdict(fault) if fault and fault.key[:2] < kernel.end else None,
+            "output": self._publisher.remainder(kernel.end),
+            "digest": digest % 2**64,
+            "last_time": last_time,
+            "classes": classes,
+            "counts": {
+                "processed": status.processed,
+                "rolled_back": status.rolled_back,
+                **{name: getattr(counters, name) for name in layout_of(Counters).fields},
+                **kernel.counts,
+            },
+            "engine_seconds": kernel.engine_seconds,
+            "peak_bytes": _peak_memory(),
+        }
+
+    def close(self) -> None:
+        self.engine.close()
+
+
+def _peak_memory() -> int:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else peak * 1024

@@ -1,0 +1,167 @@
+"""Merges the ranks' accounts into one result, or into the first error."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdes._version import VERSION
+from pdes.engine.context import LimitError, SendError
+from pdes.engine.forward import START
+from pdes.engine.host import Fault
+from pdes.errors import InputError
+from pdes.modeling.statistics import Statistic
+from pdes.native.kinds import Inline
+from pdes.runtime.rank import Plan
+from pdes.runtime.result import FORMAT, Result
+
+Account = dict[str, Any]
+
+_SYNC_COUNTS = (
+    "null_messages",
+    "anti_messages",
+    "rollbacks",
+    "gvt_rounds",
+    "lazy_hits",
+    "coasted",
+    "deadlock_recoveries",
+    "messages",
+    "remote_events",
+)
+
+
+def first_fault(accounts: list[Account]) -> Fault | None:
+    faults = [account["fault"] for account in accounts if account["fault"]]
+    keyed = [Fault(**fault | {"key": tuple(fault["key"])}) for fault in faults]
+    return min(keyed, key=lambda fault: fault.key, default=None)
+
+
+def describe_fault(plan: Plan, fault: Fault) -> str:
+    slots, cause = plan.program.slots, fault.message
+    if fault.exception in (SendError.__name__, LimitError.__name__):
+        cause = re.sub(r"handler #(\d+)", lambda m: f"handler {slots[int(m[1])].label}", cause)
+    else:
+        cause = f"{fault.exception}: {cause}" if cause else fault.exception
+    handler = "start" if fault.slot == START else slots[fault.slot].label.partition(".")[2]
+    site = f" ({fault.site})" if fault.site else ""
+    return f"{plan.model._label(fault.lp)} at t={fault.key[0]!r} in {handler}: {cause}{site}"
+
+
+def statistics_by_report(plan: Plan) -> dict[str, dict[str, type[Statistic]]]:
+    """Return the statistics under each reported name, and refuse any that cannot be pooled."""
+    reports: dict[str, dict[str, type[Statistic]]] = {}
+    for compiled in plan.program.classes:
+        report = compiled.schema.report_name
+        known = reports.setdefault(report, {})
+        for name, field in compiled.layout.fields.items():
+            kind = field.kind
+            if not (isinstance(kind, Inline) and issubclass(kind.struct, Statistic)):
+                continue
+            if known.setdefault(name, kind.struct) is not kind.struct:
+                raise InputError(f"{report}.{name} is a {kind} in one class, but not in another")
+    return reports
+
+
+def summarise(plan: Plan, accounts: list[Account], setup: float, run: float) -> Result:
+    options, end = plan.options, accounts[0]["end"][0]
+    if end == math.inf:
+        end = max(account["last_time"] for account in accounts)
+    counts: Counter[str] = Counter()
+    for account in accounts:
+        counts.update(account["counts"])
+    counts["gvt_rounds"] = accounts[0]["counts"].get("gvt_rounds", 0)
+    stats: dict[str, Any] = {}
+    tables = {}
+    with np.errstate(all="ignore"):
+        for report, statistics in statistics_by_report(plan).items():
+            tables[report], pooled = _tabulate(plan, accounts, report, statistics, end)
+            stats |= {f"{report}.{name}": figures for name, figures in pooled.items()}
+    in_engine = sum(account["engine_seconds"] for account in accounts) / plan.ranks
+    undoing = in_engine * counts["rolled_back"] / max(1, counts["processed"])
+    summary = {
+        "format": FORMAT,
+        "version": VERSION,
+        "model": plan.model._title,
+        "parameters": plan.model._parameters,
+        "lps": len(plan.model),
+        "kernel": options.kernel,
+        "cancellation": options.cancellation if options.kernel == "timewarp" else None,
+        "ranks": plan.ranks,
+        "seed": options.seed,
+        "replication": options.replication,
+        "antithetic": options.antithetic,
+        "until": _defined(options.until),
+        "warmup": options.warmup,
+        "end_time": end,
+        "digest": f"{sum(account['digest'] for account in accounts) % 2**64:016x}",
+        "events": {
+            "committed": counts["processed"] - counts["rolled_back"],
+            "processed": counts["processed"],
+            "rolled_back": counts["rolled_back"],
+        },
+        "sync": {name: counts[name] for name in _SYNC_COUNTS},
+        "seconds": {
+            "setup": setup,
+            "run": run,
+            "working": in_engine - undoing,
+            "undoing": undoing,
+            "waiting": max(0.0, run - in_engine),
+        },
+        "memory": {
+            "peak_bytes": max(account["peak_bytes"] for account in accounts),
+            "peak_history_bytes": max(a["counts"]["peak_history_bytes"] for a in accounts),
+        },
+        "stats": stats,
+    }
+    return Result(summary, tables)
+
+
+def _defined(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _tabulate(
+    plan: Plan,
+    accounts: list[Account],
+    report: str,
+    statistics: dict[str, type[Statistic]],
+    end: float,
+) -> tuple[dict[str, NDArray[Any]], dict[str, dict[str, float | None]]]:
+    """Return one reported class's table and pooled figures. Both go in the order of the ids."""
+    parts = [
+        account["classes"][number]
+        for number, compiled in enumerate(plan.program.classes)
+        if compiled.schema.report_name == report
+        for account in accounts
+    ]
+    ids = np.sort(np.concatenate([part["ids"] for part in parts])).astype(np.int64)
+    table: dict[str, NDArray[Any]] = {"id": ids, "name": _names(plan, report)}
+    pooled = {}
+    for name, statistic in statistics.items():
+        having = [part for part in parts if name in part["statistics"]]
+        their_ids = np.concatenate([part["ids"] for part in having])
+        order = np.argsort(their_ids, kind="stable")
+        state = {
+            member: np.concatenate([part["statistics"][name][member] for part in having])[order]
+            for member in having[0]["statistics"][name]
+        }
+        figures = statistic._pooled(state, plan.options.warmup, end)
+        pooled[name] = {figure: _defined(value) for figure, value in figures.items()}
+        for figure, values in statistic._figures(state, plan.options.warmup, end).items():
+            if len(values) < len(ids):
+                # LPs that lack the statistic have a count of 0, and no other figures.
+                padded = np.full(len(ids), np.nan if values.dtype.kind == "f" else 0, values.dtype)
+                padded[np.searchsorted(ids, their_ids[order])] = values
+                values = padded
+            table[f"{name}.{figure}"] = values
+    return table, pooled
+
+
+def _names(plan: Plan, report: str) -> NDArray[np.object_]:
+    groups = [group for group in plan.model._groups if group._schema.report_name == report]
+    return np.array([name for g in groups for name in g._names or [""] * len(g)], dtype=object)

@@ -1,0 +1,78 @@
+"""What the kernels and the runtime need from a network."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, Protocol
+
+
+class Report(NamedTuple):
+    """One rank's part in a round of the global bound, or the whole round's result.
+
+    Each point is a (time, depth) and combines by minimum. The counts combine by sum.
+    """
+
+    next_event: tuple[float, int]
+    earliest_sent: tuple[float, int]
+    horizon: tuple[float, int]
+    unreceived_before_cut: int
+    unreceived: int
+    events: int
+
+    def combined(self, other: Report) -> Report:
+        return Report(
+            min(self.next_event, other.next_event),
+            min(self.earliest_sent, other.earliest_sent),
+            min(self.horizon, other.horizon),
+            self.unreceived_before_cut + other.unreceived_before_cut,
+            self.unreceived + other.unreceived,
+            self.events + other.events,
+        )
+
+
+class Transport(Protocol):
+    """No method blocks. Between two ranks, messages arrive in the order in which they left."""
+
+    rank: int
+    size: int
+
+    def send(self, rank: int, message: bytes) -> None: ...
+
+    def receive(self) -> tuple[int, bytes] | None:
+        """Return a message that has arrived, with its sender."""
+
+    def start_reduction(self, report: Report) -> None:
+        """Join the next reduction. This rank must have seen the last one end."""
+
+    def finished_reduction(self) -> Report | None: ...
+
+    def post(self, message: bytes) -> None:
+        """Send output to rank 0, apart from the kernels' messages."""
+
+    def collect(self) -> bytes | None:
+        """On rank 0, return a posted message that has arrived."""
+
+    def clock(self) -> float:
+        """Return the time in seconds, by which the kernels tune themselves."""
+
+
+class Team(Protocol):
+    """The processes of a run, for the steps before and after it. These methods block."""
+
+    rank: int
+    size: int
+
+    def gather(self, value: Any) -> list[Any]:
+        """Return each rank's plain data on rank 0, and an empty list elsewhere."""
+
+    def broadcast(self, value: Any) -> Any:
+        """Return rank 0's plain data on every rank."""
+
+    def any(self, flag: bool) -> bool:
+        """Wait for all ranks, and return whether any passed True."""
+
+    def transport(self) -> Transport: ...
+
+    def abort(self, status: int) -> None:
+        """End every other process of the run, because this one cannot go on."""
+
+    def close(self) -> None: ...

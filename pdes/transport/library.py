@@ -1,0 +1,80 @@
+"""Loads the MPI library, and finds the launcher that belongs to it."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pdes.errors import InputError
+
+OPEN_MPI = "Open MPI"
+NO_MPI = (
+    "more than one rank needs an MPI library, and none was found; install the extra 'mpich' "
+    "(pip install mpich), or load your site's MPI module"
+)
+
+
+def load_mpi() -> Any:
+    """Return `mpi4py.MPI`. Unless the program has imported it itself, it is not initialised."""
+    try:
+        import mpi4py
+
+        if "mpi4py.MPI" not in sys.modules:
+            mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        raise InputError(NO_MPI) from None
+    return MPI
+
+
+def vendor() -> str:
+    return str(load_mpi().get_vendor()[0])
+
+
+def library_path() -> Path | None:
+    load_mpi()
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/self/maps").read_text().splitlines():
+            path = Path(line.split(maxsplit=5)[-1])
+            if path.name.startswith(("libmpi.", "libmpich.", "libmpi_abi.")):
+                return path
+    return None
+
+
+def find_launcher() -> str:
+    is_open_mpi = vendor() == OPEN_MPI
+    for candidate in _launchers(is_open_mpi):
+        if candidate and os.access(candidate, os.X_OK) and _is_open_mpi(candidate) == is_open_mpi:
+            return candidate
+    raise InputError(
+        f"found the {vendor()} library but no mpiexec that belongs to it; put one on PATH, or "
+        "start pdes under your site's launcher without -n"
+    )
+
+
+def launch_command(ranks: int) -> list[str]:
+    """Return the words that start a program on this many ranks, even with fewer cores."""
+    command = [find_launcher(), "-n", str(ranks)]
+    if vendor() == OPEN_MPI:
+        command += ["--oversubscribe", "--quiet"]
+        command += ["--allow-run-as-root"] if os.geteuid() == 0 else []
+    return command
+
+
+def _launchers(is_open_mpi: bool) -> Iterator[str | None]:
+    library = library_path()
+    for prefix in [*(library.parents[1:3] if library else ()), Path(sys.prefix)]:
+        yield str(prefix / "bin" / "mpiexec")
+    for name in ("mpiexec", "mpiexec.openmpi" if is_open_mpi else "mpiexec.hydra", "mpirun"):
+        yield from (shutil.which(name, path=folder) for folder in os.get_exec_path())
+
+
+def _is_open_mpi(launcher: str) -> bool:
+    answer = subprocess.run([launcher, "--version"], capture_output=True, text=True, timeout=30)
+    return any(name in answer.stdout + answer.stderr for name in (OPEN_MPI, "OpenRTE"))

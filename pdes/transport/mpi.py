@@ -1,0 +1,184 @@
+"""All communication over MPI, which must have been initialised.
+
+A run works on its own duplicate of the caller's communicator. Every send is non-blocking, and its
+buffer is kept until it completes, so nothing relies on the library's buffering. Messages travel
+in pieces of bounded size, which also keeps every count far below 2**31.
+"""
+
+from __future__ import annotations
+
+import functools
+import os
+import struct
+import time
+from collections import deque
+from typing import Any
+
+from mpi4py import MPI
+
+from pdes.transport.base import Report
+from pdes.transport.packing import pack, unpack
+
+PIECE = 2**18
+LAST_PIECE, MORE_PIECES = 0, 1
+# While waiting outside the run, spin for this long, and then sleep between polls.
+SPIN_SECONDS = 0.002
+NAP_SECONDS = 0.0005
+
+_REPORT = struct.Struct("dqdqdqqqq")
+
+
+def _report_from(buffer: Any) -> Report:
+    time_a, depth_a, time_b, depth_b, time_c, depth_c, *counts = _REPORT.unpack_from(buffer)
+    return Report((time_a, depth_a), (time_b, depth_b), (time_c, depth_c), *counts)
+
+
+def _report_into(buffer: Any, report: Report) -> None:
+    _REPORT.pack_into(buffer, 0, *report[0], *report[1], *report[2], *report[3:])
+
+
+@functools.cache
+def _reduction() -> tuple[MPI.Datatype, MPI.Op]:
+    def combine(theirs: Any, ours: Any, _: MPI.Datatype) -> None:
+        _report_into(ours, _report_from(ours).combined(_report_from(theirs)))
+
+    # One element of a derived type, so that the library cannot reduce a report in segments.
+    return MPI.BYTE.Create_contiguous(_REPORT.size).Commit(), MPI.Op.Create(combine, commute=True)
+
+
+def _wait(request: MPI.Request) -> None:
+    """Wait without holding a core, which another rank may need, and without blocking signals."""
+    began = time.perf_counter()
+    while not request.Test():
+        _pause(began)
+
+
+def _pause(began: float) -> None:
+    if time.perf_counter() - began < SPIN_SECONDS:
+        os.sched_yield()
+    else:
+        time.sleep(NAP_SECONDS)
+
+
+class _Mailbox:
+    """Messages of any size, in order, on a communicator of their own."""
+
+    def __init__(self, parent: MPI.Intracomm) -> None:
+        self._comm = parent.Dup()
+        self._sending: deque[tuple[MPI.Request, Any]] = deque()
+        self._pieces: dict[int, list[bytes]] = {}
+        self._buffer = memoryview(bytearray(PIECE))
+        self._status = MPI.Status()
+        self._receiving = self._comm.Recv_init(self._buffer, MPI.ANY_SOURCE, MPI.ANY_TAG)
+        self._receiving.Start()
+
+    def send(self, rank: int, message: bytes) -> None:
+        sending = self._sending
+        while sending and sending[0][0].Test():
+            sending.popleft()
+        rest: Any = message
+        while len(rest) > PIECE:
+            piece, rest = memoryview(rest)[:PIECE], memoryview(rest)[PIECE:]
+            sending.append((self._comm.Isend(piece, rank, MORE_PIECES), piece))
+        sending.append((self._comm.Isend(rest, rank, LAST_PIECE), rest))
+
+    def receive(self) -> tuple[int, bytes] | None:
+        status = self._status
+        while self._receiving.Test(status):
+            source, piece = status.source, self._buffer[: status.count].tobytes()
+            is_last = status.tag == LAST_PIECE
+            self._receiving.Start()
+            if is_last and source not in self._pieces:
+                return source, piece
+            self._pieces.setdefault(source, []).append(piece)
+            if is_last:
+                return source, b"".join(self._pieces.pop(source))
+        return None
+
+    def close(self) -> None:
+        """Every message must have been received by now."""
+        for request, _ in self._sending:
+            _wait(request)
+        self._receiving.Cancel()
+        self._receiving.Wait()
+        self._receiving.Free()
+        self._comm.Free()
+
+
+class MpiTransport:
+    def __init__(self, parent: MPI.Intracomm) -> None:
+        self.rank, self.size = parent.rank, parent.size
+        self._comm = parent
+        self._batches, self._output = _Mailbox(parent), _Mailbox(parent)
+        self.send, self.receive = self._batches.send, self._batches.receive
+        self.clock = time.perf_counter
+        report_type, self._combine = _reduction()
+        self._report = bytearray(_REPORT.size)
+        self._report_spec = (self._report, 1, report_type)
+        self._reducing = MPI.Request()
+
+    def start_reduction(self, report: Report) -> None:
+        _report_into(self._report, report)
+        self._reducing = self._comm.Iallreduce(MPI.IN_PLACE, self._report_spec, self._combine)
+
+    def finished_reduction(self) -> Report | None:
+        return _report_from(self._report) if self._reducing.Test() else None
+
+    def post(self, message: bytes) -> None:
+        self._output.send(0, message)
+
+    def collect(self) -> bytes | None:
+        arrived = self._output.receive()
+        return None if arrived is None else arrived[1]
+
+    def close(self) -> None:
+        self._batches.close()
+        self._output.close()
+
+
+class MpiTeam:
+    def __init__(self, comm: MPI.Intracomm) -> None:
+        self._comm = comm.Dup()
+        self.rank, self.size = self._comm.rank, self._comm.size
+        self._mailbox = _Mailbox(self._comm)
+        self._transport = MpiTransport(self._comm)
+
+    def gather(self, value: Any) -> list[Any]:
+        gathered = {self.rank: value}
+        if self.rank != 0:
+            self._mailbox.send(0, pack(value))
+        began = time.perf_counter()
+        while self.rank == 0 and len(gathered) < self.size:
+            if arrived := self._mailbox.receive():
+                gathered[arrived[0]] = unpack(arrived[1])
+                began = time.perf_counter()
+            else:
+                _pause(began)
+        # No rank may send its next value before rank 0 has all of these.
+        self.any(False)
+        return [gathered[rank] for rank in range(self.size)] if self.rank == 0 else []
+
+    def broadcast(self, value: Any) -> Any:
+        data = bytearray(pack(value) if self.rank == 0 else b"")
+        length = bytearray(struct.pack("q", len(data)))
+        _wait(self._comm.Ibcast(length))
+        data = data or bytearray(struct.unpack("q", length)[0])
+        for start in range(0, len(data), PIECE):
+            _wait(self._comm.Ibcast(memoryview(data)[start : start + PIECE]))
+        return unpack(data)
+
+    def any(self, flag: bool) -> bool:
+        flags = bytearray([flag])
+        _wait(self._comm.Iallreduce(MPI.IN_PLACE, (flags, MPI.BYTE), MPI.BOR))
+        return bool(flags[0])
+
+    def transport(self) -> MpiTransport:
+        return self._transport
+
+    def abort(self, status: int) -> None:
+        self._comm.Abort(status)
+
+    def close(self) -> None:
+        self._transport.close()
+        self._mailbox.close()
+        self._comm.Free()
