@@ -19,7 +19,7 @@ def scramble_all(words: NDArray[np.int64]) -> NDArray[np.int64]:
     bits: NDArray[Any] = words.view(np.uint64)
     bits = (bits ^ bits >> 30) * np.int64(_FIRST).view(np.uint64)
     bits = (bits ^ bits >> 27) * np.int64(_SECOND).view(np.uint64)
-    return (bits ^ bits >> 31).view(np.int64)
+    return np.asarray(bits ^ bits >> 31).view(np.int64)
 
 
 @inline
