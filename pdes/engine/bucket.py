@@ -35,6 +35,7 @@ class Bucket(Struct):
             self._add_chunk()
         view(Ticket, self.cursor).set(time, event)
         self.cursor += size_of(Ticket)
+        prefetch(self.cursor)
 
     @inline
     def empty_into(self, tickets: Vector[Ticket]) -> None:

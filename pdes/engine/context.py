@@ -108,9 +108,13 @@ class Context(Runtime):
     def stop(self) -> None:
         """Leave a note, and end this batch where the run will end if the note stands."""
         self.add_note(STOP, 0)
-        time, depth = self.now + self.stop_notice, 0
-        if time == self.now:
-            depth = self.event.depth + 1
+        self.lower_limit(self.event, self.stop_notice)
+
+    @inline
+    def lower_limit(self, event: Event, delay: float) -> None:
+        """End this batch where the effects of an event could begin, after the given delay."""
+        time = event.time + delay
+        depth = event.depth + 1 if time == event.time else 0
         if time < self.limit_time or (time == self.limit_time and depth < self.limit_depth):
             self.limit_time, self.limit_depth = time, depth
 
@@ -128,7 +132,7 @@ class Context(Runtime):
     def _add_to_outbox(self) -> Event:
         if not self.pool.free:
             self._make_room()
-        event = self.pool.free.pop()
+        event = self.pool.take_free()
         self.outbox.append(event)
         return event
 

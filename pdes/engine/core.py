@@ -49,6 +49,7 @@ class Core(Context):
     # The event whose handler raised in the last batch. It is still the first pending one.
     failed_event: Ref[Event]
     is_traced: bool
+    echo: float
     # The most events in one chain of cause and effect so far, or -1 if that is not measured.
     critical_path: int
     pending: PendingSet

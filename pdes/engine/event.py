@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pdes.native.memory import Array, Vector, runtime
-from pdes.native.primitives import address_of, cold, inline, outlined, size_of, view
+from pdes.native.primitives import address_of, cold, inline, outlined, prefetch, size_of, view
 from pdes.native.struct import Int16, Int32, Ref, Struct
 
 # Flags of an event.
@@ -19,6 +19,7 @@ CANCELLATION = 256  # not an event: a handler's request to cancel the timer with
 NOT_RUNNABLE = DEAD | SUSPENDED | MARKER
 
 POOL_GROWTH = 2**16
+POOL_PREFETCH = 6
 
 
 class Process(Struct):
@@ -121,6 +122,12 @@ class Pool(Struct):
     def take(self) -> Event:
         if not self.free:
             self.grow()
+        return self.take_free()
+
+    @inline
+    def take_free(self) -> Event:
+        # Time Warp frees events long after their last use, when they have left the cache.
+        prefetch(address_of(self.free[max(len(self.free) - POOL_PREFETCH, 0)]))
         return self.free.pop()
 
     @inline

@@ -37,9 +37,12 @@ def start_lps(core: Core, ids: int, count: int) -> None:
     core.report(_first_alive(core))
 
 
-def run_forward(core: Core, limit_time: float, limit_depth: int, budget: int) -> None:
-    """Run up to `budget` events that are before the limit, up to the first that raises."""
-    core.limit_time, core.limit_depth = limit_time, limit_depth
+def run_forward(core: Core, limit_time: float, limit_depth: int, budget: int, echo: float) -> None:
+    """Run up to `budget` events that are before the limit, up to the first that raises.
+
+    An event sent to another rank lowers the limit to `echo` after it, when an answer could come.
+    """
+    core.limit_time, core.limit_depth, core.echo = limit_time, limit_depth, echo
     done = 0
     while True:
         event = _first_alive(core)
@@ -112,5 +115,6 @@ def _dispatch(core: Core, cancels: bool) -> None:
         elif event.target == event.sender:
             core.queue_own(event, cancels)
         elif not core.route(event):
+            core.lower_limit(event, core.echo)
             core.pool.release(event)
     core.outbox.size = 0

@@ -8,11 +8,12 @@ from __future__ import annotations
 
 from pdes.engine.event import CHAIN, Event
 from pdes.native.kinds import WORD
-from pdes.native.memory import Array, Vector, runtime
-from pdes.native.primitives import address_of, copy_bytes, inline, outlined, size_of, view
+from pdes.native.memory import CACHE_LINE, Array, Vector, runtime
+from pdes.native.primitives import address_of, copy_bytes, inline, outlined, prefetch, size_of, view
 from pdes.native.struct import Int32, Ref, Struct
 
 BLOCK = 2**14
+WRITE_AHEAD = 8 * CACHE_LINE
 
 # An effect is a word with one of these in its low bits, and an event's address in the rest.
 SENT_HERE = 0
@@ -83,6 +84,8 @@ class History(Struct):
         """Return room for an entry up to its saved state."""
         if self.cursor + size_of(Entry) + saved_size > self.end:
             self._open_block(size_of(Entry) + saved_size)
+        prefetch(self.cursor + WRITE_AHEAD)
+        prefetch(self.cursor + WRITE_AHEAD + CACHE_LINE)
         return view(Entry, self.cursor)
 
     @inline

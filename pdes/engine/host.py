@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import math
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -61,14 +62,6 @@ class Status(NamedTuple):
     failed: int
 
 
-class Batch(NamedTuple):
-    """Events and anti-messages for one rank."""
-
-    rank: int
-    events: bytes
-    earliest: Point
-
-
 @dataclass(frozen=True)
 class Fault:
     """A handler raised."""
@@ -111,8 +104,8 @@ class Engine:
         self._bind(start_lps, self.core._address)(ids.ctypes.data, len(ids))
         self._read_status()
 
-    def run_forward(self, limit: Point, budget: int) -> None:
-        self._run_forward(*limit, budget)
+    def run_forward(self, limit: Point, budget: int, echo: float = math.inf) -> None:
+        self._run_forward(*limit, budget, echo)
         self._read_status()
 
     def allow_rollback(self, *, lazy: bool, state_interval: int) -> None:
@@ -140,15 +133,16 @@ class Engine:
         """Return the time of the event that ran last."""
         return self._now.value
 
-    def take_batches(self) -> list[Batch]:
+    def take_batches(self) -> dict[int, tuple[bytes, Point]]:
+        """Return the events and anti-messages for each rank, and the point of the earliest."""
         count, self._untaken = self._untaken, 0
         if not count:
-            return []
+            return {}
         parcels = _bytes_at(self._parcels_data.value, count * _PARCEL.size)
-        return [
-            Batch(rank, _bytes_at(data, size), (time, depth))
+        return {
+            rank: (_bytes_at(data, size), (time, depth))
             for rank, data, size, time, depth in _PARCEL.iter_unpack(parcels)
-        ]
+        }
 
     def take_notes(self) -> tuple[NDArray[Any], NDArray[np.int64]]:
         """Return the notes left since the last call, and the words that they point into."""

@@ -27,7 +27,7 @@ class Kernel(ABC):
         # About how many events all ranks have run and not undone.
         self.events_everywhere = 0
         self.counts: Counter[str] = Counter()
-        self.engine_seconds = 0.0
+        self.wants_pause = False
 
     @abstractmethod
     def step(self) -> bool:

@@ -4,31 +4,37 @@ A channel's clock is its sender's latest promise: nothing earlier will come alon
 the least clock are safe. Equal points are not, because a tie may still arrive. A rank promises the
 earliest point at which it could run an event, plus the channel's lookahead.
 
-Promises alone creep when lookahead is small, and stand still in time when it is zero. The global
-bound, which is found all the while, then lifts every clock past the least event in the system.
+Promises alone creep when lookahead is small, and stand still in time when it is zero. A blocked
+rank therefore joins a round of the global bound, which lifts every clock past the least event in
+the system. When most ranks creep, all do without null messages for a while and rely on rounds.
 """
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
 from pdes.engine.host import Engine, Point
 from pdes.errors import RunError
-from pdes.kernels.gvt import Round
+from pdes.kernels.gvt import in_flight
 from pdes.kernels.ledger import Ledger
 from pdes.kernels.pacing import Pace
 from pdes.kernels.parallel import ParallelKernel
 from pdes.kernels.points import BEGINNING, END_OF_TIME, advance
-from pdes.transport.base import Transport
+from pdes.transport.base import Report, Transport
 
 STEP_SECONDS = 0.0005
 LARGEST_BATCH = 4096
-# How many events a rank may send beyond the global bound. Without this, a rank that
-# depends on no other would fill a slower rank's memory.
+# How many events a rank may send beyond the global bound. Without this, a rank that depends on no
+# other would fill a slower rank's memory.
 LEAD = 2**15
-# How often a rank with nothing to run passes promises on between two rounds of the bound.
-IDLE_PROMISES = 8
+# A rank joins a round after so many steps: idle ones in a row, or any since its last round.
+IDLE_STEPS, BUSY_STEPS = 24, 16
+# A rank creeps once this many more steps brought it only promises than let it run an event.
+CREEPING = 16
+MOST_FRUITLESS_PROMISES = 1000
+ROUNDS_WITHOUT_NULLS = 500
 
 
 @dataclass(frozen=True)
@@ -39,105 +45,146 @@ class Channels:
     outputs: dict[int, float]
     # For the outputs on which the LPs' own promises can add to the lookahead: those LPs.
     gateways: dict[int, tuple[int, int]]
-    # How much notice a stop gives; None if the model never stops itself.
+    # How much notice a stop gives; None if no other rank can stop the run.
     stop_notice: float | None = None
 
 
 class Conservative(ParallelKernel):
     def __init__(
-        self, engine: Engine, ledger: Ledger, transport: Transport, end: Point, channels: Channels
+        self,
+        engine: Engine,
+        ledger: Ledger,
+        transport: Transport,
+        end: Point,
+        channels: Channels,
+        batch: int | None = None,
     ) -> None:
         super().__init__(engine, ledger, transport, end)
         self.channels = channels
         self.channel_clocks = dict.fromkeys(channels.inputs, BEGINNING)
         self.promises = dict.fromkeys(channels.outputs, BEGINNING)
-        self.pace = Pace(STEP_SECONDS, LARGEST_BATCH)
-        self._idle_promises = 0
-        # The time and size of each batch that the global bound has not passed.
+        self.pace = Pace(STEP_SECONDS, batch or LARGEST_BATCH)
+        self._has_news, self._has_new_events = True, False
+        self._idle_steps = self._busy_steps = self._fruitless = self._rounds_without_nulls = 0
+        # Nothing can arrive before this, except in answer to what this rank has yet to send.
+        self._undisturbed = BEGINNING
+        self._echo = min(channels.inputs.values(), default=math.inf)
+        # The time and size of each batch sent that the global bound has not passed.
         self._ahead: deque[tuple[float, int]] = deque()
-        self._lead = 0
-        self._event_size = engine.core.pool.stride
-        self._has_news = True
-        self._send_batches(BEGINNING, with_nulls=False)
+        self._lead, self._most_lead = 0, LEAD * engine.core.pool.stride
+        self._is_held_by_bound = False
+        self._send(BEGINNING)
+
+    def receive(self) -> None:
+        clocks = self.channel_clocks
+        while message := self.gvt.receive():
+            source, data, size, promise, earliest = message
+            if size:
+                if earliest < clocks[source]:
+                    raise RunError(f"an event at {earliest} broke the promise of {clocks[source]}")
+                self.engine.deliver(source, data, size)
+                self._has_new_events = True
+            if promise > clocks[source]:
+                clocks[source] = promise
+            self._has_news = True
 
     def work(self) -> bool:
-        has_new_events = self._receive()
         if not self._has_news:
+            self._idle_steps += 1
             return False
         safe = min(self.channel_clocks.values(), default=END_OF_TIME)
-        done = 0
-        if not self.ledger.fault:
-            done = self._run(self._limit(safe), has_new_events)
-        self._idle_promises = 0 if done else self._idle_promises + 1
-        self._send_batches(min(self.next_event(), safe), self._idle_promises <= IDLE_PROMISES)
-        self._has_news = done > 0
+        if self._undisturbed > safe:
+            done = self._run(self._undisturbed, self._echo)
+        else:
+            done = self._run(safe, math.inf)
+        if done:
+            self._idle_steps, self._busy_steps = 0, self._busy_steps + 1
+            self._fruitless = max(0, self._fruitless - 1)
+        elif not self._rounds_without_nulls:
+            self._fruitless += 1
+        self.is_creeping = self._fruitless >= CREEPING
+        self._send(safe)
+        self._has_news = done > 0 and self.next_event() < max(safe, self._undisturbed)
         return done > 0
 
-    def on_round(self, found: Round) -> None:
+    def wants_round(self) -> bool:
+        if self._rounds_without_nulls or self.is_creeping or self._is_held_by_bound:
+            return True
+        return self._idle_steps >= IDLE_STEPS or self._busy_steps >= BUSY_STEPS
+
+    def on_round(self, result: Report) -> None:
         """Recover: whatever is not in flight already will be sent from the least event or later."""
-        was_blocked = self.next_event() >= min(self.channel_clocks.values(), default=END_OF_TIME)
+        clocks, flying, next_event = self.channel_clocks, in_flight(result), self.next_event()
+        was_blocked = next_event >= min(clocks.values(), default=END_OF_TIME)
         for rank, lookahead in self.channels.inputs.items():
-            floor = min(found.in_flight, advance(found.next_event, lookahead))
-            self.channel_clocks[rank] = max(self.channel_clocks[rank], floor)
-        if was_blocked and self.next_event() < min(self.channel_clocks.values(), default=BEGINNING):
+            clocks[rank] = max(clocks[rank], min(flying, advance(result.next_event, lookahead)))
+        if self.gvt.reported == result.next_event:
+            # This rank had the least event, so it need only wait for the others' least.
+            disturbance = min(result.runner_up, self.gvt.earliest_since_report)
+            self._undisturbed = min(flying, advance(disturbance, self._echo))
+        if was_blocked and next_event < min(clocks.values(), default=BEGINNING):
             self.counts["deadlock_recoveries"] += 1
+        if self._rounds_without_nulls:
+            self._rounds_without_nulls -= 1
+        elif 2 * result.creeping >= self.transport.size:
+            self._rounds_without_nulls = ROUNDS_WITHOUT_NULLS
+        if self.is_creeping or self._rounds_without_nulls:
+            self._fruitless = 0
         while self._ahead and self._ahead[0][0] <= self.bound[0]:
             self._lead -= self._ahead.popleft()[1]
-        self.end = min(self.end, found.horizon)
-        self._idle_promises, self._has_news = 0, True
+        self.end = min(self.end, result.horizon)
+        self._idle_steps = self._busy_steps = 0
+        self._has_news = True
 
-    def _receive(self) -> bool:
-        has_new_events = False
-        while message := self.gvt.receive():
-            clock = self.channel_clocks[message.source]
-            if message.earliest < clock:
-                raise RunError(f"an event at {message.earliest} broke the promise of {clock}")
-            if message.size:
-                self.engine.deliver(message.source, message.data, message.size)
-                has_new_events = True
-            self.channel_clocks[message.source] = max(clock, message.promise)
-            self._has_news = True
-        return has_new_events
-
-    def _limit(self, safe: Point) -> Point:
-        if self._lead >= LEAD:
-            return BEGINNING
-        limit = min(safe, self.end, self.ledger.horizon)
-        if self.channels.stop_notice is not None and self.transport.size > 1:
-            # Any event from the global bound on may yet stop the run.
-            limit = min(limit, advance(self.bound, self.channels.stop_notice))
-        return limit
-
-    def _run(self, limit: Point, has_new_events: bool) -> int:
-        """Run a batch and return its size. Even an empty one finds the next event."""
+    def _run(self, safe: Point, echo: float) -> int:
+        """Run a batch of safe events, up to `echo` after any that it sends. Return its size."""
         engine, before = self.engine, self.engine.status
-        if not has_new_events and before[:2] >= limit:
+        limit = min(safe, self.end, self.ledger.horizon)
+        permitted = self._permitted()
+        self._is_held_by_bound = permitted < limit
+        if self._is_held_by_bound:
+            limit = permitted
+        # Even an empty batch finds the next event among those just received.
+        if self.ledger.fault or not (self._has_new_events or before[:2] < limit):
             return 0
+        self._has_new_events = False
         began = self.transport.clock()
-        engine.run_forward(limit, self.pace.batch)
-        seconds, done = self.transport.clock() - began, engine.status.processed - before.processed
-        self.engine_seconds += seconds
-        self.pace.observe(done, seconds)
+        engine.run_forward(limit, self.pace.batch, echo)
+        done = engine.status.processed - before.processed
+        self.pace.observe(done, self.transport.clock() - began)
         self.ledger.record()
         return done
 
-    def _send_batches(self, earliest_work: Point, with_nulls: bool) -> None:
+    def _permitted(self) -> Point:
+        """Return how far the global bound lets this rank run."""
+        if self._lead >= self._most_lead:
+            return BEGINNING
+        if self.channels.stop_notice is None:
+            return END_OF_TIME
+        # Any event from the global bound on may yet stop the run.
+        return advance(self.bound, self.channels.stop_notice)
+
+    def _send(self, safe: Point) -> None:
         """Send the last batch's events, and a null message where only a promise is new."""
-        batches = {batch.rank: batch for batch in self.engine.take_batches()}
+        batches = self.engine.take_batches()
+        sends_nulls = not self._rounds_without_nulls and self._fruitless < MOST_FRUITLESS_PROMISES
+        if not batches and not sends_nulls:
+            return
+        earliest_work = min(self.next_event(), safe)
         for rank, lookahead in self.channels.outputs.items():
             promise = advance(earliest_work, lookahead)
             if gateways := self.channels.gateways.get(rank):
                 time = self.engine.earliest_promise(gateways, earliest_work[0], promise[0])
                 promise = max(promise, (time, 0))
-            if batch := batches.get(rank):
-                self.gvt.send(rank, batch.events, batch.earliest, promise)
-            elif with_nulls and self.promises[rank] < min(promise, self.end):
+            if rank in batches:
+                events, earliest = batches[rank]
+                self.gvt.send(rank, events, earliest, promise)
+                self._undisturbed = min(self._undisturbed, advance(earliest, self._echo))
+                self._ahead.append((self.engine.now(), len(events)))
+                self._lead += len(events)
+            elif sends_nulls and self.promises[rank] < min(promise, self.end):
                 self.gvt.send(rank, b"", END_OF_TIME, promise)
                 self.counts["null_messages"] += 1
             else:
                 continue
             self.promises[rank] = promise
-        if batches:
-            sent = sum(len(batch.events) for batch in batches.values()) // self._event_size
-            self._ahead.append((self.engine.now(), sent))
-            self._lead += sent

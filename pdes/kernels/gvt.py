@@ -10,7 +10,6 @@ all arrived, and the least of the reported points bounds everything: then the cu
 from __future__ import annotations
 
 import struct
-from typing import NamedTuple
 
 from pdes.engine.host import Point
 from pdes.kernels.points import BEGINNING, END_OF_TIME
@@ -20,25 +19,8 @@ from pdes.transport.base import Report, Transport
 TRAILER = struct.Struct("qdqdq")
 
 
-class Message(NamedTuple):
-    source: int
-    data: bytes
-    # How many bytes of `data` are events; 0 for a null message.
-    size: int
-    promise: Point
-    earliest: Point
-
-
-class Round(NamedTuple):
-    """What a round found out. Each rank learns the same."""
-
-    # No rank held an event before this when it reported.
-    next_event: Point
-    # No message that was then in flight is before this.
-    in_flight: Point
-    horizon: Point
-    is_quiet: bool
-    events: int
+# Its source, its bytes, how many of them are events, its promise, and its earliest event.
+Message = tuple[int, bytes, int, Point, Point]
 
 
 class GlobalBound:
@@ -47,18 +29,19 @@ class GlobalBound:
     def __init__(self, transport: Transport) -> None:
         self._transport = transport
         self.is_reducing = False
+        self.reported = BEGINNING
         self.rounds = self.messages = 0
         self._epoch = self._cut = 0
         # Messages sent less messages received, by their epoch.
         self._before_cut = self._since_cut = self._this_epoch = self._next_epoch = 0
-        self._earliest_since_cut = self._earliest_this_epoch = END_OF_TIME
+        self._earliest_since_cut = self.earliest_since_report = END_OF_TIME
 
     def send(self, rank: int, events: bytes, earliest: Point, promise: Point = BEGINNING) -> None:
         self._transport.send(rank, events + TRAILER.pack(self._epoch, *promise, *earliest))
         self.messages += 1
         self._this_epoch += 1
-        if earliest < self._earliest_this_epoch:
-            self._earliest_this_epoch = earliest
+        if earliest < self.earliest_since_report:
+            self.earliest_since_report = earliest
 
     def receive(self) -> Message | None:
         arrived = self._transport.receive()
@@ -76,24 +59,30 @@ class GlobalBound:
             self._since_cut -= 1
         else:
             self._before_cut -= 1
-        return Message(source, data, size, fields[1:3], fields[3:])
+        return source, data, size, fields[1:3], fields[3:]
 
-    def report(self, next_event: Point, horizon: Point, events: int) -> None:
+    def report(
+        self, next_event: Point, horizon: Point, events: int, creeping: bool, pausing: bool
+    ) -> None:
         """Join a round. `next_event` must take account of every message received so far."""
         self._epoch += 1
         self._since_cut += self._this_epoch
         self._this_epoch, self._next_epoch = self._next_epoch, 0
-        sent = self._earliest_since_cut = min(self._earliest_since_cut, self._earliest_this_epoch)
-        self._earliest_this_epoch = END_OF_TIME
-        unreceived = self._before_cut + self._since_cut
+        sent = self._earliest_since_cut = min(self._earliest_since_cut, self.earliest_since_report)
+        self.earliest_since_report, self.reported = END_OF_TIME, next_event
+        old, unreceived = self._before_cut, self._before_cut + self._since_cut
         self._transport.start_reduction(
-            Report(next_event, sent, horizon, self._before_cut, unreceived, events)
+            Report(next_event, END_OF_TIME, sent, horizon, old, unreceived, events, creeping, pausing)
         )
         self.is_reducing = True
 
-    def poll(self) -> Round | None:
-        """Return the last round's findings, once, if it has ended with any."""
-        total = self._transport.finished_reduction() if self.is_reducing else None
+    def poll(self) -> Report | None:
+        """Return the round's result, once, if it has ended and gives a bound.
+
+        Every rank gets the same. No rank held an event before `next_event` when it reported, and
+        no message that was then in flight is before `in_flight(result)`.
+        """
+        total = self._transport.finished_reduction()
         if total is None:
             return None
         self.is_reducing = False
@@ -103,6 +92,8 @@ class GlobalBound:
         self._cut = self._epoch
         self._before_cut += self._since_cut
         self._since_cut, self._earliest_since_cut = 0, END_OF_TIME
-        is_quiet = total.unreceived == 0
-        in_flight = END_OF_TIME if is_quiet else total.earliest_sent
-        return Round(total.next_event, in_flight, total.horizon, is_quiet, total.events)
+        return total
+
+
+def in_flight(result: Report) -> Point:
+    return result.earliest_sent if result.unreceived else END_OF_TIME

@@ -6,59 +6,66 @@ from abc import abstractmethod
 
 from pdes.engine.host import Engine, Point
 from pdes.kernels.base import Kernel
-from pdes.kernels.gvt import GlobalBound, Round
+from pdes.kernels.gvt import GlobalBound, in_flight
 from pdes.kernels.ledger import Ledger
-from pdes.transport.base import Transport
+from pdes.transport.base import Report, Transport
 
 
 class ParallelKernel(Kernel):
     def __init__(self, engine: Engine, ledger: Ledger, transport: Transport, end: Point) -> None:
         super().__init__(engine, ledger, transport, end)
         self.gvt = GlobalBound(transport)
+        self.is_creeping = False
         self._is_draining = False
 
     @abstractmethod
-    def work(self) -> bool:
-        """Receive, run a batch and send. Afterwards `next_event` covers all that was received."""
+    def receive(self) -> None:
+        """Take in the messages that have arrived."""
 
     @abstractmethod
-    def on_round(self, found: Round) -> None:
+    def on_round(self, result: Report) -> None:
         """Use a new global bound, which is already in `bound`."""
+
+    @abstractmethod
+    def work(self) -> bool:
+        """Run a batch and send its messages. Then `next_event` covers all that was received."""
+
+    def wants_round(self) -> bool:
+        return True
 
     def settle(self) -> None:
         """Leave the engine at `end`, which the global bound has reached."""
 
     def step(self) -> bool:
-        found = self.gvt.poll()
+        gvt = self.gvt
+        self.receive()
+        result = gvt.poll() if gvt.is_reducing else None
         if self._is_draining:
-            return self._drain(found)
-        if found:
-            self.events_everywhere = found.events
-            self.bound = max(self.bound, min(found.next_event, found.in_flight))
-            if self.bound >= min(self.end, found.horizon):
-                self.end = min(self.end, found.horizon)
+            return self._drain(result)
+        if result:
+            self.events_everywhere = result.events
+            self.bound = max(self.bound, min(result.next_event, in_flight(result)))
+            if self.bound >= self.end or self.bound >= result.horizon:
+                self.end = min(self.end, result.horizon)
                 self.settle()
                 self._is_draining = True
                 return True
-            self.on_round(found)
+            self.on_round(result)
         worked = self.work()
-        if not self.gvt.is_reducing:
+        if not gvt.is_reducing and self.wants_round():
             self._report()
         return worked
 
     def _report(self) -> None:
-        status = self.engine.status
+        status, horizon = self.engine.status, self.ledger.horizon
         events = status.processed - status.rolled_back
-        self.gvt.report(self.next_event(), self.ledger.horizon, events)
+        self.gvt.report(self.next_event(), horizon, events, self.is_creeping, self.wants_pause)
 
-    def _drain(self, found: Round | None) -> bool:
-        """Take in the last messages, which lie beyond the end, until a round finds none left."""
-        if found and found.is_quiet:
+    def _drain(self, result: Report | None) -> bool:
+        """Wait for the last messages, which lie beyond the end, until a round finds none left."""
+        if result and result.unreceived == 0:
             self.counts.update(gvt_rounds=self.gvt.rounds, messages=self.gvt.messages)
             self.is_done = True
-            return True
-        while message := self.gvt.receive():
-            self.engine.deliver(message.source, message.data, message.size)
-        if not self.gvt.is_reducing:
+        elif not self.gvt.is_reducing:
             self._report()
-        return False
+        return self.is_done

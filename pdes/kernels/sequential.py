@@ -26,7 +26,6 @@ class Sequential(Kernel):
             self.engine.run_forward(self.end, self.pace.batch)
             seconds, events = self.transport.clock() - began, self.engine.status.processed
             self.pace.observe(events - self.events_everywhere, seconds)
-            self.engine_seconds += seconds
             self.events_everywhere = events
             self.ledger.record()
         return True

@@ -12,10 +12,10 @@ from pdes.engine.host import Status
 from pdes.kernels.pacing import Pace
 
 STEP_SECONDS = 0.001
-LARGEST_BATCH = 2048
+LARGEST_BATCH = 4096
 SMALLEST_BATCH = 32
 # More uncommitted events than this only cost memory and cache.
-MOST_UNCOMMITTED = 2**14
+MOST_UNCOMMITTED = 2**15
 ROUNDS_FOR_A_DECISION = 8
 # An undone event costs its execution, its rollback, and the anti-messages that others must handle.
 COST_OF_UNDOING = 2.0

@@ -11,12 +11,11 @@ import math
 from dataclasses import dataclass
 
 from pdes.engine.host import Engine, Point
-from pdes.kernels.gvt import Round
 from pdes.kernels.ledger import Ledger
 from pdes.kernels.parallel import ParallelKernel
 from pdes.kernels.points import ANY_DEPTH
 from pdes.kernels.throttle import Throttle
-from pdes.transport.base import Transport
+from pdes.transport.base import Report, Transport
 
 UNBOUNDED = 2**62
 
@@ -39,51 +38,50 @@ class TimeWarp(ParallelKernel):
         super().__init__(engine, ledger, transport, end)
         self.throttle = Throttle(optimism.window, optimism.batch, transport.clock())
         self._memory = optimism.memory
-        self._may_run = True
+        self._may_run, self._has_received = True, False
         engine.allow_rollback(lazy=optimism.is_lazy, state_interval=optimism.state_interval)
         self._send_batches()
 
-    def work(self) -> bool:
-        has_received = False
+    def receive(self) -> None:
         while message := self.gvt.receive():
-            self.engine.deliver(message.source, message.data, message.size)
-            has_received = True
+            self.engine.deliver(*message[:3])
+            self._has_received = True
+
+    def work(self) -> bool:
         # Events at the time of GVT always lie within the window, so the earliest can always run.
         window_end = self.bound[0] + self.throttle.window, ANY_DEPTH
         limit = min(window_end, self.end, self.ledger.horizon)
-        if not has_received and not (self._may_run and self.next_event() < limit):
+        if not self._has_received and not (self._may_run and self.next_event() < limit):
             return False
         before, began = self.engine.status, self.transport.clock()
-        self._run(limit, self.throttle.pace.batch, self._memory)
+        self.engine.run_optimistic(limit, self.throttle.pace.batch, self._memory)
         status, seconds = self.engine.status, self.transport.clock() - began
+        self._send_batches()
+        self.ledger.record()
         done = status.processed - before.processed
-        self.engine_seconds += seconds
         self.throttle.on_batch(status, done, seconds, self.engine.now() - self.bound[0])
         # After an empty batch, only a message or a new GVT can let another event run.
-        self._may_run = done > 0
+        self._may_run, self._has_received = done > 0, False
         return done > 0
 
-    def on_round(self, found: Round) -> None:
+    def on_round(self, result: Report) -> None:
         self.engine.collect_fossils(self.bound[0])
         self.throttle.on_round(self.engine.status, self.bound[0], self.transport.clock())
         self._may_run = True
 
     def settle(self) -> None:
         # All before the end has run, except an event that fails for good: raise its error again.
-        self._run(self.end, UNBOUNDED, UNBOUNDED)
+        self.engine.run_optimistic(self.end, UNBOUNDED, UNBOUNDED)
+        self._send_batches()
+        self.ledger.record()
         if self.ledger.fault:
             return
         self.engine.roll_back_to(self.end)
-        self.ledger.record()
         self._send_batches()
+        self.ledger.record()
         if self.end[0] < math.inf:
             self.engine.collect_fossils(self.end[0])
 
-    def _run(self, limit: Point, budget: int, room: int) -> None:
-        self.engine.run_optimistic(limit, budget, room)
-        self.ledger.record()
-        self._send_batches()
-
     def _send_batches(self) -> None:
-        for batch in self.engine.take_batches():
-            self.gvt.send(batch.rank, batch.events, batch.earliest)
+        for rank, (events, earliest) in self.engine.take_batches().items():
+            self.gvt.send(rank, events, earliest)

@@ -101,11 +101,14 @@ class Memory(Struct):
 
     @cold
     def reserve(self, size: int) -> int:
-        """Return whole pages that stay until `close`. They come from huge pages when many."""
+        """Return whole pages that stay until `close`. All but the first few are huge pages."""
         size = (size + PAGE - 1) & -PAGE
         if self.arena_cursor + size > self.arena_end:
-            growth = max(size, 8 * SLAB, min(self.arena_total, ARENA_GROWTH_LIMIT))
-            self.arena_cursor = (self._allocate_large(growth + PAGE) + PAGE - 1) & -PAGE
+            growth = max(size, 16 * SLAB, min(self.arena_total, ARENA_GROWTH_LIMIT))
+            alignment = HUGE_PAGE if self.arena_total > 0 else PAGE
+            growth = (growth + alignment - 1) & -alignment
+            start = self._allocate_large(growth + alignment + PAGE)
+            self.arena_cursor = (start + alignment - 1) & -alignment
             self.arena_end = self.arena_cursor + growth
             self.arena_total += growth
         self.arena_cursor += size

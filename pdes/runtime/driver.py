@@ -27,7 +27,7 @@ _log = logging.getLogger("pdes")
 
 PROGRESS_SECONDS = 0.1
 # An idle rank only yields the processor at first, because sleeping adds latency.
-IDLE_STEPS_BEFORE_SLEEP = 2000
+SPIN_SECONDS = 0.02
 SLEEP_SECONDS = 0.00005
 
 
@@ -107,19 +107,22 @@ def conclude(
 
 
 def _drive(rank: Rank, merger: Merger | None, observer: Observer | None) -> None:
-    kernel, idle_steps = rank.kernel, 0
-    began = observed = time.perf_counter()
+    kernel, clock = rank.kernel, time.perf_counter
+    step = rank.step if rank.plan.has_output else kernel.step
+    began = observed = before = worked_at = clock()
     while not kernel.is_done:
-        if rank.step():
-            idle_steps = 0
-        elif (idle_steps := idle_steps + 1) < IDLE_STEPS_BEFORE_SLEEP:
-            os.sched_yield()
+        if step():
+            now = worked_at = clock()
         else:
-            time.sleep(SLEEP_SECONDS)
+            if before - worked_at < SPIN_SECONDS:
+                os.sched_yield()
+            else:
+                time.sleep(SLEEP_SECONDS)
+            now = clock()
+            rank.idle_seconds += now - before
+        before = now
         if merger:
             merger.poll()
-        if observer and (now := time.perf_counter()) - observed > PROGRESS_SECONDS:
+        if observer and now - observed > PROGRESS_SECONDS:
             observed, end = now, kernel.end[0]
-            observer(
-                Progress(min(kernel.bound[0], end), end, kernel.events_everywhere, now - began)
-            )
+            observer(Progress(min(kernel.bound[0], end), end, kernel.events_everywhere, now - began))

@@ -64,6 +64,7 @@ class Rank:
         self._publisher = Publisher(self.ledger, transport, plan.program, plan.options)
         self._has_output = plan.has_output
         self.kernel: Kernel
+        self.idle_seconds = 0.0
 
     def begin(self) -> None:
         plan, options, transport = self.plan, self.plan.options, self.transport
@@ -72,9 +73,9 @@ class Rank:
             self.kernel = Sequential(*common)
         elif options.kernel == "conservative":
             lookaheads = channel_lookaheads(plan.model, plan.owners, transport.rank, plan.ranks)
-            notice = plan.model._stop_notice if plan.program.uses("stop") else None
+            notice = plan.model._stop_notice if plan.program.uses("stop") and plan.ranks > 1 else None
             self.kernel = Conservative(
-                *common, Channels(*lookaheads, self._assembly.gateways, notice)
+                *common, Channels(*lookaheads, self._assembly.gateways, notice), options.batch
             )
         else:
             is_lazy = options.cancellation == "lazy"
@@ -119,7 +120,7 @@ class Rank:
                 **{name: getattr(counters, name) for name in layout_of(Counters).fields},
                 **kernel.counts,
             },
-            "engine_seconds": kernel.engine_seconds,
+            "idle_seconds": self.idle_seconds,
             "peak_bytes": _peak_memory(),
         }
 

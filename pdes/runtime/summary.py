@@ -81,8 +81,8 @@ def summarise(plan: Plan, accounts: list[Account], setup: float, run: float) -> 
         for report, statistics in statistics_by_report(plan).items():
             tables[report], pooled = _tabulate(plan, accounts, report, statistics, end)
             stats |= {f"{report}.{name}": figures for name, figures in pooled.items()}
-    in_engine = sum(account["engine_seconds"] for account in accounts) / plan.ranks
-    undoing = in_engine * counts["rolled_back"] / max(1, counts["processed"])
+    waiting = min(run, sum(account["idle_seconds"] for account in accounts) / plan.ranks)
+    undoing = (run - waiting) * counts["rolled_back"] / max(1, counts["processed"])
     summary = {
         "format": FORMAT,
         "version": VERSION,
@@ -108,9 +108,9 @@ def summarise(plan: Plan, accounts: list[Account], setup: float, run: float) -> 
         "seconds": {
             "setup": setup,
             "run": run,
-            "working": in_engine - undoing,
+            "working": run - waiting - undoing,
             "undoing": undoing,
-            "waiting": max(0.0, run - in_engine),
+            "waiting": waiting,
         },
         "memory": {
             "peak_bytes": max(account["peak_bytes"] for account in accounts),

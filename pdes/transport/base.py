@@ -12,20 +12,29 @@ class Report(NamedTuple):
     """
 
     next_event: tuple[float, int]
+    # The least next event of all ranks but the one that has the least.
+    runner_up: tuple[float, int]
     earliest_sent: tuple[float, int]
     horizon: tuple[float, int]
     unreceived_before_cut: int
     unreceived: int
     events: int
+    # Ranks whose null messages get them nowhere, and ranks that ask for a pause.
+    creeping: int
+    pausing: int
 
     def combined(self, other: Report) -> Report:
+        first, second = (self, other) if self[0] <= other[0] else (other, self)
         return Report(
-            min(self.next_event, other.next_event),
-            min(self.earliest_sent, other.earliest_sent),
-            min(self.horizon, other.horizon),
-            self.unreceived_before_cut + other.unreceived_before_cut,
-            self.unreceived + other.unreceived,
-            self.events + other.events,
+            first.next_event,
+            min(first.runner_up, second.next_event),
+            min(first.earliest_sent, second.earliest_sent),
+            min(first.horizon, second.horizon),
+            first.unreceived_before_cut + second.unreceived_before_cut,
+            first.unreceived + second.unreceived,
+            first.events + second.events,
+            first.creeping + second.creeping,
+            first.pausing + second.pausing,
         )
 
 
@@ -43,7 +52,8 @@ class Transport(Protocol):
     def start_reduction(self, report: Report) -> None:
         """Join the next reduction. This rank must have seen the last one end."""
 
-    def finished_reduction(self) -> Report | None: ...
+    def finished_reduction(self) -> Report | None:
+        """Return the reduction's result. It may depend on calls of `receive` to get there."""
 
     def post(self, message: bytes) -> None:
         """Send output to rank 0, apart from the kernels' messages."""

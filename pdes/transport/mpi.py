@@ -7,43 +7,26 @@ in pieces of bounded size, which also keeps every count far below 2**31.
 
 from __future__ import annotations
 
-import functools
 import os
 import struct
 import time
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 from mpi4py import MPI
 
 from pdes.transport.base import Report
+from pdes.transport.butterfly import Butterfly
 from pdes.transport.packing import pack, unpack
 
 PIECE = 2**18
-LAST_PIECE, MORE_PIECES = 0, 1
+MESSAGE, MORE_PIECES, REPORT = range(3)
 # While waiting outside the run, spin for this long, and then sleep between polls.
 SPIN_SECONDS = 0.002
 NAP_SECONDS = 0.0005
 
-_REPORT = struct.Struct("dqdqdqqqq")
-
-
-def _report_from(buffer: Any) -> Report:
-    time_a, depth_a, time_b, depth_b, time_c, depth_c, *counts = _REPORT.unpack_from(buffer)
-    return Report((time_a, depth_a), (time_b, depth_b), (time_c, depth_c), *counts)
-
-
-def _report_into(buffer: Any, report: Report) -> None:
-    _REPORT.pack_into(buffer, 0, *report[0], *report[1], *report[2], *report[3:])
-
-
-@functools.cache
-def _reduction() -> tuple[MPI.Datatype, MPI.Op]:
-    def combine(theirs: Any, ours: Any, _: MPI.Datatype) -> None:
-        _report_into(ours, _report_from(ours).combined(_report_from(theirs)))
-
-    # One element of a derived type, so that the library cannot reduce a report in segments.
-    return MPI.BYTE.Create_contiguous(_REPORT.size).Commit(), MPI.Op.Create(combine, commute=True)
+_REPORT = struct.Struct("dqdqdqdqqqqqq")
 
 
 def _wait(request: MPI.Request) -> None:
@@ -69,30 +52,32 @@ class _Mailbox:
         self._pieces: dict[int, list[bytes]] = {}
         self._buffer = memoryview(bytearray(PIECE))
         self._status = MPI.Status()
+        self.on_report: Callable[[int, bytes], None]
         self._receiving = self._comm.Recv_init(self._buffer, MPI.ANY_SOURCE, MPI.ANY_TAG)
         self._receiving.Start()
 
-    def send(self, rank: int, message: bytes) -> None:
+    def send(self, rank: int, message: Any, tag: int = MESSAGE) -> None:
+        while len(message) > PIECE:
+            self.send(rank, memoryview(message)[:PIECE], MORE_PIECES)
+            message = memoryview(message)[PIECE:]
         sending = self._sending
+        sending.append((self._comm.Isend(message, rank, tag), message))
         while sending and sending[0][0].Test():
             sending.popleft()
-        rest: Any = message
-        while len(rest) > PIECE:
-            piece, rest = memoryview(rest)[:PIECE], memoryview(rest)[PIECE:]
-            sending.append((self._comm.Isend(piece, rank, MORE_PIECES), piece))
-        sending.append((self._comm.Isend(rest, rank, LAST_PIECE), rest))
 
     def receive(self) -> tuple[int, bytes] | None:
         status = self._status
         while self._receiving.Test(status):
-            source, piece = status.source, self._buffer[: status.count].tobytes()
-            is_last = status.tag == LAST_PIECE
+            source, tag, piece = status.source, status.tag, self._buffer[: status.count].tobytes()
             self._receiving.Start()
-            if is_last and source not in self._pieces:
+            if tag == REPORT:
+                self.on_report(source, piece)
+            elif tag == MORE_PIECES:
+                self._pieces.setdefault(source, []).append(piece)
+            elif source in self._pieces:
+                return source, b"".join([*self._pieces.pop(source), piece])
+            else:
                 return source, piece
-            self._pieces.setdefault(source, []).append(piece)
-            if is_last:
-                return source, b"".join(self._pieces.pop(source))
         return None
 
     def close(self) -> None:
@@ -108,21 +93,22 @@ class _Mailbox:
 class MpiTransport:
     def __init__(self, parent: MPI.Intracomm) -> None:
         self.rank, self.size = parent.rank, parent.size
-        self._comm = parent
         self._batches, self._output = _Mailbox(parent), _Mailbox(parent)
+        self._butterfly = Butterfly(self.rank, self.size, self._send_report)
+        self._batches.on_report = self._take_report
         self.send, self.receive = self._batches.send, self._batches.receive
+        self.start_reduction = self._butterfly.start
+        self.finished_reduction = self._butterfly.finished
         self.clock = time.perf_counter
-        report_type, self._combine = _reduction()
-        self._report = bytearray(_REPORT.size)
-        self._report_spec = (self._report, 1, report_type)
-        self._reducing = MPI.Request()
 
-    def start_reduction(self, report: Report) -> None:
-        _report_into(self._report, report)
-        self._reducing = self._comm.Iallreduce(MPI.IN_PLACE, self._report_spec, self._combine)
+    def _send_report(self, rank: int, report: Report) -> None:
+        packed = _REPORT.pack(*report[0], *report[1], *report[2], *report[3], *report[4:])
+        self._batches.send(rank, packed, REPORT)
 
-    def finished_reduction(self) -> Report | None:
-        return _report_from(self._report) if self._reducing.Test() else None
+    def _take_report(self, rank: int, packed: bytes) -> None:
+        flat = _REPORT.unpack(packed)
+        report = Report(flat[0:2], flat[2:4], flat[4:6], flat[6:8], *flat[8:])
+        self._butterfly.arrived[rank].append(report)
 
     def post(self, message: bytes) -> None:
         self._output.send(0, message)
