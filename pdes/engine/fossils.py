@@ -5,7 +5,10 @@ from __future__ import annotations
 from pdes.engine.core import Core
 from pdes.engine.event import PARKED, Event, no_event
 from pdes.engine.history import CANCELLED, EFFECT_KIND, SENT_AWAY, Entry
-from pdes.native.primitives import address_of, inline, view
+from pdes.native.kinds import WORD
+from pdes.native.primitives import address_of, inline, prefetch, size_of, view
+
+READ_AHEAD = 12  # entries
 
 
 def collect_fossils(core: Core, gvt: float) -> None:
@@ -16,6 +19,10 @@ def collect_fossils(core: Core, gvt: float) -> None:
     for block in history.blocks:
         entry, passed = view(Entry, block.tail), 0
         while address_of(entry) < block.head:
+            # Entries are mostly of one size, and an entry's effects end where the next begins.
+            ahead = address_of(entry) + READ_AHEAD * (entry.end() - address_of(entry))
+            prefetch(ahead - WORD)
+            prefetch(ahead + size_of(Entry) - WORD)
             if entry.event:
                 if entry.place_in_run > 0 or not _ends_before(entry, gvt):
                     break

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from pdes.engine.event import CHAIN, Event
 from pdes.native.kinds import WORD
-from pdes.native.memory import CACHE_LINE, Array, Vector, runtime
+from pdes.native.memory import CACHE_LINE, OVERRUN, Array, Vector, runtime
 from pdes.native.primitives import address_of, copy_bytes, inline, outlined, prefetch, size_of, view
 from pdes.native.struct import Int32, Ref, Struct
 
-BLOCK = 2**14
-WRITE_AHEAD = 8 * CACHE_LINE
+BLOCK = 2**16
+WRITE_AHEAD = 2  # entries
 
 # An effect is a word with one of these in its low bits, and an event's address in the rest.
 SENT_HERE = 0
@@ -84,8 +84,9 @@ class History(Struct):
         """Return room for an entry up to its saved state."""
         if self.cursor + size_of(Entry) + saved_size > self.end:
             self._open_block(size_of(Entry) + saved_size)
-        prefetch(self.cursor + WRITE_AHEAD)
-        prefetch(self.cursor + WRITE_AHEAD + CACHE_LINE)
+        size = size_of(Entry) + saved_size + WORD
+        for offset in range(0, size, CACHE_LINE):
+            prefetch(self.cursor + WRITE_AHEAD * size + offset)
         return view(Entry, self.cursor)
 
     @inline
@@ -127,13 +128,13 @@ class History(Struct):
     @outlined
     def _open_block(self, needed: int) -> None:
         self.update_open_block()
-        size = max(BLOCK, size_of(Block) + needed)
+        size = max(BLOCK, size_of(Block) + needed + OVERRUN)
         if size > BLOCK:
             block = view(Block, runtime().memory.allocate(size))
         elif self.spare:
             block = self.spare.pop()
         else:
             block = view(Block, runtime().memory.reserve(BLOCK))
-        self.cursor, self.end = address_of(block) + size_of(Block), address_of(block) + size
+        self.cursor, self.end = address_of(block) + size_of(Block), address_of(block) + size - OVERRUN
         block.size, block.tail, block.head = size, self.cursor, self.cursor
         self.blocks.append(block)

@@ -20,7 +20,7 @@ from pdes.engine.history import CANCELLED, EFFECT_SHIFT, NOTED, SENT_AWAY, SENT_
 from pdes.engine.rollback import cancel_sent, discard, is_straggler, release_all_held, roll_back
 from pdes.engine.topology import Handler
 from pdes.native.kinds import WORD
-from pdes.native.memory import copy_words
+from pdes.native.memory import copy_roughly, copy_words
 from pdes.native.primitives import address_of, cold, inline, outlined, view
 
 
@@ -74,7 +74,7 @@ def _speculate(core: Core, event: Event) -> bool:
     entry = core.history.begin(saved_size)
     entry.event, entry.time, entry.continued_by = event, event.time, view(Entry, 0)
     entry.saved_size, entry.place_in_run = saved_size, place_in_run
-    copy_words(entry.saved(), address_of(process) + UNSAVED, saved_size)
+    copy_roughly(entry.saved(), address_of(process) + UNSAVED, saved_size)
     if event.flags & TIMER:
         core.timers.take_like(event)
     event.flags |= PROCESSED

@@ -34,7 +34,7 @@ IDLE_STEPS, BUSY_STEPS = 24, 16
 # A rank creeps once this many more steps brought it only promises than let it run an event.
 CREEPING = 16
 MOST_FRUITLESS_PROMISES = 1000
-ROUNDS_WITHOUT_NULLS = 500
+ROUNDS_WITHOUT_NULLS = 2000
 
 
 @dataclass(frozen=True)

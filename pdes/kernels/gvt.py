@@ -72,7 +72,9 @@ class GlobalBound:
         self.earliest_since_report, self.reported = END_OF_TIME, next_event
         old, unreceived = self._before_cut, self._before_cut + self._since_cut
         self._transport.start_reduction(
-            Report(next_event, END_OF_TIME, sent, horizon, old, unreceived, events, creeping, pausing)
+            Report(
+                next_event, END_OF_TIME, sent, horizon, old, unreceived, events, creeping, pausing
+            )
         )
         self.is_reducing = True
 

@@ -24,6 +24,7 @@ from pdes.native.struct import Length, Ref, Struct
 T = TypeVar("T")
 
 CACHE_LINE = 64
+OVERRUN = 32
 PAGE = 4096
 HUGE_PAGE = 2**21
 SMALLEST = 16
@@ -58,6 +59,15 @@ def copy_words(target: int, source: int, size: int) -> None:
     while offset < size:
         words_at(target + offset)[0] = words_at(source + offset)[0]
         offset += WORD
+
+
+@inline
+def copy_roughly(target: int, source: int, size: int) -> None:
+    """Copy in wide steps, and so up to `OVERRUN` bytes too many. Both ranges must allow that."""
+    offset = 0
+    while offset < size:
+        copy_bytes(target + offset, source + offset, OVERRUN)
+        offset += OVERRUN
 
 
 class Allocation(Struct):

@@ -26,7 +26,7 @@ from pdes.runtime.links import gateways, link_table, links_from
 from pdes.runtime.options import Options
 from pdes.runtime.population import Population
 
-MOST_PREFETCHED = 5 * CACHE_LINE
+MOST_PREFETCHED = 8 * CACHE_LINE
 
 
 @functools.cache

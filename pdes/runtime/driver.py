@@ -125,4 +125,6 @@ def _drive(rank: Rank, merger: Merger | None, observer: Observer | None) -> None
             merger.poll()
         if observer and now - observed > PROGRESS_SECONDS:
             observed, end = now, kernel.end[0]
-            observer(Progress(min(kernel.bound[0], end), end, kernel.events_everywhere, now - began))
+            observer(
+                Progress(min(kernel.bound[0], end), end, kernel.events_everywhere, now - began)
+            )

@@ -24,7 +24,7 @@ from pdes.modeling.model import Group, Model
 from pdes.modeling.statistics import Statistic
 from pdes.native.hashing import hash_text, scramble_all
 from pdes.native.kinds import WORD, Field, Inline, ReadOnlyArray, round_up
-from pdes.native.memory import CACHE_LINE
+from pdes.native.memory import CACHE_LINE, OVERRUN
 from pdes.native.struct import Struct, dtype_of, layout_of
 from pdes.runtime.recipes import Recipes
 
@@ -168,7 +168,7 @@ class Population:
         total = sum(round_up(size, CACHE_LINE) for size in sizes)
         if total > LARGEST_MEMORY:
             raise InputError("one rank's LPs would take more than 32 GiB; use more ranks")
-        memory = np.zeros((total + CACHE_LINE) // WORD, np.int64)
+        memory = np.zeros((total + CACHE_LINE + OVERRUN) // WORD, np.int64)
         memory = memory[-memory.ctypes.data % CACHE_LINE // WORD :]
         self.address: int = memory.ctypes.data
         self._recipes = Recipes()

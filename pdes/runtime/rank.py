@@ -73,7 +73,9 @@ class Rank:
             self.kernel = Sequential(*common)
         elif options.kernel == "conservative":
             lookaheads = channel_lookaheads(plan.model, plan.owners, transport.rank, plan.ranks)
-            notice = plan.model._stop_notice if plan.program.uses("stop") and plan.ranks > 1 else None
+            notice = (
+                plan.model._stop_notice if plan.program.uses("stop") and plan.ranks > 1 else None
+            )
             self.kernel = Conservative(
                 *common, Channels(*lookaheads, self._assembly.gateways, notice), options.batch
             )

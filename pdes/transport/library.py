@@ -64,7 +64,14 @@ def launch_command(ranks: int) -> list[str]:
     if vendor() == OPEN_MPI:
         command += ["--oversubscribe", "--quiet"]
         command += ["--allow-run-as-root"] if os.geteuid() == 0 else []
+    elif vendor() == "MPICH" and ranks == os.cpu_count() == _usable_cores():
+        # With fewer ranks, binding would put every run on the machine on the same few cores.
+        command += ["-bind-to", "hwthread"]
     return command
+
+
+def _usable_cores() -> int | None:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
 
 
 def _launchers(is_open_mpi: bool) -> Iterator[str | None]:
