@@ -14,7 +14,7 @@ from pdes.modeling.model import Group, Model
 from pdes.modeling.statistics import Counter, Level, Tally
 from pdes.modeling.table import Table
 from pdes.native.record import Record
-from pdes.runtime.api import run
+from pdes.runtime.api import resume, run
 from pdes.runtime.result import Figures, Result
 
 __all__ = [
@@ -40,5 +40,6 @@ __all__ = [
     "__version__",
     "dist",
     "event",
+    "resume",
     "run",
 ]

@@ -113,3 +113,15 @@ streams = _together(
     click.option("--log", metavar="FILE", help="Write the model's log here, not to stderr."),
     click.option("--trace", metavar="FILE", help="Write every committed event here, as CSV."),
 )
+
+checkpoints = _together(
+    click.option(
+        "--checkpoint", metavar="DIR", help="Save the run here, now and then and at its end."
+    ),
+    click.option(
+        "--checkpoint-every",
+        metavar="TIME",
+        help=f"Wall time between checkpoints.  [default: {options.DEFAULT_CHECKPOINT_EVERY}]",
+    ),
+    click.option("--wall-limit", metavar="TIME", help="Save and stop after this, with status 3."),
+)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pdes.cli.terminal import console, terminal_width
-from pdes.runtime.driver import Observer, Progress
+from pdes.runtime.stepping import Observer, Progress
 
 BAR_AFTER_SECONDS = 0.5
 FIRST_LINE_SECONDS = 5.0
@@ -18,7 +18,8 @@ LONGEST_SILENCE_SECONDS = 60.0
 
 
 def _share_done(progress: Progress) -> float | None:
-    return progress.committed_time / progress.until if 0 < progress.until < math.inf else None
+    span = progress.until - progress.start_time
+    return (progress.committed_time - progress.start_time) / span if 0 < span < math.inf else None
 
 
 def describe(progress: Progress) -> str:

@@ -29,6 +29,7 @@ class CompiledClass:
     exports: dict[int, str]
     # The names of the members of `LP` that its handlers may use.
     uses: frozenset[str]
+    written: frozenset[str]
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,9 @@ def plan_program(model: Model) -> Program:
             by_slot |= {slot.number: exports[-1].name for slot in slots.register(schema.cls, name)}
         sent = [slots.register(handler.owner, handler.name) for handler in survey.handlers]
         uses = frozenset(survey.attributes & vars(LP).keys())
-        classes.append(CompiledClass(schema, layout, parameters_size, by_slot, uses))
+        classes.append(
+            CompiledClass(schema, layout, parameters_size, by_slot, uses, frozenset(survey.written))
+        )
         places = [(name, field.offset, field.indirect) for name, field in layout.fields.items()]
         payloads_sent = [kind for found in sent for _, kind in found[0].parameters]
         facts += [

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ast
 import hashlib
+import inspect
 from collections.abc import Iterable
 from types import FunctionType
 from typing import Any
@@ -31,6 +32,8 @@ class Survey:
         self._numbers: dict[Any, int] = {}
         # Where the code stands, which shows in error messages but does not change what it does.
         self.places: list[Any] = []
+        # The code and constants as their author wrote them, the same under any version of anything.
+        self.written: set[str] = set()
         self._facts: list[str] = []
         self._facts.append(repr([self._fact(thing) for thing in (*roots, *used)]))
         self._visit_members()
@@ -51,6 +54,8 @@ class Survey:
                 for position, base in enumerate(holder.__mro__):
                     if name in vars(base) and name not in getattr(holder, "_fields", ()):
                         fact = self._fact(vars(base)[name])
+                        if not is_library(base) and as_constant(vars(base)[name]) is not None:
+                            self.written.add(f"{name} = {_constant_text(vars(base)[name])}")
                         self._facts.append(f"{holder.__qualname__} {position} {name} {fact}")
 
     def _fact(self, thing: Any) -> str:
@@ -72,7 +77,7 @@ class Survey:
             record = self._fact(type(thing)) if isinstance(thing, Record) else ""
             return f"{record}{[self._fact(item) for item in thing]}"
         if isinstance(thing, np.ndarray):
-            return f"{thing.dtype} {thing.shape} {hashlib.sha256(thing.tobytes()).hexdigest()}"
+            return _constant_text(thing)
         if (constant := as_constant(thing)) is not None:
             return repr(constant)
         if hasattr(thing, "__name__"):
@@ -105,6 +110,8 @@ class Survey:
             self.attributes |= source.attributes
             self.assigned |= source.assigned_attributes
             code = function.__code__
+            constants = [c for c in source.references.values() if as_constant(c) is not None]
+            self.written.add(_lines_of(function) + _constant_text(tuple(constants)))
             defaults = (function.__defaults__, tuple((function.__kwdefaults__ or {}).items()))
             shape = (code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount)
             used = self._fact((*source.references.values(), defaults, shape))
@@ -119,3 +126,17 @@ class Survey:
 def _is_foreign(function: FunctionType) -> bool:
     """Tell whether a function's code is covered by a package's version instead."""
     return is_library(function) or str(function.__module__).partition(".")[0] == "numpy"
+
+
+def _constant_text(constant: Any) -> str:
+    if isinstance(constant, tuple):
+        return f"({', '.join(map(_constant_text, constant))})"
+    if isinstance(constant, np.ndarray):
+        return f"{constant.dtype} {constant.shape} {hashlib.sha256(constant.tobytes()).hexdigest()}"
+    return repr(as_constant(constant))
+
+
+def _lines_of(function: FunctionType) -> str:
+    """Return a function's text, without blank lines and lines that are only comments."""
+    lines = inspect.getsourcelines(function)[0]
+    return "".join(line for line in lines if line.strip() and not line.lstrip().startswith("#"))

@@ -135,6 +135,9 @@ class History(Struct):
             block = self.spare.pop()
         else:
             block = view(Block, runtime().memory.reserve(BLOCK))
-        self.cursor, self.end = address_of(block) + size_of(Block), address_of(block) + size - OVERRUN
+        self.cursor, self.end = (
+            address_of(block) + size_of(Block),
+            address_of(block) + size - OVERRUN,
+        )
         block.size, block.tail, block.head = size, self.cursor, self.cursor
         self.blocks.append(block)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pdes.engine import snapshot
 from pdes.engine.context import Note
 from pdes.engine.core import Core
 from pdes.engine.delivery import deliver
@@ -32,6 +33,10 @@ ENTRY_POINTS: tuple[Callable[..., Any], ...] = (
     collect_fossils,
     roll_back_to,
     earliest_promise,
+    snapshot.copy_events_out,
+    snapshot.copy_events_in,
+    snapshot.copy_items_out,
+    snapshot.copy_items_in,
 )
 
 # A place in virtual time: (time, depth).
@@ -99,6 +104,10 @@ class Engine:
         self._earliest_promise = bind(earliest_promise)
         self._result = ctypes.c_double.from_address(core._address)
         self._read_status()
+
+    def call(self, function: Callable[..., Any], *arguments: int | NDArray[Any]) -> None:
+        """Call an entry point that runs no events. A contiguous array goes as its address."""
+        self._bind(function)(*(a if isinstance(a, int) else a.ctypes.data for a in arguments))
 
     def start(self, ids: NDArray[np.int32]) -> None:
         self._bind(start_lps, self.core._address)(ids.ctypes.data, len(ids))

@@ -27,11 +27,17 @@ class Kernel(ABC):
         # About how many events all ranks have run and not undone.
         self.events_everywhere = 0
         self.counts: Counter[str] = Counter()
-        self.wants_pause = False
+        # Any rank may ask for a pause. All are then done early, and `is_paused`, wherever they are.
+        self.wants_pause = self.is_paused = False
 
     @abstractmethod
     def step(self) -> bool:
         """Do a bounded amount of work without blocking, and return whether there was any."""
+
+    def resume(self, end: Point) -> None:
+        """Go on to a new end. Every rank must do so, when all are done."""
+        self.end = end
+        self.is_done = self.wants_pause = self.is_paused = False
 
     def next_event(self) -> Point:
         """Return the least point at which this rank, left alone, could still run an event."""

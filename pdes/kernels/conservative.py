@@ -75,6 +75,10 @@ class Conservative(ParallelKernel):
         self._is_held_by_bound = False
         self._send(BEGINNING)
 
+    def resume(self, end: Point) -> None:
+        super().resume(end)
+        self._has_news = True
+
     def receive(self) -> None:
         clocks = self.channel_clocks
         while message := self.gvt.receive():

@@ -47,6 +47,10 @@ class Ledger:
         if self.fault:
             self.horizon = min(self.horizon, advance(self.fault.key[:2], 0.0))
 
+    def stop_at(self, point: Point) -> None:
+        """Take over a stop from before a checkpoint."""
+        self.horizon = self._stops[0] = point
+
     def release(self, bound: Point) -> list[Notes]:
         """Give up the output of the events before a bound."""
         released, held = [], []

@@ -36,6 +36,10 @@ class ParallelKernel(Kernel):
     def settle(self) -> None:
         """Leave the engine at `end`, which the global bound has reached."""
 
+    def resume(self, end: Point) -> None:
+        super().resume(end)
+        self._is_draining = False
+
     def step(self) -> bool:
         gvt = self.gvt
         self.receive()
@@ -45,10 +49,11 @@ class ParallelKernel(Kernel):
         if result:
             self.events_everywhere = result.events
             self.bound = max(self.bound, min(result.next_event, in_flight(result)))
-            if self.bound >= self.end or self.bound >= result.horizon:
-                self.end = min(self.end, result.horizon)
+            has_ended = self.bound >= self.end or self.bound >= result.horizon
+            if has_ended or result.pausing:
+                self.end = min(self.end, result.horizon) if has_ended else self.bound
+                self.is_paused, self._is_draining = not has_ended, True
                 self.settle()
-                self._is_draining = True
                 return True
             self.on_round(result)
         worked = self.work()
@@ -64,7 +69,7 @@ class ParallelKernel(Kernel):
     def _drain(self, result: Report | None) -> bool:
         """Wait for the last messages, which lie beyond the end, until a round finds none left."""
         if result and result.unreceived == 0:
-            self.counts.update(gvt_rounds=self.gvt.rounds, messages=self.gvt.messages)
+            self.counts["gvt_rounds"], self.counts["messages"] = self.gvt.rounds, self.gvt.messages
             self.is_done = True
         elif not self.gvt.is_reducing:
             self._report()

@@ -20,7 +20,8 @@ class Sequential(Kernel):
     def step(self) -> bool:
         self.end = min(self.end, self.ledger.horizon)
         self.bound = self.next_event()
-        self.is_done = self.bound >= self.end
+        self.is_paused = self.wants_pause and self.bound < self.end
+        self.is_done = self.is_paused or self.bound >= self.end
         if not self.is_done:
             began = self.transport.clock()
             self.engine.run_forward(self.end, self.pace.batch)

@@ -42,6 +42,10 @@ class TimeWarp(ParallelKernel):
         engine.allow_rollback(lazy=optimism.is_lazy, state_interval=optimism.state_interval)
         self._send_batches()
 
+    def resume(self, end: Point) -> None:
+        super().resume(end)
+        self._has_received = True
+
     def receive(self) -> None:
         while message := self.gvt.receive():
             self.engine.deliver(*message[:3])

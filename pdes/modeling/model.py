@@ -77,6 +77,7 @@ class Model:
         self._lookahead_for_all = math.inf
         # How results name it, when it comes from the catalogue or a file.
         self._title = "model"
+        self._recipe: dict[str, Any] | None = None
         self._parameters: dict[str, Any] = {}
 
     def __len__(self) -> int:

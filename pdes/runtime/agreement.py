@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+import json
 import logging
 import math
 import struct
@@ -15,6 +16,7 @@ import numpy as np
 
 from pdes import errors
 from pdes.compiler.source import short_path
+from pdes.modeling.model import Model
 from pdes.modeling.values import Choice
 from pdes.runtime.rank import Plan
 from pdes.transport.base import Team
@@ -94,19 +96,22 @@ def mathematics_fingerprint() -> str:
     return hashlib.sha256(struct.pack(f"{len(values)}d", *values)).hexdigest()[:16]
 
 
-def _fingerprints(plan: Plan) -> dict[str, str]:
-    model, options = plan.model, plan.options
+def model_parts(model: Model) -> dict[str, Any]:
+    """Return what the builder gave, in parts that an error message can name."""
     groups = model._groups
-    parts = {
-        "LPs": [(group._schema.name, len(group), repr(group._names)) for group in groups],
-        "handlers or constants": [plan.program.meaning],
-        "field values": [list(group._values.items()) for group in groups],
-        "links": [model._open_lookahead, [list(vars(links).values()) for links in model._links]],
-        "options": [
-            (options.kernel, options.seed, options.replication, options.antithetic),
-            (options.until, options.warmup, model._stop_notice, options.max_depth, plan.owners),
-        ],
+    links = [(links.sources, links.targets, links.lookaheads) for links in model._links]
+    return {
+        "LPs": [(group._schema.name, len(group), json.dumps(group._names)) for group in groups],
+        "field values": [sorted(group._values.items()) for group in groups],
+        "links": [model._open_lookahead, model._stop_notice, links],
     }
+
+
+def _fingerprints(plan: Plan) -> dict[str, str]:
+    chosen = ("kernel", "seed", "replication", "antithetic", "until", "warmup", "sample")
+    options = [getattr(plan.options, name) for name in chosen]
+    parts = model_parts(plan.model) | {"handlers or constants": plan.program.meaning}
+    parts["options"] = [options, plan.options.checkpoint is None, plan.owners]
     return {name: fingerprint(part) for name, part in parts.items()}
 
 

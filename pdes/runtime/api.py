@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from pdes.modeling.model import Model
 from pdes.runtime import options
+from pdes.runtime.agreement import together
+from pdes.runtime.checkpoint.resumption import open_origin, resumed_settings
 from pdes.runtime.driver import conduct
 from pdes.runtime.options import PathLike
 from pdes.runtime.result import Result
@@ -37,6 +39,10 @@ def run(
     log: PathLike | None = None,
     trace: PathLike | None = None,
     force: bool = False,
+    sample: float | None = None,
+    checkpoint: PathLike | None = None,
+    checkpoint_every: float | str | None = None,
+    wall_limit: float | str | None = None,
 ) -> Result:
     """Simulate a model. Under an MPI launcher, every rank must call this with the same model.
 
@@ -65,8 +71,30 @@ def run(
         log: a file for the lines of `LP.log`, in place of standard error.
         trace: a CSV file for every committed event.
 
+    These keep more than the final result:
+        sample: record the statistics at each multiple of this simulated time.
+        checkpoint: a folder in which to save the run, for `resume`. It is saved at the end, at
+            intervals, and before stopping for SIGUSR1, SIGTERM or Ctrl-C.
+        checkpoint_every: the wall time between checkpoints, in seconds or as "10m" (the default).
+        wall_limit: save and stop after this much wall time; see `Result.is_complete`.
+
     Raises `InputError` if the model or an option is wrong, and `RunError` if a handler fails.
     """
     settings = {name: value for name, value in locals().items() if name not in ("model", "comm")}
     with joined(comm) as team:
         return conduct(team, model, settings)
+
+
+def resume(directory: PathLike, model: Model, /, *, comm: Any = None, **settings: Any) -> Result:
+    """Go on from a checkpoint of `model`, which must be built just as it was then.
+
+    The result is that of an uninterrupted run. It takes the options of `run`, except `seed`,
+    `replication`, `antithetic`, `warmup` and `sample`, which come from the checkpoint. So does
+    `until`, unless it is given. It goes on saving in `directory`, unless `checkpoint` is another
+    folder, or None.
+    """
+    with joined(comm) as team:
+        origin = open_origin(team, directory)
+        with together(team):
+            settings = resumed_settings(origin, settings)
+        return conduct(team, model, settings, origin=origin)

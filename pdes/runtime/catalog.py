@@ -54,6 +54,18 @@ class Builder:
         return model
 
 
+def build_model(name: str, settings: Mapping[str, str]) -> Model:
+    """Build a model as the command line names it, and note how, for its checkpoints."""
+    builder = find_builder(name)
+    model = builder(builder.parse(settings))
+    is_file = Path(name).suffix and Path(name).is_file()
+    model._recipe = {
+        "name": str(Path(name).resolve()) if is_file else name,
+        "parameters": dict(settings),
+    }
+    return model
+
+
 def installed_models() -> list[str]:
     return sorted(importlib.metadata.entry_points(group=MODELS_GROUP).names)
 

@@ -25,6 +25,7 @@ def critical_path(model: Model, **settings: Any) -> CriticalPath:
     plan = Plan.of(model, checked_options(model, 1, **settings, kernel="sequential"), 1)
     with contextlib.closing(Rank(plan, SoloTransport())) as rank:
         rank.engine.core.critical_path = 0
+        rank.start()
         rank.begin()
         while not rank.kernel.is_done:
             rank.kernel.step()

@@ -9,7 +9,7 @@ import math
 import os
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -77,8 +77,9 @@ class Drafts:
                 if not _is_device(path):
                     os.fsync(file.fileno())
         for path in self._open:
-            with _reporting(path):
-                _draft_of(path).replace(path)
+            if not _is_device(path):
+                with _reporting(path):
+                    _draft_of(path).replace(path)
         self._open.clear()
 
     def abandon(self) -> None:
@@ -86,6 +87,12 @@ class Drafts:
         for file in self._open.values():
             with contextlib.suppress(OSError):
                 file.close()
+
+    def discard(self) -> None:
+        self.abandon()
+        for path in self._open:
+            if not _is_device(path):
+                _draft_of(path).unlink(missing_ok=True)
 
     def __contains__(self, path: Path) -> bool:
         return path in self._open
@@ -119,16 +126,25 @@ class Destinations:
             if path.resolve() in map(Path.resolve, planned[:position]) and not _is_device(path):
                 raise InputError(f"two kinds of output would go to {path}")
         self.drafts = Drafts()
+        # A checkpoint keeps all output, whether or not this run has a file for it.
+        self.copy_to: Callable[[str, str, str], None] | None = None
         for stream in self._paths:
             self.append(stream, TRACE_HEADER if stream == TRACE_STREAM else "", "")
 
+    def has_file(self, stream: str) -> bool:
+        return stream in self._paths
+
     def append(self, stream: str, header: str, text: str) -> None:
-        if stream == LOG_STREAM and stream not in self._paths:
+        if self.copy_to:
+            self.copy_to(stream, header, text)
+        if stream in self._paths:
+            path = self._paths[stream]
+        elif stream == LOG_STREAM:
             sys.stderr.write(text)
             return
-        path = self._paths.get(stream)
-        if path is None:
-            assert self._folder is not None
+        elif stream == TRACE_STREAM or self._folder is None:
+            return
+        else:
             path = self._folder / ROWS_FOLDER / f"{stream}.csv"
         is_new = path not in self.drafts
         with self.drafts.writing(path) as file:

@@ -16,6 +16,8 @@ KERNELS = ("sequential", "conservative", "timewarp")
 CANCELLATIONS = ("aggressive", "lazy")
 DEFAULT_SEED = 1
 DEFAULT_MEMORY = "256M"
+DEFAULT_CHECKPOINT_EVERY = "10m"
+MOST_SAMPLES = 100_000
 DEFAULT_MAX_DEPTH = 1_000_000
 DEFAULT_MAX_EVENTS = 50_000_000
 
@@ -47,6 +49,10 @@ class Options:
     log: PathLike | None
     trace: PathLike | None
     force: bool
+    sample: float | None
+    checkpoint: PathLike | None
+    checkpoint_every: float
+    wall_limit: float | None
 
 
 def checked_options(
@@ -71,6 +77,10 @@ def checked_options(
     log: PathLike | None = None,
     trace: PathLike | None = None,
     force: bool = False,
+    sample: float | None = None,
+    checkpoint: PathLike | None = None,
+    checkpoint_every: float | str | None = None,
+    wall_limit: float | str | None = None,
 ) -> Options:
     if not isinstance(model, Model):
         raise InputError(f"expected a pdes.Model, not {type(model).__name__}")
@@ -80,6 +90,11 @@ def checked_options(
     warmup = model._warmup if warmup is None else checked_time(warmup, "warmup")
     if warmup >= until and warmup > 0:
         raise InputError(f"warmup ({warmup:g}) must be less than until ({until:g})")
+    if checkpoint is None and not (checkpoint_every is None and wall_limit is None):
+        raise InputError(
+            "a wall limit or a checkpoint interval needs a folder: add --checkpoint DIR"
+        )
+    every = DEFAULT_CHECKPOINT_EVERY if checkpoint_every is None else checkpoint_every
     return Options(
         kernel=checked_kernel(kernel, ranks),
         seed=checked_count(seed, "seed", 0, _LARGEST),
@@ -99,6 +114,10 @@ def checked_options(
         log=log,
         trace=trace,
         force=bool(force),
+        sample=None if sample is None else _sample_interval(sample, until),
+        checkpoint=checkpoint,
+        checkpoint_every=duration(every, "the checkpoint interval"),
+        wall_limit=None if wall_limit is None else duration(wall_limit, "the wall limit"),
     )
 
 
@@ -123,3 +142,30 @@ def _size(given: int | str) -> int:
     if match is None or not math.isfinite(size := float(match[1]) * _UNITS[match[2]]):
         raise InputError(f"memory must be a size such as 500K, 64M or 2G, not {given!r}")
     return min(int(size), _LARGEST)
+
+
+def duration(given: float | str, what: str) -> float:
+    """Return the seconds in a number, in a text such as 90s or 1h30m, or in HH:MM:SS."""
+    text = repr(float(given)) if isinstance(given, int | float) else str(given).strip().lower()
+    number = r"(\d+(?:\.\d+)?(?:e-?\d\d?)?)"
+    match = re.fullmatch(r"()(\d+):(\d\d):(\d\d)", text) or re.fullmatch(
+        f"(?:{number}d)?(?:{number}h)?(?:{number}m)?(?:{number}s?)?", text
+    )
+    parts = match.groups() if match else ()
+    seconds = sum(
+        float(part or 0) * unit for part, unit in zip(parts, (86400, 3600, 60, 1), strict=False)
+    )
+    if not 0 < seconds < math.inf:
+        raise InputError(
+            f"{what} must be a time such as 30s, 10m, 1h30m or 01:30:00, not {given!r}"
+        )
+    return seconds
+
+
+def _sample_interval(given: float, until: float) -> float:
+    interval = checked_time(given, "sample")
+    if not 0 < interval < math.inf:
+        raise InputError(f"sample must be above 0 and finite, not {given!r}")
+    if MOST_SAMPLES * interval < until < math.inf:
+        raise InputError(f"sample={interval:g} would give more than {MOST_SAMPLES} samples")
+    return interval

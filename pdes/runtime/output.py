@@ -38,11 +38,11 @@ class Publisher:
         self, ledger: Ledger, transport: Transport, program: Program, options: Options
     ) -> None:
         self._ledger, self._transport, self._slots = ledger, transport, program.slots
-        self._keeps_rows = options.out is not None
+        self._keeps_rows = options.out is not None or options.checkpoint is not None
         self._watermark, self._posted_at, self._posts = BEGINNING, 0.0, 0
 
     def publish(self, bound: Point) -> None:
-        if bound == self._watermark:
+        if bound <= self._watermark:
             return
         parts, now = self._parts(bound), self._transport.clock()
         self._watermark = bound
@@ -121,7 +121,7 @@ class Merger:
             self._written_to = bound
             self._write_up_to((bound[0], bound[1] - 1))
 
-    def finish(self, remainders: list[dict[str, Any]], failed: Key | None) -> None:
+    def flush(self, remainders: list[dict[str, Any]], failed: Key | None) -> None:
         """Write the rest, up to and including the event that failed."""
         while self._posts < sum(remainder["posts"] for remainder in remainders):
             self._collect()

@@ -27,6 +27,7 @@ from pdes.runtime.links import channel_lookaheads
 from pdes.runtime.options import Options
 from pdes.runtime.output import Publisher
 from pdes.runtime.partition import assign_ranks
+from pdes.runtime.sampling import Timeline
 from pdes.transport.base import Transport
 
 
@@ -52,19 +53,22 @@ class Plan:
 
 class Rank:
     def __init__(self, plan: Plan, transport: Transport) -> None:
-        """Set up the LPs and call their `start`. Nothing is sent before `begin`."""
+        """Set up the LPs. Then come `start` and `begin`, before which nothing is sent."""
         self.plan, self.transport = plan, transport
         self._assembly = Assembly(
             plan.model, plan.program, plan.options, plan.owners, transport.rank
         )
         self.population, self.engine = self._assembly.population, self._assembly.engine
         self.ledger = Ledger(self.engine, plan.model._stop_notice)
-        self.engine.start(self.population.ids)
-        self.ledger.record()
         self._publisher = Publisher(self.ledger, transport, plan.program, plan.options)
         self._has_output = plan.has_output
         self.kernel: Kernel
         self.idle_seconds = 0.0
+        self.timeline = Timeline() if plan.options.sample else None
+
+    def start(self, *, call_start: bool = True) -> None:
+        self.engine.start(self.population.ids if call_start else self.population.ids[:0])
+        self.ledger.record()
 
     def begin(self) -> None:
         plan, options, transport = self.plan, self.plan.options, self.transport
@@ -93,16 +97,20 @@ class Rank:
             self._publisher.publish(self.kernel.bound)
         return worked
 
-    def account(self) -> dict[str, Any]:
+    def last_time(self) -> float:
+        """Return the time of the latest event here."""
+        times = (cohort.view(Process)["now"] for cohort in self.population.cohorts)
+        return max(float(column.max(initial=0.0)) for column in times)
+
+    def account(self, with_statistics: bool = True) -> dict[str, Any]:
         """Return, as plain data, all that the result needs from this rank."""
         kernel, status, fault = self.kernel, self.engine.status, self.ledger.fault
         counters = self.engine.core.counters
-        digest, last_time, classes = 0, 0.0, []
-        for cohort in self.population.cohorts:
+        digest, classes = 0, []
+        for cohort in self.population.cohorts if with_statistics else ():
             processes = cohort.view(Process)
             each = scramble_all(processes["digest"] ^ scramble_all(cohort.ids.astype(np.int64)))
             digest += int(each.view(np.uint64).sum())
-            last_time = max(last_time, float(processes["now"].max(initial=0.0)))
             state = {name: cohort.field(name) for name in cohort.fields(Statistic)}
             columns = {
                 name: {member: rows[member].copy() for member in rows.dtype.names or ()}
@@ -114,7 +122,8 @@ class Rank:
             "fault": asdict(fault) if fault and fault.key[:2] < kernel.end else None,
             "output": self._publisher.remainder(kernel.end),
             "digest": digest % 2**64,
-            "last_time": last_time,
+            "last_time": self.last_time(),
+            "timeline": self.timeline and self.timeline.points,
             "classes": classes,
             "counts": {
                 "processed": status.processed,

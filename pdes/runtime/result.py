@@ -51,6 +51,11 @@ class Result:
         return self._tables is not None
 
     @property
+    def is_complete(self) -> bool:
+        """False if the run saved a checkpoint and stopped early, at `end_time`."""
+        return bool(self._summary["complete"])
+
+    @property
     def digest(self) -> str:
         """A hash of every LP's committed events, the same for every kernel and rank count."""
         return str(self._summary["digest"])

@@ -8,12 +8,10 @@ from typing import Any
 import click
 
 from pdes.cli import options
-from pdes.cli.closing import print_result
 from pdes.cli.launch import ensure_ranks
-from pdes.cli.progress import showing_progress
+from pdes.cli.running import run_and_print
 from pdes.runtime.agreement import together
-from pdes.runtime.catalog import find_builder
-from pdes.runtime.driver import conduct
+from pdes.runtime.catalog import build_model
 from pdes.runtime.world import joined
 
 
@@ -25,17 +23,16 @@ from pdes.runtime.world import joined
 @click.option("--antithetic", is_flag=True, help="Draw 1 - u for each uniform u.")
 @options.results
 @options.streams
+@click.option("--sample", type=float, metavar="DT", help="Record the statistics every DT.")
+@options.checkpoints
 @options.tuning
 def command(
     model: str, ranks: int | None, parameters: dict[str, str], as_json: bool, **settings: Any
-) -> None:
+) -> int:
     """Simulate MODEL: a name from `pdes models`, or a .py file with a build() function."""
     ensure_ranks(ranks)
-    with joined() as team, showing_progress() as observer:
+    with joined() as team:
         began = time.perf_counter()
         with together(team):
-            builder = find_builder(model)
-            built = builder(builder.parse(parameters))
-        result = conduct(team, built, options.given(settings), observer, began)
-    if result.is_root:
-        print_result(result, as_json)
+            built = build_model(model, parameters)
+        return run_and_print(team, built, options.given(settings), began, as_json)

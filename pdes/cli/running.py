@@ -1,0 +1,43 @@
+"""What `pdes run` and `pdes resume` do alike, once they have a model."""
+
+from __future__ import annotations
+
+import logging
+import shlex
+import signal
+from typing import Any
+
+from pdes.cli.closing import print_result
+from pdes.cli.progress import showing_progress
+from pdes.modeling.model import Model
+from pdes.runtime.checkpoint.keeper import Origin
+from pdes.runtime.driver import conduct
+from pdes.transport.base import Team
+
+_log = logging.getLogger("pdes")
+
+SAVED_AND_STOPPED = 3
+
+
+def run_and_print(
+    team: Team,
+    model: Model,
+    settings: dict[str, Any],
+    began: float,
+    as_json: bool,
+    origin: Origin | None = None,
+) -> int:
+    """Return the exit status."""
+    # Python's own handler would never get a turn if a compiled handler looped for ever.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    with showing_progress() as observer:
+        result = conduct(team, model, settings, observer, began, origin=origin)
+    if result.is_root:
+        print_result(result, as_json)
+        if not result.is_complete:
+            _log.info(
+                "saved and stopped at t=%g; go on with: pdes resume %s",
+                result.end_time,
+                shlex.quote(str(settings["checkpoint"])),
+            )
+    return 0 if result.is_complete else SAVED_AND_STOPPED

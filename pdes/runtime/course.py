@@ -1,0 +1,155 @@
+"""The course of a run: stretches of simulation, with samples and checkpoints between them.
+
+After each stretch the kernels are done, so every rank holds exactly the committed state at one
+point of virtual time.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from pdes.errors import RunError
+from pdes.kernels.points import END_OF_TIME
+from pdes.runtime.agreement import together
+from pdes.runtime.alarms import Alarms
+from pdes.runtime.checkpoint.keeper import Keeper, Origin
+from pdes.runtime.files import Destinations
+from pdes.runtime.output import Merger
+from pdes.runtime.rank import Plan, Rank
+from pdes.runtime.result import Result
+from pdes.runtime.sampling import Samples
+from pdes.runtime.summary import describe_fault, first_fault, summarise
+from pdes.transport.base import Team
+
+# Steps this process's ranks until their kernels are done; the flag says whether they may pause.
+Drive = Callable[[list[Rank], Merger | None, bool], None]
+
+
+@dataclass
+class Course:
+    """Every process follows it alike. `destinations` and `merger` exist on rank 0 alone."""
+
+    team: Team
+    plan: Plan
+    ranks: list[Rank]
+    drive: Drive
+    alarms: Alarms
+    destinations: Destinations | None
+    merger: Merger | None
+    keeper: Keeper | None
+    origin: Origin | None
+
+    def __post_init__(self) -> None:
+        earlier = self.origin.manifest if self.origin else {}
+        self._time: float = earlier.get("time", 0.0)
+        self._earlier_counts: Counter[str] = Counter(earlier.get("counts", {}))
+        self._samples = Samples(earlier.get("samples"))
+        self._sample_number = len(self._samples.data["time"]) + 1
+        self._began = self._started = 0.0
+
+    def follow(self, began: float) -> Result:
+        """`began` is when set-up started."""
+        self._began, self._started = began, time.perf_counter()
+        is_complete = self._simulate()
+        accounts = self._accounts()
+        ended = time.perf_counter()
+        self._save(accounts)
+        result = None
+        with together(self.team):
+            if self.destinations:
+                result = self._result(accounts, ended, is_complete)
+                if is_complete:
+                    self.destinations.save(result)
+                else:
+                    self.destinations.drafts.discard()
+        summary = self.team.broadcast(result and result.to_dict())
+        return result or Result(summary, None)
+
+    def _simulate(self) -> bool:
+        """Run to the end, or until told to stop. Return whether the end was reached."""
+        until, kernel = self.plan.options.until, self.ranks[0].kernel
+        while True:
+            sample_time = self._sample_number * (self.plan.options.sample or math.inf)
+            target = min(sample_time, until)
+            self._run_to(target, may_pause=True)
+            was_paused = kernel.is_paused
+            if was_paused:
+                # Ranks stand at different times: all go on to just after the latest event.
+                reached = max(self._everywhere([rank.last_time() for rank in self.ranks]))
+                target = min(target, max(self._time, math.nextafter(reached, math.inf)))
+                self._run_to(target, may_pause=False)
+            self._time = kernel.end[0]
+            if kernel.end < (target, 0):
+                return True
+            if target == sample_time < math.inf:
+                self._sample(target)
+            if target == until:
+                return True
+            if until == math.inf and kernel.bound == END_OF_TIME:
+                self._run_to(until, may_pause=False)
+                return True
+            if self.keeper and (was_paused or self.team.any(time.perf_counter() > self.alarms.due)):
+                if self.team.any(self.alarms.must_stop):
+                    return False
+                self._save(self._accounts(with_statistics=False))
+
+    def _run_to(self, target: float, may_pause: bool) -> None:
+        for rank in self.ranks:
+            rank.kernel.resume((target, 0))
+        self.drive(self.ranks, self.merger, may_pause)
+
+    def _gather(self, values: list[Any]) -> list[Any]:
+        return [value for some in self.team.gather(values) for value in some]
+
+    def _everywhere(self, values: list[Any]) -> list[Any]:
+        return list(self.team.broadcast(self._gather(values)))
+
+    def _accounts(self, with_statistics: bool = True) -> list[dict[str, Any]]:
+        """Gather the ranks' accounts, write the output so far, and raise the first error."""
+        accounts = self._gather([rank.account(with_statistics) for rank in self.ranks])
+        with together(self.team):
+            fault = first_fault(accounts)
+            if self.merger:
+                self.merger.flush([a["output"] for a in accounts], fault.key if fault else None)
+            if fault and self.destinations:
+                self.destinations.drafts.commit()
+                raise RunError(describe_fault(self.plan, fault))
+        return accounts
+
+    def _sample(self, sample_time: float) -> None:
+        self._sample_number += 1
+        accounts = self._accounts()
+        if accounts:
+            self._samples.add(sample_time, summarise(self.plan, accounts, 0, 0).to_dict()["stats"])
+
+    def _save(self, accounts: list[dict[str, Any]]) -> None:
+        if not self.keeper:
+            return
+        counts = Counter(self._earlier_counts)
+        for account in accounts:
+            counts.update({name: account["counts"][name] for name in ("processed", "rolled_back")})
+        reached = max((account["last_time"] for account in accounts), default=0.0)
+        is_spent = self.ranks[0].kernel.end == END_OF_TIME
+        saved_time = math.nextafter(reached, math.inf) if is_spent else self._time
+        progress = {"time": saved_time, "counts": counts, "samples": self._samples.data}
+        self.keeper.save(self.ranks, progress)
+        self.alarms.saved()
+
+    def _result(self, accounts: list[dict[str, Any]], ended: float, is_complete: bool) -> Result:
+        earlier = self._earlier_counts
+        for name, count in earlier.items():
+            accounts[0]["counts"][name] += count
+        seconds = self._started - self._began, ended - self._started
+        result = summarise(self.plan, accounts, *seconds)
+        summary = result._summary
+        summary["complete"] = is_complete
+        summary["events"]["before_resume"] = earlier["processed"] - earlier["rolled_back"]
+        if self.plan.options.sample:
+            summary["samples"] = self._samples.ending_with(summary["end_time"], summary["stats"])
+            summary["progress"] = [account["timeline"] for account in accounts]
+        return result
