@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from pdes.engine.context import RETRACTION, TRACE, Context, Note
-from pdes.engine.event import DEAD, PROCESSED, TIMER, Event, Process, promise_of
+from pdes.engine.event import DEAD, PROCESSED, TIMER, Event, Process, no_event, promise_of
 from pdes.engine.exchange import Exchange
 from pdes.engine.history import History
 from pdes.engine.index import SendIndex
@@ -133,6 +133,11 @@ class Core(Context):
             execution,
             len(self.note_values),
         )
+
+    def forget_failure(self) -> None:
+        if self.failed_execution != 0:
+            self.retract_notes(self.failed_execution)
+        self.failed_event, self.failed_execution = no_event(), 0
 
     def report(self, first: Event) -> None:
         """End a batch: fill in the status, given the first pending event."""

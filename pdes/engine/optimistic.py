@@ -31,9 +31,7 @@ def run_optimistic(core: Core, limit_time: float, limit_depth: int, budget: int,
     handler raises is undone, stays pending, and ends the batch.
     """
     core.limit_time, core.limit_depth = limit_time, limit_depth
-    if core.failed_execution != 0:
-        core.retract_notes(core.failed_execution)
-    core.failed_event, core.failed_execution = no_event(), 0
+    core.forget_failure()
     done = 0
     while True:
         event = _first_runnable(core)

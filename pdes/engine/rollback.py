@@ -107,6 +107,7 @@ def release_all_held(core: Core) -> None:
 
 def roll_back_to(core: Core, time: float, depth: int) -> None:
     """Undo every event from a (time, depth) on, and send all their anti-messages."""
+    core.forget_failure()
     core.history.update_open_block()
     for block in core.history.blocks:
         entry = view(Entry, block.tail)

@@ -8,6 +8,7 @@ moves the messages, bounds how far the rank runs beyond GVT, and commits what GV
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from pdes.engine.host import Engine, Point
@@ -39,6 +40,9 @@ class TimeWarp(ParallelKernel):
         self.throttle = Throttle(optimism.window, optimism.batch, transport.clock())
         self._memory = optimism.memory
         self._may_run, self._has_received = True, False
+        # For testing models: asked at each new GVT whether to undo all that is beyond it.
+        self.is_rollback_forced: Callable[[], bool] | None = None
+        self._forced_at = self.bound
         engine.allow_rollback(lazy=optimism.is_lazy, state_interval=optimism.state_interval)
         self._send_batches()
 
@@ -72,6 +76,9 @@ class TimeWarp(ParallelKernel):
         self.engine.collect_fossils(self.bound[0])
         self.throttle.on_round(self.engine.status, self.bound[0], self.transport.clock())
         self._may_run = True
+        if self.is_rollback_forced and self.bound > self._forced_at and self.is_rollback_forced():
+            self._forced_at = self.bound
+            self._roll_back_to(self.bound)
 
     def settle(self) -> None:
         # All before the end has run, except an event that fails for good: raise its error again.
@@ -80,11 +87,15 @@ class TimeWarp(ParallelKernel):
         self.ledger.record()
         if self.ledger.fault:
             return
-        self.engine.roll_back_to(self.end)
-        self._send_batches()
-        self.ledger.record()
+        self._roll_back_to(self.end)
         if self.end[0] < math.inf:
             self.engine.collect_fossils(self.end[0])
+
+    def _roll_back_to(self, point: Point) -> None:
+        self.engine.roll_back_to(point)
+        self._send_batches()
+        self.ledger.record()
+        self._has_received = True
 
     def _send_batches(self) -> None:
         for rank, (events, earliest) in self.engine.take_batches().items():

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from pdes.kernels.timewarp import TimeWarp
 from pdes.modeling.model import Model
 from pdes.runtime.checkpoint.keeper import Origin
 from pdes.runtime.driver import conduct
@@ -21,11 +22,19 @@ def rehearse(
     *,
     after_step: Callable[[list[Rank]], None] | None = None,
     origin: Origin | None = None,
+    forced_rollbacks: float = 0.0,
     **settings: Any,
 ) -> Result:
-    """Do what `pdes.run` does, with the ranks stepped in the network's seeded order."""
+    """Do what `pdes.run` does, with the ranks stepped in the network's seeded order.
+
+    `forced_rollbacks` is the chance that a Time Warp rank, on learning a new GVT, undoes all that
+    it has done beyond it.
+    """
 
     def drive(ranks: list[Rank], merger: Merger | None, may_pause: bool) -> None:
+        for rank in ranks:
+            if forced_rollbacks and isinstance(rank.kernel, TimeWarp):
+                rank.kernel.is_rollback_forced = lambda: network.random.random() < forced_rollbacks
         for chosen in network.schedule(lambda number: ranks[number].kernel.is_done):
             ranks[chosen].kernel.wants_pause &= may_pause
             ranks[chosen].step()

@@ -1,0 +1,95 @@
+"""`pdes doctor`."""
+
+from __future__ import annotations
+
+import os
+import platform
+import statistics
+import time
+from collections import Counter
+from importlib.metadata import version
+
+import click
+
+from pdes._version import VERSION
+from pdes.cli import options
+from pdes.cli.launch import ensure_ranks
+from pdes.compiler import machine
+from pdes.compiler.cache import cache_folder
+from pdes.errors import InputError
+from pdes.runtime.agreement import mathematics_fingerprint
+from pdes.runtime.files import require_writable
+from pdes.runtime.world import joined, launched
+from pdes.transport import library
+from pdes.transport.base import Team
+
+ROUND_TRIPS = 200
+
+
+@click.command("doctor")
+@options.ranks
+def command(ranks: int | None) -> None:
+    """Show the MPI library, launcher, ranks, hosts, compile cache and latency.
+
+    It starts 2 ranks, unless it runs under a launcher or -n says otherwise.
+    """
+    findings, can_launch = _installation()
+    if ranks or (can_launch and launched()[0] == 1):
+        ensure_ranks(ranks or 2)
+    with joined() as team:
+        places = team.gather([platform.node(), machine.describe(), mathematics_fingerprint()])
+        latency = _latency(team)
+        if team.rank != 0:
+            return
+    hosts, processors, mathematics = (Counter(column) for column in zip(*places, strict=True))
+    findings["ranks"] = str(team.size)
+    findings["hosts"] = ", ".join(f"{host} ({count})" for host, count in hosts.items())
+    findings["processor types"] = str(len(processors))
+    is_uniform = len(mathematics) == 1
+    findings["log, exp, pow"] = "the same on all ranks" if is_uniform else "DIFFER between ranks"
+    findings["compile cache"] = _cache()
+    if team.size > 1:
+        findings["latency"] = f"{latency * 1e6:.1f} µs one way, from rank 0 to rank {team.size - 1}"
+    for name, finding in findings.items():
+        click.echo(f"{name:<16} {finding}")
+
+
+def _installation() -> tuple[dict[str, str], bool]:
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "mpi4py"))
+    findings = {"pdes": f"{VERSION} on Python {platform.python_version()}, {packages}"}
+    missing = "MPI library"
+    try:
+        name, numbers = library.load_mpi().get_vendor()
+        findings[missing] = f"{name} {'.'.join(map(str, numbers))} ({library.library_path()})"
+        missing = "launcher"
+        findings[missing] = library.find_launcher()
+    except InputError as error:
+        return findings | {missing: f"none: {error}"}, False
+    return findings, True
+
+
+def _cache() -> str:
+    folder = cache_folder()
+    files = list(folder.glob("*.code"))
+    try:
+        require_writable(folder / "probe", force=True)
+    except InputError as error:
+        return f"{folder}, {len(files)} entries; {error}"
+    return f"{folder}, {len(files)} entries, {sum(f.stat().st_size for f in files) / 2**20:.1f} MiB"
+
+
+def _latency(team: Team) -> float:
+    """Return half the median round trip between the first rank and the last."""
+    transport, last, trips = team.transport(), team.size - 1, [0.0]
+    if team.size > 1 and team.rank in (0, last):
+        for _ in range(ROUND_TRIPS):
+            began = time.perf_counter()
+            if team.rank == 0:
+                transport.send(last, b"ping")
+            while transport.receive() is None:
+                os.sched_yield()
+            if team.rank == last:
+                transport.send(0, b"pong")
+            trips.append(time.perf_counter() - began)
+    team.any(False)
+    return statistics.median(trips) / 2

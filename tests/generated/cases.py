@@ -1,0 +1,177 @@
+"""Generates models and schedules, and checks one case against the reference."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+
+import pdes
+from generated import reference
+from generated.actors import NEVER, Script
+from pdes.engine.event import Event
+from pdes.kernels.conservative import Conservative
+from pdes.kernels.gvt import TRAILER
+from pdes.native.struct import dtype_of
+from pdes.runtime.rehearsal import rehearse
+from pdes.transport.simulated import Network
+
+MOST_TURNS = 3_000_000
+
+
+@dataclass(frozen=True)
+class Schedule:
+    ranks: int
+    owners: list
+    network_seed: int
+    delay: int
+    settings: dict
+    # The chance, at each step, that a rank asks for a pause, as for a checkpoint.
+    pause_chance: float = 0.0
+
+
+def _mostly(random, usual, rare, one_in):
+    return rare if random.randrange(one_in) == 0 else usual
+
+
+def make_script(random, count):
+    pick = random.choice
+
+    def each(*choices):
+        return random.choices(choices, k=count)
+
+    lookaheads = pick([(0,), (0, 1), (1,), (1, 2, 5), (0, 0, 3), (0.125, 4)])
+    width = random.randint(1, 3)
+    fan_outs = pick([[1], [1, 2], [1, 1, 2], [0, 1, 2, 3], [0, 3], [1, 1, 1, 9], [0, 2], [0, 0, 1]])
+    allowances = each(0, 40, 80, 80, 80, 80) if count <= 10 else each(0, 8, 20)
+    if random.randrange(60) == 0:
+        fan_outs, allowances[0] = [*fan_outs, 3000], 3000
+    return Script(
+        neighbours=[
+            [(random.randrange(-1, count), pick(lookaheads)) for _ in range(width)]
+            for _ in range(count)
+        ],
+        declares=pick(["links", "links", "all", "nothing"]),
+        delays=pick([[0, 1], [0], [1], [0, 1, 2, 3], [0, 0, 7], [0.125, 1, 30], [1, 2, 3, 4, 5]]),
+        fan_outs=fan_outs,
+        priorities=pick([[0], [-1, 0, 1], [2**31 - 1, -(2**31), 0]]),
+        first_time=_mostly(random, 0.0, pick([1e15, 12.5]), 5),
+        first_events=each(0, 1, 3, 4),
+        allowances=allowances,
+        deaf=each(*pick([[False], [False, True], [True]])),
+        makes_promises=random.randrange(4) == 0,
+        fails_at=each(NEVER, NEVER, _mostly(random, NEVER, random.randint(1, 60), 5)),
+        stops_at=_mostly(random, NEVER, random.randint(1, 30), 5),
+        stop_notice=pick([0.0, 1.0, 6.0]),
+        until=pick([None, random.randint(1, 100)]),
+    )
+
+
+def make_schedule(random, lps, ranks):
+    pick = random.choice
+    settings = {"kernel": pick(["timewarp", "timewarp", "conservative"])}
+    settings["batch"] = pick([None, 1, 3, 20])
+    settings["sample"] = _mostly(random, None, 25.0, 10)
+    if settings["kernel"] == "timewarp":
+        settings["forced_rollbacks"] = _mostly(random, 0.0, 0.5, 4)
+        settings["cancellation"] = pick(["aggressive", "lazy"])
+        settings["state_interval"] = pick([1, 2, 5, 1000])
+        settings["window"] = _mostly(random, None, pick([0.0, 2.0, 1e9]), 4)
+        settings["memory"] = _mostly(random, "256M", pick([0, 4000]), 8)
+    owners = [random.randrange(ranks) for _ in range(lps)]
+    pause_chance = _mostly(random, 0.0, 0.005, 6)
+    return Schedule(ranks, owners, random.getrandbits(32), pick([0, 1, 3]), settings, pause_chance)
+
+
+@st.composite
+def cases(draw):
+    # Hypothesis's own choices lean to the simplest, which here are models that never roll back.
+    random = draw(st.randoms(use_true_random=True))
+    count = _mostly(random, random.randint(3, 10), random.randint(11, 70), 12)
+    ranks = _mostly(random, random.randint(2, 4), random.randint(1, 12), 6)
+    ranks = _mostly(random, ranks, random.randint(13, 64), 80)
+    return make_script(random, count), make_schedule(random, count, ranks)
+
+
+class Watch:
+    """Checks the protocols' invariants after every step, from the bytes on the network."""
+
+    def __init__(self, network, pause_chance):
+        self.network, self.pause_chance = network, pause_chance
+        self.earliest = {}
+        self.bound = (0.0, -1)
+
+    def __call__(self, ranks):
+        assert self.network.turn < MOST_TURNS, "the run hangs"
+        bound = max(min(rank.kernel.bound, rank.kernel.end) for rank in ranks)
+        for source, target, message in self.network.in_flight():
+            if len(message) == TRAILER.size:
+                continue
+            point, kernel = self.earliest_in(message, ranks[0]), ranks[target].kernel
+            assert point >= bound, "GVT passed a message in flight"
+            if isinstance(kernel, Conservative):
+                assert point >= kernel.channel_clocks[source], "an event is below its channel clock"
+        if bound > self.bound:
+            self.bound = bound
+            for rank in ranks:
+                assert all(point >= bound for point in held_points(rank)), (
+                    "GVT passed a held message"
+                )
+        if self.pause_chance and self.network.random.random() < self.pause_chance:
+            self.network.random.choice(ranks).kernel.wants_pause = True
+
+    def earliest_in(self, message, rank):
+        if message not in self.earliest:
+            stride = rank.engine.core.pool.stride
+            count = (len(message) - TRAILER.size) // stride
+            events = np.ndarray(count, dtype_of(Event), message, strides=stride)
+            points = zip(events["time"].tolist(), events["depth"].tolist(), strict=True)
+            self.earliest[message] = min(points)
+        return self.earliest[message]
+
+
+def held_points(rank):
+    held = rank.engine.core.held
+    events = (held.cells[position].event for position in range(held.capacity if held.size else 0))
+    return [(event.time, event.depth) for event in events if event]
+
+
+def traced_events(path):
+    for line in path.read_text().splitlines()[1:]:
+        time, depth, priority, send_time, sender, index, lp, handler, payload = line.split(",")
+        key = (float(time), int(depth), int(priority), float(send_time), int(sender), int(index))
+        values = [part.partition("=")[2] for part in payload.split()]
+        yield key, int(lp), handler.partition(".")[2], values
+
+
+def check(script, schedule, model=None, **more_settings):
+    """Run a case, compare it with the reference, and return its result, or None if it failed."""
+    expected = reference.simulate(script)
+    network = Network(schedule.ranks, schedule.network_seed, delay=schedule.delay)
+    settings = schedule.settings | more_settings | {"partition": schedule.owners}
+    if script.first_time > 1e6:
+        settings["sample"] = None
+    result = failure = None
+    with tempfile.TemporaryDirectory() as folder:
+        trace, log = Path(folder, "trace.csv"), Path(folder, "log.txt")
+        watch = Watch(network, schedule.pause_chance)
+        try:
+            result = rehearse(
+                model or script.model(), network, after_step=watch, trace=trace, log=log, **settings
+            )
+        except pdes.RunError as error:
+            if not expected.failure:
+                raise
+            failure = str(error)
+        assert list(traced_events(trace)) == [
+            (key, lp, handler, [str(value) for value in reference.flattened(payload)])
+            for key, lp, handler, payload in expected.events
+        ]
+        assert log.read_text().splitlines() == expected.log
+    if expected.failure:
+        lp, time, message = expected.failure
+        assert f"(LP {lp}) at t={time} " in failure and message in failure
+    else:
+        assert result.events.committed == len(expected.events)
+    return result

@@ -1,0 +1,86 @@
+import csv
+import json
+
+import pytest
+from support import MODELS, PARALLEL_KERNELS, answer, cli, cli_json, simulated
+
+import pdes
+from models import shop
+
+
+def files_in(folder):
+    paths = [path for path in folder.rglob("*") if path.suffix in (".csv", ".txt")]
+    return {str(path.relative_to(folder)): path.read_text() for path in paths}
+
+
+def outputs(folder):
+    return {"out": folder, "log": folder / "log.txt", "trace": folder / "trace.csv"}
+
+
+@pytest.mark.parametrize(
+    "parameters", [{}, {"closes_after": 60}, {"closes_after": 60, "notice": 0}], ids=str
+)
+def test_log_rows_trace_tables_and_stop_are_the_same_under_every_kernel(parameters, tmp_path):
+    reference = pdes.run(shop.build(**parameters), **outputs(tmp_path / "sequential"))
+    expected = files_in(tmp_path / "sequential")
+    assert set(expected) == {"Till.csv", "rows/Receipt.csv", "log.txt", "trace.csv"}
+    assert expected["trace.csv"].count("\n") == 1 + reference.events.committed
+    assert "complaint" in expected["log.txt"]
+    for name, kernel in PARALLEL_KERNELS.items():
+        result = simulated(shop.build(**parameters), 3, **kernel, **outputs(tmp_path / name))
+        assert answer(result) == answer(reference)
+        assert files_in(tmp_path / name) == expected
+        assert name == "conservative" or result.events.rolled_back > 0
+
+
+def test_stop_ends_the_run_its_notice_after_the_event_that_asks():
+    at_once = pdes.run(shop.build(closes_after=60, notice=0))
+    assert at_once.tables["Till"]["served.count"].max() == 60
+    assert pdes.run(shop.build(closes_after=60, notice=3)).end_time == at_once.end_time + 3
+
+
+@pytest.mark.any_mpi
+def test_real_ranks_write_the_same_files(tmp_path):
+    pdes.run(shop.build(), until=3000, **outputs(tmp_path / "one"))
+    words = [f"--{name}={path}" for name, path in outputs(tmp_path / "three").items()]
+    printed = cli_json("run", MODELS / "shop.py", "--until", 3000, "-n", 3, *words)
+    found = files_in(tmp_path / "three")
+    assert found.items() >= files_in(tmp_path / "one").items()
+    assert json.loads((tmp_path / "three" / "summary.json").read_text()) == printed
+    header = "till,left,customer.arrived,customer.visits,customer.is_regular\n"
+    assert found["rows/Receipt.csv"].startswith(header)
+
+
+def test_names_stay_text_in_csv(tmp_path):
+    model, names = pdes.Model(until=5), ["=1+1", 'a,"b"\nc', "駅", "-5"]
+    model.add(shop.Till, 4, name=names, gap=1, service=1, closes_after=-1)
+    pdes.run(model, out=tmp_path)
+    with (tmp_path / "Till.csv").open(encoding="utf-8", newline="") as file:
+        assert [row["name"] for row in csv.DictReader(file)] == ["'=1+1", names[1], "駅", "'-5"]
+
+
+def test_earlier_results_are_replaced_only_by_force(tmp_path):
+    pdes.run(shop.build(), **outputs(tmp_path))
+    before = files_in(tmp_path)
+    with pytest.raises(pdes.InputError, match=r"exists already.*--force"):
+        pdes.run(shop.build(), seed=2, out=tmp_path)
+    assert files_in(tmp_path) == before
+    pdes.run(shop.build(), seed=2, force=True, **outputs(tmp_path))
+    assert files_in(tmp_path)["Till.csv"] != before["Till.csv"]
+
+
+@pytest.mark.parametrize("option", ["out", "checkpoint", "trace"])
+def test_a_place_that_cannot_be_written_is_refused_before_the_run(option, tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(pdes.InputError, match="cannot write in"):
+        pdes.run(shop.build(), until=1e15, **{option: tmp_path / "file" / "below"})
+
+
+def test_a_full_disk_is_named_and_the_earlier_files_are_kept(tmp_path):
+    pdes.run(shop.build(), **outputs(tmp_path))
+    before = files_in(tmp_path)
+    (tmp_path / "Till.csv.partial").symlink_to("/dev/full")
+    done = cli("run", MODELS / "shop.py", "--seed", 2, "--out", tmp_path, "--force")
+    assert done.returncode == 1
+    assert "Till.csv: No space left on device; earlier files are kept" in done.stderr
+    assert files_in(tmp_path) == before
