@@ -48,8 +48,8 @@ _REFUSED_SYNTAX: dict[type[ast.AST], str] = {
     ast.ImportFrom: "import; import at the top of the file",
     ast.Global: "global; state belongs in the LP's fields, where it can be rolled back",
     ast.Nonlocal: "nonlocal; state belongs in the LP's fields, where it can be rolled back",
-    ast.Yield: "yield; schedule an event",
-    ast.YieldFrom: "yield from; schedule an event",
+    ast.Yield: "yield outside a @pdes.process method",
+    ast.YieldFrom: "yield from outside a @pdes.process method",
     ast.JoinedStr: "an f-string outside self.log(...), raise or assert",
 }
 _PURE_MODULES = ("builtins", "math", "numpy", "operator", "_operator")
@@ -120,7 +120,7 @@ def located(filename: str, line: int, problem: str) -> CompileError:
 
 
 def read_source(function: FunctionType) -> Source:
-    definition = copy.deepcopy(_find_definition(function))
+    definition = copy.deepcopy(find_definition(function))
     source = Source(function, definition)
     definition.decorator_list, definition.returns = [], None
     arguments = definition.args
@@ -136,6 +136,14 @@ def read_source(function: FunctionType) -> Source:
     definition.body = body.body
     ast.fix_missing_locations(definition)
     return source
+
+
+def mangled(attribute: str, method: FunctionType) -> str:
+    """Return the name that Python gives to a private attribute within a method's class."""
+    scopes = method.__qualname__.split(".")
+    if attribute.startswith("__") and not attribute.endswith("__") and len(scopes) > 1:
+        return f"_{scopes[-2].lstrip('_')}{attribute}"
+    return attribute
 
 
 def as_constant(value: Any) -> Any:
@@ -164,7 +172,10 @@ def _definitions(text: str) -> dict[tuple[str, int], ast.FunctionDef]:
     return found
 
 
-def _find_definition(function: FunctionType) -> ast.FunctionDef:
+def find_definition(function: FunctionType) -> ast.FunctionDef:
+    """Return a function's tree, which is shared. A rewritten process carries its own."""
+    if "_tree" in function.__dict__:
+        return function.__dict__["_tree"]  # type: ignore[no-any-return]
     code = function.__code__
     linecache.checkcache(code.co_filename)
     text = "".join(linecache.getlines(code.co_filename, function.__globals__))
@@ -264,9 +275,7 @@ class _Resolver(ast.NodeTransformer):
         return node if value is _DYNAMIC else self.refer(self.checked(value, node), node)
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
-        scopes = self.source.function.__qualname__.split(".")
-        if node.attr.startswith("__") and not node.attr.endswith("__") and len(scopes) > 1:
-            node.attr = f"_{scopes[-2].lstrip('_')}{node.attr}"  # as Python does within a class
+        node.attr = mangled(node.attr, self.source.function)
         if not isinstance(node.ctx, ast.Load):
             self.refuse_global_store(node)
             self.source.assigned_attributes.add(node.attr)

@@ -65,6 +65,8 @@ class Survey:
             return f"{type(thing).__name__} {self._fact(inner)}"
         if isinstance(thing, FunctionType) and not _is_foreign(thing):
             return f"function {self._visit_function(thing)}"
+        if isinstance(thing, FunctionType):
+            self.attributes.update(thing.__dict__.get("_mentions", ()))
         if isinstance(thing, HandlerName):
             self.handlers.append(thing)
         if isinstance(thing, HandlerName | Inherited):
@@ -138,5 +140,5 @@ def _constant_text(constant: Any) -> str:
 
 def _lines_of(function: FunctionType) -> str:
     """Return a function's text, without blank lines and lines that are only comments."""
-    lines = inspect.getsourcelines(function)[0]
+    lines = inspect.getsourcelines(function.__dict__.get("_origin", function))[0]
     return "".join(line for line in lines if line.strip() and not line.lstrip().startswith("#"))

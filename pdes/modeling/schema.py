@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import functools
 import inspect
-from dataclasses import dataclass
+import numbers
+from dataclasses import dataclass, field, replace
 from types import FunctionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
 from pdes.dist.distribution import Distribution, Variate
-from pdes.errors import InputError
+from pdes.errors import InputError, unknown
 from pdes.modeling.containers import Container
 from pdes.modeling.lp import LP
 from pdes.modeling.table import Table
-from pdes.native.kinds import Inline, Kind, ReadOnlyArray
+from pdes.native.kinds import INT, Inline, Kind, ReadOnlyArray
 from pdes.native.struct import Struct, annotations_of, kind_of, value_kind
+from pdes.processes.resources import UNBOUNDED, Resource, Store
 
 Parameters = tuple[tuple[str, Kind], ...]
 
@@ -38,6 +40,17 @@ class Schema:
     fields: dict[str, Declared]
     start: FunctionType
     handlers: dict[str, FunctionType]
+    # For each resource and store, the hidden field that holds its capacity until start().
+    capacities: dict[str, str] = field(default_factory=dict)
+
+    def holder(self, name: str, given: Any) -> str:
+        """Return the field that takes a value which the model's builder gives under this name."""
+        if name not in self.fields:
+            declared = [other for other in self.fields if not other.startswith("_pdes_")]
+            raise InputError(unknown(f"field of {self.name}", name, declared))
+        if name in self.capacities:
+            _require_capacity(given, f"{self.name}.{name}")
+        return self.capacities.get(name, name)
 
     @property
     def name(self) -> str:
@@ -84,7 +97,50 @@ def schema_of(cls: type[LP]) -> Schema:
             handlers[name] = member
     hooks = [vars(base).get("start") for base in cls.__mro__ if not has_handler(base, "start")]
     start = next(hook for hook in hooks if isinstance(hook, FunctionType))
-    return Schema(cls, fields, start, handlers)
+    return _with_processes(Schema(cls, fields, start, handlers))
+
+
+def _with_processes(schema: Schema) -> Schema:
+    """Add the hidden fields and handlers of a class's processes, resources and stores, if any."""
+    cls, fields, capacities = schema.cls, dict(schema.fields), {}
+    for name, declared in schema.fields.items():
+        if declared.holds(Resource) or declared.holds(Store):
+            usual = 1 if declared.holds(Resource) else UNBOUNDED
+            capacity = usual if declared.default is None else declared.default
+            _require_capacity(capacity, f"{schema.name}.{name}")
+            capacities[name] = f"_pdes_capacity_{name}"
+            fields[name], fields[capacities[name]] = (
+                Declared(declared.kind),
+                Declared(INT, capacity),
+            )
+    methods = [
+        member.__dict__["_process"]
+        for base in reversed(cls.__mro__)
+        for member in vars(base).values()
+        if isinstance(member, FunctionType) and "_process" in member.__dict__
+    ]
+    if not (methods or capacities):
+        return schema
+    # The rewriter reads source as the compiler does, and the compiler imports this module.
+    from pdes.processes.expansion import expansion_of
+
+    expansion = expansion_of(schema, list(dict.fromkeys(methods)), capacities)
+    fields |= {name: Declared(_field_kind(hint, name)) for name, hint in expansion.fields.items()}
+    return replace(
+        schema,
+        fields=fields,
+        start=expansion.start,
+        handlers=expansion.handlers,
+        capacities=capacities,
+    )
+
+
+def _require_capacity(given: Any, where: str) -> None:
+    for capacity in (
+        np.unique(given) if isinstance(given, np.ndarray) else np.array(given, object).flat
+    ):
+        if not isinstance(capacity, numbers.Integral) or int(capacity) < 1:
+            raise InputError(f"{where} takes its capacity, a whole number from 1, not {capacity}")
 
 
 @functools.cache
@@ -122,6 +178,6 @@ def _field_kind(annotation: Any, where: str) -> Kind:
         raise InputError(
             f"{where} has the type {inspect.formatannotation(annotation)}; a field is an int, "
             "float, bool, Record, Handle, Queue[...], PriorityQueue[...], Table[int, float or "
-            "bool], Distribution, Stream or statistic"
+            "bool], Distribution, Stream, Resource, Store[...] or statistic"
         )
     return kind

@@ -1,0 +1,77 @@
+"""A process method as numbered blocks, and the locals that must outlast its waits."""
+
+from __future__ import annotations
+
+import ast
+from dataclasses import dataclass, field
+
+POSITION = "_pdes_at"
+# Begins the name of the hidden field through which a method returns its value.
+RESULT = "_pdes_result_"
+
+
+@dataclass(eq=False)
+class Block:
+    """Statements that end by setting the position to that of a successor, or by returning."""
+
+    number: int
+    body: list[ast.stmt] = field(default_factory=list)
+    successors: list[Block] = field(default_factory=list)
+    # Whether it is entered from a saved frame.
+    resumes: bool = False
+
+
+def reachable(entry: Block) -> list[Block]:
+    found, waiting = {entry}, [entry]
+    while waiting:
+        fresh = set(waiting.pop().successors) - found
+        found |= fresh
+        waiting += fresh
+    return sorted(found, key=lambda block: block.number)
+
+
+def lasting_names(blocks: list[Block]) -> set[str]:
+    """Return the names that may be read after a wait before they are assigned again."""
+    effects = {block: _effect(block.body) for block in blocks}
+    live = {block: set(effects[block][0]) for block in blocks}
+    changed = True
+    while changed:
+        changed = False
+        for block in reversed(blocks):
+            later = {name for successor in block.successors for name in live[successor]}
+            if fresh := later - effects[block][1] - live[block]:
+                live[block] |= fresh
+                changed = True
+    return {name for block in blocks if block.resumes for name in live[block]}
+
+
+def names_in(node: ast.AST, context: type[ast.expr_context]) -> set[str]:
+    return {n.id for n in ast.walk(node) if isinstance(n, ast.Name) and isinstance(n.ctx, context)}
+
+
+def _effect(statements: list[ast.stmt]) -> tuple[set[str], set[str]]:
+    """Return the names that may be read before they are assigned, and those surely assigned."""
+    read: set[str] = set()
+    assigned: set[str] = set()
+    for statement in statements:
+        reads, assigns = _effect_of_one(statement)
+        read |= reads - assigned
+        assigned |= assigns
+    return read, assigned
+
+
+def _effect_of_one(node: ast.stmt) -> tuple[set[str], set[str]]:
+    if isinstance(node, ast.If | ast.While):
+        (read, assigned), (else_read, else_assigned) = _effect(node.body), _effect(node.orelse)
+        both = assigned & else_assigned if isinstance(node, ast.If) else set()
+        return names_in(node.test, ast.Load) | read | else_read, both
+    if isinstance(node, ast.For):
+        within = _effect(node.body)[0] - names_in(node.target, ast.Store)
+        return names_in(node.iter, ast.Load) | within | _effect(node.orelse)[0], set()
+    read = names_in(node, ast.Load)
+    if isinstance(node, ast.Assign):
+        return read, {name for target in node.targets for name in names_in(target, ast.Store)}
+    if isinstance(node, ast.AnnAssign) and node.value:
+        return read, names_in(node.target, ast.Store)
+    changed = [n.target for n in ast.walk(node) if isinstance(n, ast.AugAssign)]
+    return read.union(*(names_in(target, ast.Store) for target in changed)), set()
