@@ -14,6 +14,9 @@ from pdes.modeling.model import Group, Model
 from pdes.modeling.statistics import Counter, Level, Tally
 from pdes.modeling.table import Table
 from pdes.native.record import Record
+from pdes.processes.host import Interrupt, Process, Steps
+from pdes.processes.marking import process
+from pdes.processes.resources import Resource, Store
 from pdes.runtime.api import resume, run
 from pdes.runtime.result import Figures, Result
 
@@ -27,19 +30,25 @@ __all__ = [
     "Group",
     "Handle",
     "InputError",
+    "Interrupt",
     "Level",
     "Model",
     "PriorityQueue",
+    "Process",
     "Queue",
     "Record",
+    "Resource",
     "Result",
     "RunError",
+    "Steps",
+    "Store",
     "Stream",
     "Table",
     "Tally",
     "__version__",
     "dist",
     "event",
+    "process",
     "resume",
     "run",
 ]

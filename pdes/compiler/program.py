@@ -106,7 +106,13 @@ def plan_program(model: Model) -> Program:
         lines += survey.places
     meaning = hashlib.sha256("\n".join(facts).encode()).hexdigest()
     title = "the model (" + ", ".join(model._schemas) + ")"
-    unit = Unit(title, tuple(exports), ("modeling", "dist"), f"{meaning} {lines}", slots.by_name)
+    unit = Unit(
+        title,
+        tuple(exports),
+        ("modeling", "dist", "processes"),
+        f"{meaning} {lines}",
+        slots.by_name,
+    )
     return Program(classes, slots.numbered, unit, meaning)
 
 

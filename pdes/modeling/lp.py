@@ -19,6 +19,7 @@ from pdes.modeling.primitives import (
 )
 from pdes.native.primitives import address_of, as_float, as_int, inline
 from pdes.native.record import Record
+from pdes.processes.host import Host
 
 F = TypeVar("F", bound=Callable[..., None])
 Payload = TypeVarTuple("Payload")
@@ -40,7 +41,7 @@ class Handle(Record):
     _number: int = 0
 
 
-class LP:
+class LP(Host):
     """A logical process: a piece of state that changes only by handling its events.
 
     Annotated fields are the state. Methods marked `@pdes.event` handle events, and may call other

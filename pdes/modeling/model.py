@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pdes.errors import InputError, unknown
+from pdes.errors import InputError
 from pdes.modeling.lp import LP
 from pdes.modeling.schema import Schema, schema_of
 from pdes.modeling.values import checked_count, checked_time, checked_value, numbers_of
@@ -42,10 +42,8 @@ class Group:
         """
         schema, checked = self._schema, {}
         for name, given in fields.items():
-            if name not in schema.fields:
-                raise InputError(unknown(f"field of {schema.name}", name, schema.fields))
-            where = f"{schema.name}.{name}"
-            checked[name] = checked_value(schema.fields[name], given, self._count, where)
+            holder, where = schema.holder(name, given), f"{schema.name}.{name}"
+            checked[holder] = checked_value(schema.fields[holder], given, self._count, where)
         self._values.update(checked)
 
 
