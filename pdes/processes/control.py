@@ -70,19 +70,25 @@ def has_yield(node: ast.AST) -> bool:
     return any(isinstance(part, ast.Yield | ast.YieldFrom) for part in own_nodes(node))
 
 
-def _leaves(node: ast.AST, in_loop: bool = False) -> bool:
+def _leaves(node: ast.AST, in_loop: bool = False, in_except: bool = False) -> bool:
     """Tell whether control can leave a statement other than by its end or by an error."""
-    if isinstance(node, ast.Return) or (isinstance(node, ast.Raise) and node.exc is None):
+    if isinstance(node, ast.Return):
         return True
+    if isinstance(node, ast.Raise):
+        return node.exc is None and not in_except
     if isinstance(node, ast.Break | ast.Continue):
         return not in_loop
     body = node.body if isinstance(node, ast.For | ast.While) else []
     children = () if isinstance(node, _NESTED) else ast.iter_child_nodes(node)
-    return any(_leaves(child, in_loop or child in body) for child in children)
+    in_except = in_except or isinstance(node, ast.ExceptHandler)
+    return any(_leaves(child, in_loop or child in body, in_except) for child in children)
 
 
 class Cutter(ABC):
-    def __init__(self, method: FunctionType, tree: ast.FunctionDef) -> None:
+    def __init__(self, method: FunctionType, tree: ast.FunctionDef, *, is_typed: bool) -> None:
+        self.is_typed = is_typed
+        # Where the method returns with no value.
+        self.empty_exits: dict[Block, ast.AST] = {}
         self.method, self.tree, self.key = method, tree, key_of(method)
         self.lp = method.__code__.co_varnames[0]
         self.count = 0
@@ -181,16 +187,49 @@ class Cutter(ABC):
     def cut_method(self) -> None:
         self.entry.resumes = True
         self.cut(self.tree.body)
-        self.leave(GO, self.tree)
+        self.cut_return(ast.copy_location(ast.Return(None), self.tree))
 
     def cut(self, statements: list[ast.stmt]) -> None:
         for node in copy.deepcopy(statements):
-            if not (has_yield(node) or _leaves(node) or any(map(self.acquires, own_nodes(node)))):
+            waits = has_yield(node) or any(map(self.acquires, own_nodes(node)))
+            if not (waits or _leaves(node)):
                 self.current.body.append(node)
+            elif not waits and isinstance(node, ast.Try | ast.With | ast.Match):
+                self.keep_whole(node)
             elif cut := getattr(self, f"cut_{type(node).__name__.lower()}", None):
                 cut(node)
             else:
                 self.cut_simple(node)
+
+    def keep_whole(self, node: ast.stmt) -> None:
+        """Emit a statement that does not wait as it is, but with jumps for its ways out."""
+        holder = self.current
+        self.redirect(node, holder)
+        self.current = holder
+        holder.body.append(node)
+        self.go_on(self.block(), node)
+
+    def redirect(self, node: Any, holder: Block) -> None:
+        for name in ("body", "orelse", "finalbody", "handlers", "cases"):
+            parts = getattr(node, name, [])
+            for at, part in reversed(list(enumerate(parts))):
+                if name == "body" and isinstance(node, ast.For | ast.While):
+                    if _leaves(part, in_loop=True, in_except=True):
+                        raise self.error(part, "move this return out of the loop, or use break")
+                elif isinstance(part, ast.Return | ast.Break | ast.Continue):
+                    parts[at : at + 1] = self.way_out(part, holder)
+                elif not isinstance(part, _NESTED):
+                    self.redirect(part, holder)
+
+    def way_out(self, node: ast.stmt, holder: Block) -> list[ast.stmt]:
+        self.current = in_place = self.block()
+        if isinstance(node, ast.Return) and node.value:
+            node.value = expression(self.keep(node.value), node)
+        self.current = self.block()
+        holder.successors.append(self.current)
+        jump = fill(f"{POSITION} = {self.current.number}; continue", node)
+        self.cut([node])
+        return in_place.body + jump
 
     def cut_simple(self, node: Any) -> None:
         if not isinstance(node, ast.Expr | ast.Assign | ast.AnnAssign | ast.AugAssign):
@@ -224,6 +263,10 @@ class Cutter(ABC):
             pass
         if result:
             self.emit(f"LP.{RESULT}{self.key} = {result}", node)
+        elif self.is_typed:
+            self.empty_exits[self.current] = node
+        else:
+            self.emit(f"LP.{RESULT}{self.key} = None", node)
         self.leave(GO, node)
 
     def cut_break(self, node: ast.Break) -> None:
@@ -264,6 +307,11 @@ class Cutter(ABC):
         self.cut_else(node, otherwise, loop.after)
 
     def cut_for(self, node: ast.For) -> None:
+        if not self.is_typed:
+            walk = self.keep(expression("_pdes_o.Walk(OVER)", node, OVER=self.plain(node.iter)))
+            head = fill(f"TARGET = {walk}.item", node, TARGET=node.target)
+            self.cut_loop(node, expression(f"{walk}.advance()", node), head)
+            return
         index = self.keep(expression("0", node))
         test, item = self.walk(self.plain(node.iter), index)
         head = fill(f"TARGET = ITEM; {index} += 1", node, TARGET=node.target, ITEM=item)
@@ -284,6 +332,9 @@ class Cutter(ABC):
                 return test, expression(f"({start} + {index}, ITEM)", over, ITEM=item)
         if isinstance(over, ast.Tuple):
             over = expression(f"({''.join(self.keep(item) + ', ' for item in over.elts)})", over)
+        elif isinstance(over, ast.Subscript) and not isinstance(over.slice, ast.Slice | ast.Tuple):
+            row = self.keep(over.slice)
+            over = expression(f"TABLE[{row}]", over, TABLE=over.value)
         elif not isinstance(over, ast.Name | ast.Attribute):
             problem = "a loop that waits can run over a range, a tuple, a field or enumerate of one"
             raise self.error(over, problem)

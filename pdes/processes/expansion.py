@@ -14,17 +14,27 @@ from typing import Any, get_type_hints
 from pdes.errors import InputError
 from pdes.modeling.containers import Queue
 from pdes.modeling.lp import LP
+from pdes.modeling.python_lp import PythonLP
 from pdes.modeling.schema import Schema, payload_of
 from pdes.native.struct import annotations_of
-from pdes.processes import scheduler
+from pdes.processes import objects, scheduler
 from pdes.processes.frames import NAMES, Machine, record_of, zero_of
-from pdes.processes.host import WAKE, Process
-from pdes.processes.marking import entry_of, key_of
+from pdes.processes.host import WAKE, WHAT_TO_YIELD, Process
+from pdes.processes.marking import arguments_of, copy_defaults, entry_of, key_of, parameters_of
 from pdes.processes.resources import UNBOUNDED, Store
 from pdes.processes.syntax import define, fill, first_line
-from pdes.processes.waits import WHAT_TO_YIELD, Needs
+from pdes.processes.waits import Needs
 
 _KEPT = "_pdes_expansion"
+_MAIL = "_pdes_mail_"
+_SETTLING = "_pdes_settle(_pdes_lp)"
+_PLAIN_FORMS = {
+    int: "0",
+    Queue: "_pdes_o.queue()",
+    Store: "_pdes_o.Store()",
+    scheduler.Line: "_pdes_o.Line()",
+    scheduler.Books: "_pdes_o.Books()",
+}
 
 _RUN = """
 def run(LP, slot, signal):
@@ -101,32 +111,54 @@ def expansion_of(
 
 
 def _expand(schema: Schema, methods: list[FunctionType], capacities: dict[str, str]) -> Expansion:
-    cls, start, handlers = schema.cls, schema.start, schema.handlers
-    fields = {name: hint for name, hint in annotations_of(cls).items() if name in schema.fields}
-    opening = [
-        f"_pdes_lp.{name}._capacity = _pdes_lp.{holder}" for name, holder in capacities.items()
-    ]
-    if not methods:
-        return Expansion({}, _wrapped(start, opening, [], {}), handlers)
+    cls, is_typed = schema.cls, not issubclass(schema.cls, PythonLP)
     if len({key_of(method) for method in methods}) < len(methods):
         raise InputError(f"{cls.__name__} inherits processes from two classes of one name")
-    known, needs = fields | scheduler.FIELDS, Needs()
-    machines = [Machine(method, at, cls, known, needs) for at, method in enumerate(methods)]
-    letters = {name: _letter(handlers[name]) for name in sorted(needs.mailboxes)}
-    known |= {f"_pdes_mail_{name}": Store[letter] for name, letter in letters.items()}  # type: ignore[valid-type]
-    opening += [f"_pdes_lp._pdes_mail_{name}._capacity = {UNBOUNDED}" for name in letters]
-    _infer(machines, known, needs)
-    steps = [_install(machine, cls, known) for machine in machines]
-    known |= dict.fromkeys(needs.lines, scheduler.Line)
-    names = _drivers(methods[0], steps, needs)
-    wrapped = {
-        name: _wrapped_handler(name, handler, letters.get(name), names)
-        for name, handler in handlers.items()
+    own = {
+        name: hint
+        for name, hint in annotations_of(cls).items()
+        if not inspect.isfunction(getattr(cls, name, None))
     }
-    wrapped[WAKE] = _function(_WAKE, methods[0], names)
-    wrapped[WAKE].__annotations__ = {"slot": int}
-    hidden = {name: annotation for name, annotation in known.items() if name not in fields}
-    return Expansion(hidden, _wrapped(start, opening, ["_pdes_settle(_pdes_lp)"], names), wrapped)
+    known, needs = own | (scheduler.FIELDS if methods else {}), Needs()
+    machines = [Machine(method, at, cls, known, needs) for at, method in enumerate(methods)]
+    letters = {
+        name: _letter(schema.handlers[name]) if is_typed else objects.pack
+        for name in sorted(needs.mailboxes)
+    }
+    known |= {_MAIL + name: Store[letter] for name, letter in letters.items()}  # type: ignore[valid-type]
+    known |= dict.fromkeys(needs.lines, scheduler.Line)
+    if is_typed:
+        _infer(machines, known, needs)
+    steps = [_install(machine, cls, known) for machine in machines]
+    hidden = {name: annotation for name, annotation in known.items() if name not in own}
+    opening = [] if is_typed else _furnishing(hidden, known, capacities)
+    opening += [f"_pdes_lp.{name}._capacity = _pdes_lp.{at}" for name, at in capacities.items()]
+    opening += [f"_pdes_lp.{_MAIL}{name}._capacity = {UNBOUNDED}" for name in letters]
+    if not methods:
+        return Expansion({}, _wrapped(schema.start, opening, [], {}), schema.handlers)
+    names = _drivers(methods[0], steps, needs)
+    handlers = {
+        name: _wrapped_handler(name, handler, letters.get(name), names)
+        for name, handler in schema.handlers.items()
+    }
+    handlers[WAKE] = _function(_WAKE, methods[0], names)
+    handlers[WAKE].__annotations__ = {"slot": int}
+    start = _wrapped(schema.start, opening, [_SETTLING], names)
+    return Expansion(hidden if is_typed else {}, start, handlers)
+
+
+def _furnishing(
+    hidden: dict[str, Any], known: dict[str, Any], capacities: dict[str, str]
+) -> list[str]:
+    """Return the statements that give a `PythonLP` plain attributes in place of typed fields."""
+    statements = []
+    for name in [*hidden, *capacities]:
+        for typed, plain in _PLAIN_FORMS.items():
+            if issubclass(known[name], typed):
+                # These are indexed at random, which a deque is slow at.
+                is_table = name == "_pdes_tasks" or name.startswith("_pdes_frames_")
+                statements.append(f"_pdes_lp.{name} = {'[]' if is_table else plain}")
+    return statements
 
 
 def _infer(machines: list[Machine], known: dict[str, Any], needs: Needs) -> None:
@@ -140,20 +172,21 @@ def _infer(machines: list[Machine], known: dict[str, Any], needs: Needs) -> None
         for method, node in needs.joined:
             if method is machine.method and machine.inference.of(node) is not Process:
                 raise machine.rewriter.error(node, WHAT_TO_YIELD)
-        machine.check_results(known)
+        machine.check_results(known, needs)
 
 
 def _install(machine: Machine, cls: type[LP], known: dict[str, Any]) -> FunctionType:
-    frame = machine.frame_record()
+    is_typed = machine.rewriter.is_typed
+    frame: Any = machine.frame_record() if is_typed else objects.pack
     known[machine.frames], known[machine.free] = Queue[frame], Queue[int]  # type: ignore[valid-type]
-    blanks = {name: zero_of(machine.inference.local(name)) for name in machine.saved}
+    blanks = {
+        name: zero_of(machine.inference.local(name)) if is_typed else None for name in machine.saved
+    }
     members = {
         entry_of(machine.method): machine.entry(frame, blanks),
         "_pdes_interrupt": scheduler.interrupt,
         "_pdes_is_alive": scheduler.is_alive,
         "_pdes_active": scheduler.active,
-        "_pdes_schedule": LP.schedule,
-        "_pdes_cancel": LP.cancel,
     }
     for name, member in members.items():
         setattr(cls, name, member)
@@ -173,33 +206,30 @@ def _function(template: str, origin: FunctionType, names: dict[str, Any]) -> Fun
     return define(fill(template, first_line(origin))[0], origin, NAMES | names)
 
 
-def _payload(handler: FunctionType) -> dict[str, Any]:
-    """Return the annotations of a handler's payload, under names of our own."""
-    names, hints = [name for name, _ in payload_of(handler)], get_type_hints(handler)
-    return {f"value{index}": hints[name] for index, name in enumerate(names)}
-
-
 def _letter(handler: FunctionType) -> Any:
-    return record_of(handler.__name__, _payload(handler) or {"nothing": int})
+    """Return the record in which a handler's payload waits to be received."""
+    hints = get_type_hints(handler)
+    members = {f"value{at}": hints[name] for at, (name, _) in enumerate(payload_of(handler))}
+    return record_of(handler.__name__, members or {"nothing": int})
 
 
 def _wrapped_handler(
     name: str, handler: FunctionType, letter: Any, names: dict[str, Any]
 ) -> FunctionType:
-    payload = [parameter for parameter, _ in payload_of(handler)]
-    after = ["_pdes_settle(_pdes_lp)"]
-    if letter:
-        after.insert(0, f"_pdes_lp._pdes_mail_{name}.put(_pdes_Letter({', '.join(payload) or 0}))")
-    function = _wrapped(handler, [], after, names | {"_pdes_Letter": letter})
-    function.__annotations__ = get_type_hints(handler)
-    return function
+    posting = f"_pdes_lp.{_MAIL}{name}.put(_pdes_Letter({arguments_of(handler)[2:] or 0}))"
+    after = [posting, _SETTLING] if letter else [_SETTLING]
+    return _wrapped(handler, [], after, names | ({"_pdes_Letter": letter} if letter else {}))
 
 
 def _wrapped(
     method: FunctionType, before: list[str], after: list[str], names: dict[str, Any]
 ) -> FunctionType:
     """Return a function that calls a method between other statements."""
-    parameters = ", ".join(["_pdes_lp", *list(inspect.signature(method).parameters)[1:]])
-    body = "; ".join([*before, f"_pdes_method({parameters})", *after])
-    template = f"def {method.__name__}({parameters}): {body}"
-    return _function(template, method, names | {"_pdes_method": method})
+    lp = next(iter(inspect.signature(method).parameters))
+    call = f"_pdes_method(_pdes_lp{arguments_of(method)})"
+    body = "; ".join([f"_pdes_lp = {lp}", *before, call, *after])
+    template = f"def {method.__name__}({parameters_of(method)}): {body}"
+    function = _function(template, method, names | {"_pdes_method": method})
+    function.__annotations__ = method.__annotations__
+    copy_defaults(method, function)
+    return function

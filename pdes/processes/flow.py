@@ -68,6 +68,15 @@ def _effect_of_one(node: ast.stmt) -> tuple[set[str], set[str]]:
     if isinstance(node, ast.For):
         within = _effect(node.body)[0] - names_in(node.target, ast.Store)
         return names_in(node.iter, ast.Load) | within | _effect(node.orelse)[0], set()
+    if isinstance(node, ast.With):
+        bound = {name for item in node.items for name in names_in(item, ast.Store)}
+        opening = {name for item in node.items for name in names_in(item, ast.Load)}
+        return opening | _effect(node.body)[0] - bound, bound
+    if isinstance(node, ast.Try):
+        parts = [_effect(node.body + node.orelse), *(_effect(c.body) for c in node.handlers)]
+        read = _effect(node.finalbody)[0].union(*(reads for reads, _ in parts))
+        assigned = set.intersection(*(assigns for _, assigns in parts))
+        return read - {clause.name for clause in node.handlers}, assigned
     read = names_in(node, ast.Load)
     if isinstance(node, ast.Assign):
         return read, {name for target in node.targets for name in names_in(target, ast.Store)}

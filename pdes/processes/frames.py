@@ -12,9 +12,9 @@ from pdes.compiler.source import find_definition, mangled
 from pdes.native.kinds import Scalar, Value
 from pdes.native.record import Record
 from pdes.native.struct import kind_of
-from pdes.processes import scheduler
+from pdes.processes import objects, scheduler
 from pdes.processes.flow import POSITION, RESULT, lasting_names, names_in, reachable
-from pdes.processes.host import Interrupt
+from pdes.processes.host import Host, Interrupt
 from pdes.processes.inference import Inference
 from pdes.processes.marking import copy_defaults, entry_of, parameters_of
 from pdes.processes.syntax import define, fill
@@ -23,6 +23,8 @@ from pdes.processes.waits import Needs, Rewriter
 # What rewritten code refers to, under names that no model hides.
 NAMES = {
     "_pdes_s": scheduler,
+    "_pdes_o": objects,
+    "_pdes_Host": Host,
     "_pdes_len": len,
     "_pdes_range": range,
     "_pdes_Interrupt": Interrupt,
@@ -66,13 +68,23 @@ class Machine:
         self.statements = [statement for block in self.blocks for statement in block.body]
         self.lp, *self.parameters = inspect.signature(method).parameters
         assigned = {name for node in self.statements for name in names_in(node, ast.Store)}
-        self.saved = sorted(lasting_names(self.blocks) & {*assigned, *self.parameters} - _PASSED)
+        assigned |= {*method.__code__.co_varnames[1:], *method.__code__.co_cellvars} - {self.lp}
+        self.saved = sorted(lasting_names(self.blocks) & assigned - _PASSED)
+        self.refuse_unsavable_names()
         self.frames, self.free = (
             f"_pdes_{what}_{self.rewriter.key}" for what in ("frames", "free")
         )
         self.names = NAMES | {"_pdes_n": number}
         self.inference = Inference(define(self.tree_of_locals(), method, self.names), cls, fields)
         self.inference.declared = Inference(method, cls, fields).declared | {self.lp: cls}
+
+    def refuse_unsavable_names(self) -> None:
+        for statement in self.statements:
+            if deleted := names_in(statement, ast.Del).intersection(self.saved):
+                problem = f"{min(deleted)!r} lasts across a wait, so it cannot be deleted"
+                raise self.rewriter.error(statement, problem)
+            if self.lp in names_in(statement, ast.Store):
+                raise self.rewriter.error(statement, f"a process cannot assign to {self.lp}")
 
     def tree_of_locals(self) -> ast.stmt:
         """Return a function with the method's locals, through which to look up other names."""
@@ -93,7 +105,11 @@ class Machine:
                 raise self.untyped(name)
         return record_of(self.method.__name__, members)
 
-    def check_results(self, fields: dict[str, Any]) -> None:
+    def check_results(self, fields: dict[str, Any], needs: Needs) -> None:
+        for block, place in self.rewriter.empty_exits.items():
+            if self.method in needs.valued and block in self.blocks:
+                problem = "this process's value is used, so it must return one on every path"
+                raise self.rewriter.error(place, problem)
         for statement in self.statements:
             for node in ast.walk(statement):
                 is_result = isinstance(node, ast.Attribute) and node.attr.startswith(RESULT)
@@ -105,7 +121,7 @@ class Machine:
                     raise self.rewriter.error(node, problem)
 
     def untyped(self, name: str) -> Exception:
-        place = next(node for node in self.statements if name in names_in(node, ast.Store))
+        place = next((s for s in self.statements if name in names_in(s, ast.Store)), self.tree)
         advice = f"{name!r} lasts across a wait; annotate it ({name}: float = ...)"
         if name.startswith("_pdes_"):
             advice = "a value here lasts across a wait; assign it first to a local, annotated"
@@ -136,6 +152,7 @@ class Machine:
                 while True:
                     pass
                 if {POSITION} < 0:
+                    {"" if self.rewriter.is_typed else f"{self.lp}.{self.frames}[_pdes_frame] = None"}
                     {self.lp}.{self.free}.append(_pdes_frame)
                     return _pdes_s.leave({self.lp}, _pdes_slot, _pdes_caller, _pdes_signal)
                 {self.lp}.{self.frames}[_pdes_frame] = _pdes_Frame({state})

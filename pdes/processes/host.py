@@ -13,6 +13,10 @@ Steps: TypeAlias = Generator[Any, Any, Any]
 """The return annotation of a process method, for those who annotate."""
 
 WAKE = "_pdes_wake"
+WHAT_TO_YIELD = (
+    "a process can yield self.hold(...), self.wait_until(...), self.receive(...), a process, "
+    "or the request(), put(...) or get() of a field"
+)
 
 
 class Interrupt(Exception):

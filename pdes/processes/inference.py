@@ -84,8 +84,7 @@ class Inference:
         elif isinstance(target, ast.Attribute) and target.attr.startswith(RESULT):
             self.fields[target.attr] = widest([self.fields.get(target.attr), found])
         elif isinstance(target, ast.Tuple):
-            if isinstance(found, type) and issubclass(found, Record):
-                found = tuple(map(_plain, annotations_of(found).values()))
+            found = _unpacked(found)
             for part, each in zip(target.elts, found if type(found) is tuple else (), strict=False):
                 self.bind(part, each)
 
@@ -123,11 +122,10 @@ class Inference:
             case ast.Tuple(items):
                 return tuple(map(self.of, items))
             case ast.Subscript(holder, index):
-                whole = self.of(holder)
+                whole = _unpacked(self.of(holder))
                 if type(whole) is tuple and isinstance(index, ast.Constant):
                     return dict(enumerate(whole)).get(index.value)  # type: ignore[arg-type]
-                # A table's dimensions are not known yet, so a row counts as a number.
-                return whole if whole in _NUMBERS else _item(whole)
+                return _item(whole)
             case ast.Call():
                 return self.call(node)
         return None
@@ -213,7 +211,14 @@ def _type_of(constant: Any) -> Any:
     return tuple(map(_type_of, constant)) if type(constant) is tuple else type(constant)
 
 
+def _unpacked(found: Any) -> Any:
+    is_record = isinstance(found, type) and issubclass(found, Record)
+    return tuple(map(_plain, annotations_of(found).values())) if is_record else found
+
+
 def _item(whole: Any) -> Any:
+    if whole in _NUMBERS:  # a row of a table, whose dimensions are not known yet
+        return whole
     if type(whole) is tuple:
         return widest(whole)
     return _plain(

@@ -27,10 +27,7 @@ def process(method: Callable[P, Generator[Any, Any, Any] | Iterator[Any]]) -> Ca
     parameters = inspect.signature(method).parameters.values()
     if not parameters or any(p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in parameters):
         raise InputError(f"the process {method.__qualname__} must take self and named parameters")
-    lp, *others = parameters
-    passed = "".join(
-        f", {p.name}={p.name}" if p.kind is p.KEYWORD_ONLY else f", {p.name}" for p in others
-    )
+    lp, passed = next(iter(parameters)), arguments_of(method)
     template = f"""
         def {method.__name__}({parameters_of(method)}):
             return _pdes_s.launch({lp.name}, {lp.name}.{entry_of(method)}(_pdes_s.NO_CALLER{passed}))
@@ -66,6 +63,13 @@ def parameters_of(method: FunctionType, *inserted: str) -> str:
     )
     extra = [lp.replace(name=name) for name in inserted]
     return str(inspect.Signature([lp, *extra, *others]))[1:-1]
+
+
+def arguments_of(method: FunctionType) -> str:
+    """Write the arguments that pass on all of a method's parameters but the first."""
+    forms = {"KEYWORD_ONLY": ", {0}={0}", "VAR_POSITIONAL": ", *{0}", "VAR_KEYWORD": ", **{0}"}
+    _, *others = inspect.signature(method).parameters.values()
+    return "".join(forms.get(other.kind.name, ", {0}").format(other.name) for other in others)
 
 
 def copy_defaults(source: FunctionType, target: FunctionType) -> None:

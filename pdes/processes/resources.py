@@ -12,6 +12,8 @@ from pdes.native.struct import Struct
 T = TypeVar("T")
 
 UNBOUNDED = 2**63 - 1
+FULL = "the store is full; a process can wait for room with yield"
+EMPTY = "the store is empty; a process can wait for an item with yield"
 
 
 class Resource(Struct):
@@ -64,7 +66,7 @@ class Store(Container, Generic[T]):
     def put(self, item: T, /, *, timeout: float = 0.0) -> Any:
         """Add an item. A process yields this to wait for room; without `yield`, room is a must."""
         if len(self) >= self._capacity:
-            raise RuntimeError("the store is full; a process can wait for room with yield")
+            raise RuntimeError(FULL)
         self._store.make_room(self._start, self._end)
         store_item(self, self._store.address(self._end), item)
         self._end += 1
@@ -72,7 +74,7 @@ class Store(Container, Generic[T]):
     def get(self, *, timeout: float = 0.0) -> T:
         """Take the oldest item. A process yields this to wait for one."""
         if len(self) == 0:
-            raise RuntimeError("the store is empty; a process can wait for an item with yield")
+            raise RuntimeError(EMPTY)
         item = self[0]
         self._store.remember(self._start)
         self._start += 1

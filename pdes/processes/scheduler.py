@@ -139,8 +139,8 @@ def leave(lp: Any, slot: int, caller: Call, signal: int) -> int:
 
 
 @inline
-def start_timer(lp: Any, slot: int, delay: float) -> Handle:
-    return lp._pdes_schedule(delay, lp._pdes_wake, slot)  # type: ignore[no-any-return]
+def start_timer(lp: Any, slot: int, delay: float, wake: Any) -> Handle:
+    return lp._pdes_schedule(delay, wake, slot)  # type: ignore[no-any-return]
 
 
 @cancels

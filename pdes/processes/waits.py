@@ -9,9 +9,10 @@ from types import FunctionType
 from typing import Any
 
 from pdes.modeling.schema import has_handler
+from pdes.modeling.python_lp import PythonLP
 from pdes.processes.control import Cleanup, Cutter, own_nodes
 from pdes.processes.flow import RESULT, names_in
-from pdes.processes.host import Host
+from pdes.processes.host import WAKE, WHAT_TO_YIELD, Host
 from pdes.processes.marking import entry_of, generator_of, key_of
 from pdes.processes.resources import Resource, Store
 from pdes.processes.scheduler import GO, INTERRUPTED, TIMED_OUT
@@ -19,10 +20,6 @@ from pdes.processes.syntax import expression, fill, global_value
 
 _WAITS = (Host.hold, Host.wait_until, Host.receive, Resource.request, Store.put, Store.get)
 _NEED_YIELD = _WAITS[:4]
-WHAT_TO_YIELD = (
-    "a process can yield self.hold(...), self.wait_until(...), self.receive(...), a process, "
-    "or the request(), put(...) or get() of a field"
-)
 
 Arguments = dict[str, ast.expr]
 
@@ -36,6 +33,8 @@ class Needs:
     # The handlers whose events are received.
     mailboxes: set[str] = field(default_factory=set)
     watches: bool = False
+    # The methods whose value is used.
+    valued: set[FunctionType] = field(default_factory=set)
     # Expressions that are yielded as processes, by the method in which they stand.
     joined: list[tuple[FunctionType, ast.expr]] = field(default_factory=list)
 
@@ -58,7 +57,7 @@ class Rewriter(Cutter):
         fields: dict[str, Any],
         needs: Needs,
     ) -> None:
-        super().__init__(method, tree)
+        super().__init__(method, tree, is_typed=not issubclass(cls, PythonLP))
         self.cls, self.fields, self.needs = cls, fields, needs
         self.requests: dict[str, Request] = {}
         self.refuse_lost_waits()
@@ -124,6 +123,7 @@ class Rewriter(Cutter):
         entry.args += node.args
         entry.keywords += node.keywords
         self.emit("_pdes_s.descend(LP, _pdes_slot, ENTRY)", node, ENTRY=entry)
+        self.needs.valued |= {method} if wanted else set()
         self.suspend("GO", node)
         self.throw(node, timed=True)
         return expression(f"{self.lp}.{RESULT}{key_of(method)}", node) if wanted else None
@@ -136,7 +136,9 @@ class Rewriter(Cutter):
 
     def ticket(self, place: ast.AST, delay: ast.expr | None) -> ast.expr:
         timer = (
-            f"_pdes_s.start_timer({self.lp}, _pdes_slot, DELAY)" if delay else "_pdes_s.NO_TIMER"
+            f"_pdes_s.start_timer({self.lp}, _pdes_slot, DELAY, _pdes_Host.{WAKE})"
+            if delay
+            else "_pdes_s.NO_TIMER"
         )
         holes = {"DELAY": delay} if delay else {}
         return expression(f"_pdes_s.pause({self.lp}, _pdes_slot, {timer})", place, **holes)
@@ -193,7 +195,7 @@ class Rewriter(Cutter):
         self.needs.mailboxes.add(name)
         letter = self.keep(self.wait_get(place, f"_pdes_mail_{name}", arguments))
         count = len(inspect.signature(getattr(self.cls, name)).parameters) - 1
-        values = ", ".join(f"{letter}.value{index}" for index in range(count))
+        values = ", ".join(f"{letter}[{index}]" for index in range(count))
         return expression(values, place) if count else None
 
     def wait_until(self, place: ast.AST, _: str, arguments: Arguments) -> None:
@@ -203,7 +205,8 @@ class Rewriter(Cutter):
         self.watch(place, condition.body, "LP._pdes_watchers.append(TICKET)", self.kept(arguments))
 
     def join(self, node: ast.expr) -> None:
-        process = self.keep(node)
+        checked = expression("_pdes_o.as_process(VALUE)", node, VALUE=node)
+        process = self.keep(node if self.is_typed else checked)
         self.needs.joined.append((self.method, expression(process, node)))
         has_ended = expression(f"not _pdes_s.is_alive({self.lp}, {process})", node)
         self.watch(node, has_ended, f"_pdes_s.join(LP, {process}, TICKET)", {})
