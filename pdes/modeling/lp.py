@@ -118,6 +118,9 @@ class LP(Host):
         elif owner >= 0:
             raise SendError(f"cancel of an event of LP {owner}; an LP can cancel only its own")
 
+    # Processes use these, which a model's own `schedule` or `cancel` does not hide.
+    _pdes_schedule, _pdes_cancel = schedule, cancel
+
     @inline
     def promise(self, *, time: float = 0.0, delay: float = 0.0) -> None:
         """Give more lookahead than the links declare, from what this LP knows now.
