@@ -2,21 +2,38 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 from dataclasses import dataclass, replace
+from types import FunctionType
 
 from pdes.compiler.survey import Survey
 from pdes.compiler.unit import Export, Slot, Unit
 from pdes.engine.event import Process, Promise
 from pdes.engine.forward import START
-from pdes.errors import InputError
+from pdes.errors import CompileError, InputError
+from pdes.interpreted.reach import Reach
 from pdes.modeling.lp import LP
 from pdes.modeling.model import Model
-from pdes.modeling.schema import Schema, is_handler, payload_of
-from pdes.native.kinds import Field, Inline, Kind, Layout, ReadOnlyArray
-from pdes.native.struct import layout_of
+from pdes.modeling.python_lp import PythonLP
+from pdes.modeling.schema import Parameters, Schema, is_handler, payload_of
+from pdes.native.kinds import WORD, Field, Inline, Kind, Layout, ReadOnlyArray
+from pdes.native.record import Record
+from pdes.native.struct import layout_of, value_kind
 
 MOST_SLOTS = 2**15 - 1
+# Python code is taken to use these, since that costs it next to nothing.
+_ALWAYS_USED = frozenset({"cancel", "log", "promise", "write"})
+
+
+class AnyPythonValues(Record):
+    """What an event holds for a handler that takes more than numbers and records: a key."""
+
+    first: int
+    second: int
+
+
+PYTHON_PAYLOAD: Parameters = (("payload", value_kind(AnyPythonValues, "a key")),)
 
 
 @dataclass(frozen=True)
@@ -30,6 +47,8 @@ class CompiledClass:
     # The names of the members of `LP` that its handlers may use.
     uses: frozenset[str]
     written: frozenset[str]
+    # In place of exports, if it runs as Python.
+    functions: dict[int, FunctionType]
 
 
 @dataclass(frozen=True)
@@ -39,6 +58,12 @@ class Program:
     unit: Unit
     # A fingerprint of what the handlers do, whichever files and lines they stand in.
     meaning: str
+    # The slot of each function that Python code may name in a send.
+    routes: dict[FunctionType, Slot]
+
+    @property
+    def runs_python(self) -> bool:
+        return any(cls.functions for cls in self.classes)
 
     def uses(self, *members: str) -> bool:
         return any(member in cls.uses for cls in self.classes for member in members)
@@ -50,16 +75,17 @@ class _Slots:
     def __init__(self) -> None:
         self.numbered = [Slot(START, "start", ())]
         self.by_name: dict[tuple[type, str], Slot] = {}
+        self.by_function: dict[FunctionType, Slot] = {}
         self._by_root: dict[tuple[type, str], Slot] = {}
 
     def register(self, cls: type, name: str) -> list[Slot]:
         declaring = [base for base in cls.__mro__ if is_handler(vars(base).get(name))]
         roots = [base for base in declaring if not any(b in declaring for b in base.__mro__[1:])]
-        payload = payload_of(getattr(cls, name))
+        payload = _payload(cls, name)
         for root in roots:
             if (root, name) not in self._by_root:
                 slot = Slot(
-                    len(self.numbered), f"{root.__name__}.{name}", payload_of(vars(root)[name])
+                    len(self.numbered), f"{root.__name__}.{name}", _payload(root, name, cls)
                 )
                 self._by_root[root, name] = slot
                 self.numbered.append(slot)
@@ -71,16 +97,32 @@ class _Slots:
         if len(self.numbered) > MOST_SLOTS:
             raise InputError(f"a model can have at most {MOST_SLOTS} handlers")
         self.by_name[cls, name] = self._by_root[roots[0], name]
+        self.by_function[getattr(cls, name)] = self.by_name[cls, name]
+        for base in cls.__mro__:
+            if root := next((root for root in roots if issubclass(base, root)), None):
+                self.by_function.setdefault(getattr(base, name), self._by_root[root, name])
         return [self._by_root[root, name] for root in roots]
 
 
-def plan_program(model: Model) -> Program:
+def _payload(owner: type, name: str, user: type | None = None) -> Parameters:
+    """Return a handler's payload. `user` is the LP class, if `owner` may be a mere mixin of it."""
+    try:
+        return payload_of(getattr(owner, name))
+    except InputError:
+        if issubclass(user or owner, PythonLP):
+            return PYTHON_PAYLOAD
+        raise
+
+
+def plan_program(model: Model, *, interpret: bool = False) -> Program:
     slots, classes, exports, facts, lines = _Slots(), [], [], [], []
     for number, schema in enumerate(model._schemas.values()):
         field_kinds = _field_kinds(schema, model)
-        payloads = [kind for f in schema.handlers.values() for _, kind in payload_of(f)]
-        functions = [schema.start, *schema.handlers.values()]
-        survey = Survey(schema.cls, functions, [*field_kinds.values(), *payloads])
+        if interpret or issubclass(schema.cls, PythonLP):
+            classes.append(_interpreted_class(schema, field_kinds, slots))
+            facts += [schema.name, *sorted(classes[-1].written)]
+            continue
+        survey = _survey(schema, field_kinds)
         layout, parameters_size = _lay_out(schema, field_kinds, survey)
         by_slot = {START: f"class{number}_start"}
         exports.append(Export(by_slot[START], schema.start, (layout,), ()))
@@ -93,7 +135,9 @@ def plan_program(model: Model) -> Program:
         sent = [slots.register(handler.owner, handler.name) for handler in survey.handlers]
         uses = frozenset(survey.attributes & vars(LP).keys())
         classes.append(
-            CompiledClass(schema, layout, parameters_size, by_slot, uses, frozenset(survey.written))
+            CompiledClass(
+                schema, layout, parameters_size, by_slot, uses, frozenset(survey.written), {}
+            )
         )
         places = [(name, field.offset, field.indirect) for name, field in layout.fields.items()]
         payloads_sent = [kind for found in sent for _, kind in found[0].parameters]
@@ -107,7 +151,34 @@ def plan_program(model: Model) -> Program:
     meaning = hashlib.sha256("\n".join(facts).encode()).hexdigest()
     title = "the model (" + ", ".join(model._schemas) + ")"
     unit = Unit(title, tuple(exports), ("modeling", "dist"), f"{meaning} {lines}", slots.by_name)
-    return Program(classes, slots.numbered, unit, meaning)
+    return Program(classes, slots.numbered, unit, meaning, slots.by_function)
+
+
+def _survey(schema: Schema, field_kinds: dict[str, Kind]) -> Survey:
+    payloads = [kind for f in schema.handlers.values() for _, kind in payload_of(f)]
+    functions = [schema.start, *schema.handlers.values()]
+    return Survey(schema.cls, functions, [*field_kinds.values(), *payloads])
+
+
+def _interpreted_class(
+    schema: Schema, field_kinds: dict[str, Kind], slots: _Slots
+) -> CompiledClass:
+    """Any field may change. The last word is the version; see `interpreted.hosts`."""
+    layout = Layout(schema.cls, size=layout_of(Process).size + layout_of(Promise).size)
+    for name, kind in field_kinds.items():
+        layout.fields[name] = Field(kind, layout.size, f"LP.{name}")
+        layout.size += kind.size
+    layout.size += WORD
+    functions = {START: schema.start}
+    for name, function in schema.handlers.items():
+        functions |= {slot.number: function for slot in slots.register(schema.cls, name)}
+    reach = Reach(schema.cls)
+    uses, written = _ALWAYS_USED | (reach.names & vars(LP).keys()), reach.written()
+    if not issubclass(schema.cls, PythonLP):
+        # If it could be compiled, then its checkpoints serve both ways of running it.
+        with contextlib.suppress(CompileError):
+            written = frozenset(_survey(schema, field_kinds).written)
+    return CompiledClass(schema, layout, 0, {}, uses, written, functions)
 
 
 def _field_kinds(schema: Schema, model: Model) -> dict[str, Kind]:

@@ -1,6 +1,7 @@
 """Primitives that check and store what a handler passes to the LP's methods.
 
-They exist only in compiled code, which knows the types of the arguments.
+They exist only in compiled code, which knows the types of the arguments. Handlers that run as
+Python get other versions of those methods, from `interpreted.members`.
 """
 
 from typing import Any, NoReturn

@@ -57,6 +57,7 @@ class Scalar(Kind):
         return bool(value) if self.python is bool else value
 
     def store(self, address: int, value: Any) -> None:
+        value = bool(value) if isinstance(value, np.bool_) else value
         exact = float(value) if self.python is float else operator.index(value)
         self.ctype.from_address(address).value = exact
 

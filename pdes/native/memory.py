@@ -198,6 +198,10 @@ def runtime() -> Runtime:
     return view(Runtime, runtime_address())
 
 
+def reenter() -> None:
+    """Do nothing. As any export does, this makes the caller's runtime its library's current one."""
+
+
 class Vector(Struct, Generic[T]):
     """A growing array with no index checks. Growth moves the items."""
 

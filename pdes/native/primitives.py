@@ -89,11 +89,16 @@ def store_item(container: Struct, address: int, value: Any) -> None:
 @primitive
 def as_int(value: int, what: str) -> int:
     """Refuse anything but an integer, at compile time; `what` is a literal for the message."""
-    return operator.index(value)
+    try:
+        return operator.index(value)
+    except TypeError:
+        raise TypeError(f"{what} must be an int, not {value!r}") from None
 
 
 @primitive
 def as_float(value: float, what: str) -> float:
+    if not hasattr(value, "__float__"):
+        raise TypeError(f"{what} must be a number, not {value!r}")
     return float(value)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from pdes.compiler.descriptions import take_failure
 from pdes.compiler.loader import Instance, Library, export_of, load
 from pdes.compiler.program import Program
 from pdes.compiler.unit import Unit
+from pdes.engine.census import list_payloads
 from pdes.engine.core import Core
 from pdes.engine.event import UNSAVED, Event, Process
 from pdes.engine.exchange import Peer
@@ -20,19 +21,32 @@ from pdes.engine.topology import PLACE_UNIT, Gateway, Handler, Receivers
 from pdes.modeling.model import Model
 from pdes.native.hashing import hash_text
 from pdes.native.kinds import round_up
-from pdes.native.memory import CACHE_LINE, Array, Memory
+from pdes.native.memory import CACHE_LINE, Array, Memory, reenter
 from pdes.native.struct import dtype_of, layout_of
 from pdes.runtime.links import gateways, link_table, links_from
 from pdes.runtime.options import Options
 from pdes.runtime.population import Population
+
+if TYPE_CHECKING:
+    from pdes.interpreted.interpreter import Interpreter
 
 MOST_PREFETCHED = 8 * CACHE_LINE
 
 
 @functools.cache
 def engine_library() -> Library:
-    exports = (*map(export_of, ENTRY_POINTS), export_of(Memory.close, Memory))
-    return load(Unit("the engine", exports))
+    functions = (*ENTRY_POINTS, list_payloads, reenter)
+    return load(Unit("the engine", (*map(export_of, functions), export_of(Memory.close, Memory))))
+
+
+def load_handlers(program: Program) -> dict[str, int]:
+    """Compile what the model's handlers need, and return the address of each export."""
+    if program.runs_python:
+        from pdes.interpreted.services import services_library
+
+        services_library()
+    library = load(program.unit) if program.unit.exports else None
+    return {name: library.address(name) for name in library.exports} if library else {}
 
 
 class Assembly:
@@ -43,7 +57,7 @@ class Assembly:
     ) -> None:
         self._instance = Instance(engine_library(), Core)
         self._tables: list[NDArray[Any]] = []
-        core, library = self._instance.state, load(program.unit)
+        core = self._instance.state
         ids = np.flatnonzero(owners == rank).astype(np.int32)
         self.population = Population(model, program, ids, (options.seed, options.replication))
 
@@ -61,7 +75,7 @@ class Assembly:
         topology = core.topology
         topology.lp_count, topology.slots = len(model), len(program.slots)
         topology.lp_memory, topology.open_lookahead = self.population.address, model._open_lookahead
-        handlers = _handlers(program, library)
+        handlers = _handlers(program)
         topology.handlers = self._keep(handlers)
         numbers = {compiled.schema.name: at for at, compiled in enumerate(program.classes)}
         group_classes = np.array([numbers[group._schema.name] for group in model._groups], np.int16)
@@ -78,7 +92,11 @@ class Assembly:
             places[cohort.ids] = (cohort.addresses() - self.population.address) // PLACE_UNIT
             cohort.view(Process)["first_link"] = first_links[np.searchsorted(ids, cohort.ids)]
         topology.places = self._keep(places)
-        self.engine = Engine(core, self._instance.bind, take_failure)
+        self.interpreter = self._interpret(model, program, options) if program.runs_python else None
+        bind = self._instance.bind
+        self.engine = (
+            self.interpreter.engine(bind) if self.interpreter else Engine(core, bind, take_failure)
+        )
 
         # For each rank that only promising LPs can reach from here: where they are, and how many.
         self.gateways: dict[int, tuple[int, int]] = {}
@@ -93,12 +111,24 @@ class Assembly:
                     table["lookahead"] = lookaheads
                     self.gateways[target] = self._keep(table)._address, len(table)
 
+    def _interpret(self, model: Model, program: Program, options: Options) -> Interpreter:
+        from pdes.interpreted.interpreter import Interpreter
+
+        interpreter = Interpreter(
+            model, program, self._instance.state, options.kernel == "timewarp"
+        )
+        for cohort in self.population.cohorts:
+            if cohort.compiled.functions:
+                interpreter.adopt(cohort)
+        return interpreter
+
     def _keep(self, table: NDArray[Any]) -> Array[Any]:
         self._tables.append(table)
         return Array._at(table.ctypes.data)
 
 
-def _handlers(program: Program, library: Library) -> NDArray[Any]:
+def _handlers(program: Program) -> NDArray[Any]:
+    addresses = load_handlers(program)
     handlers = np.zeros((len(program.classes), len(program.slots)), dtype_of(Handler))
     handlers["payload_size"] = [slot.size for slot in program.slots]
     handlers["name_hash"] = [hash_text(slot.label) for slot in program.slots]
@@ -106,7 +136,12 @@ def _handlers(program: Program, library: Library) -> NDArray[Any]:
         row["saved_size"] = compiled.layout.size - UNSAVED
         row["cancels"], row["promises"] = "cancel" in compiled.uses, "promise" in compiled.uses
         for slot, export in compiled.exports.items():
-            row["function"][slot] = library.address(export)
+            row["function"][slot] = addresses[export]
+        if compiled.functions:
+            from pdes.interpreted.bridge import handler_address
+
+            entry = handler_address(engine_library().address(reenter.__name__))
+            row["function"][list(compiled.functions)] = entry
     return handlers
 
 

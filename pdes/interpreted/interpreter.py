@@ -1,0 +1,189 @@
+"""Gives a Python object to each of a rank's LPs that is not compiled, and wires it to the engine."""
+
+from __future__ import annotations
+
+import bdb
+import ctypes
+import functools
+import math
+import os
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import pdes
+from pdes.compiler.descriptions import Raised, take_failure
+from pdes.compiler.program import PYTHON_PAYLOAD, CompiledClass, Program
+from pdes.compiler.source import short_path
+from pdes.engine.core import Core
+from pdes.engine.event import Process
+from pdes.engine.forward import START
+from pdes.engine.host import Engine
+from pdes.errors import RunError
+from pdes.interpreted import saving
+from pdes.interpreted.carrier import Carrier
+from pdes.interpreted.hosts import Callback, Host, Speculation, UndoableHost
+from pdes.interpreted.members import Routes, members_for, running_class, text_words
+from pdes.interpreted.payloads import Depot, PythonPayload, TypedPayload
+from pdes.interpreted.reach import is_installed
+from pdes.interpreted.services import fast_view
+from pdes.modeling.model import Model
+from pdes.modeling.python_lp import PythonLP
+from pdes.native.kinds import WORD, Inline
+from pdes.native.memory import Failure
+from pdes.native.primitives import interpreted_runtime
+from pdes.runtime.population import Cohort
+
+_OUR_FOLDER = os.path.dirname(pdes.__file__) + os.sep
+
+
+class Interpreter:
+    def __init__(self, model: Model, program: Program, core: Core, may_roll_back: bool) -> None:
+        self._model, self._program, self._core = model, program, core
+        self._speculation = Speculation(core) if may_roll_back else None
+        self._depot = Depot(self._end_batch)
+        self._raised: Raised | None = None
+        # The engine holds only the addresses of these.
+        self._entries: list[Callable[[int, int], bool | None]] = []
+        self._python_hosts: dict[int, Host] = {}
+        self._carrier: Carrier | None = None
+        self._forms: dict[int, PythonPayload | TypedPayload] = {}
+        routes: Routes = {}
+        for function, slot in program.routes.items():
+            form = (
+                PythonPayload(slot, function, self._depot)
+                if slot.parameters == PYTHON_PAYLOAD
+                else TypedPayload(slot.label, slot.parameters)
+            )
+            self._forms.setdefault(slot.number, form)
+            routes[function] = slot.number, form.pack, slot.size > 0
+        self._members = members_for(core, routes)
+
+    def adopt(self, cohort: Cohort) -> None:
+        """Make the objects for the LPs of one class."""
+        compiled = cohort.compiled
+        cls, callbacks = running_class(compiled, self._members), self._callbacks(compiled)
+        is_python, entries = issubclass(cls, PythonLP), []
+        places = zip(cohort.ids.tolist(), cohort.addresses().tolist(), strict=True)
+        for (number, address), values in zip(places, _first_attributes(cohort), strict=True):
+            lp = self._new_lp(cls, compiled, number, address)
+            vars(lp).update(values)
+            host = Host(lp, callbacks, self._fail)
+            if is_python and self._speculation:
+                host = UndoableHost(lp, callbacks, self._fail)
+                host.follow(self._speculation, address + compiled.layout.size - WORD)
+            if is_python:
+                self._python_hosts[number] = host
+            entries.append(host.run)
+        self._entries += entries
+        # These classes have no parameters, so `bridge.handler_address` can use that word.
+        cohort.view(Process)["parameters"] = list(map(id, entries))
+
+    def engine(self, bind: Callable[..., Callable[..., None]]) -> Engine:
+        arguments = self._core, lambda *bound: self._within(bind(*bound)), self._take_failure
+        slots = [slot.number for slot in self._program.slots if slot.parameters == PYTHON_PAYLOAD]
+        self._carrier = Carrier(self._depot, slots, *arguments) if slots else None
+        return self._carrier or Engine(*arguments)
+
+    def states(self) -> Iterator[tuple[int, bytes]]:
+        """Yield each `PythonLP`'s id and pickled attributes. No event may be under way."""
+        for number, host in self._python_hosts.items():
+            self._for_lp(number, host.catch_up)
+            yield number, self._for_lp(number, saving.save, host.lp)
+
+    def capture(self) -> dict[str, Any]:
+        """Return, as plain data, what a checkpoint needs beside the native state."""
+        keys = self._carrier.live_keys() if self._carrier else []
+        payloads = self._depot.export([key for key in keys if key in self._depot.contents])
+        return {"states": list(map(list, self.states())), "payloads": payloads}
+
+    def restore(self, captured: dict[str, Any]) -> None:
+        """Take over what `capture` gave for LPs of this rank. This unpickles."""
+        self._depot.take_over(captured["payloads"])
+        for number, state in captured["states"]:
+            if number in self._python_hosts:
+                self._for_lp(number, saving.restore, self._python_hosts[number].lp, state)
+
+    def _for_lp(self, number: int, function: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return self._within(function)(*arguments)
+        except Exception as error:
+            raise RunError(f"{self._model._label(number)}: {error}") from error
+
+    def _within(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """Return a function during which typed fields work on this rank's memory."""
+        runtime = self._core._address
+
+        def call(*arguments: Any) -> Any:
+            token = interpreted_runtime.set(runtime)
+            try:
+                return function(*arguments)
+            finally:
+                interpreted_runtime.reset(token)
+
+        return call
+
+    def _new_lp(self, cls: type, compiled: CompiledClass, number: int, address: int) -> Any:
+        lp: Any = object.__new__(cls)
+        views = {
+            name: fast_view(field.kind.struct, address + field.offset, self._core._address)
+            for name, field in compiled.layout.fields.items()
+            if isinstance(field.kind, Inline)
+        }
+        provided: dict[str, Any] = {"rng": views["rng"]} if "rng" in views else {}
+        if next(base for base in cls.__mro__ if "id" in vars(base)) is self._members:
+            provided["id"] = number
+        slots = {"_pdes_id": number, "_pdes_views": views, "_pdes_provided": provided}
+        for name, value in (slots | {"_address": address}).items():
+            object.__setattr__(lp, name, value)
+        vars(lp).update(provided)
+        return lp
+
+    def _callbacks(self, compiled: CompiledClass) -> dict[int, Callback]:
+        first_trial = 1 if issubclass(compiled.schema.cls, PythonLP) else math.inf
+        callbacks = {}
+        for slot, function in compiled.functions.items():
+            load = None
+            if slot != START and self._program.slots[slot].size:
+                form = self._forms[slot]
+                is_shown = self._core.is_traced and isinstance(form, PythonPayload)
+                load = functools.partial(self._load_traced, form) if is_shown else form.load
+            callbacks[slot] = Callback(function, load, first_trial)
+        return callbacks
+
+    def _load_traced(self, form: Any, address: int) -> Sequence[Any]:
+        """Add the payload, as text, to the trace note that the engine has just left."""
+        values: Sequence[Any] = form.load(address)
+        words = text_words(form.show(values))
+        ctypes.memmove(self._core.note_values.extend(len(words) // WORD), words, len(words))
+        return values
+
+    def _end_batch(self) -> None:
+        """Payloads are freed between batches."""
+        self._core.limit_time = -math.inf
+
+    def _fail(self, lp: Any, error: BaseException) -> bool:
+        if isinstance(error, bdb.BdbQuit):
+            raise KeyboardInterrupt from None
+        self._raised = Raised(type(error).__name__, str(error), _site(error))
+        return True
+
+    def _take_failure(self, failure: Failure) -> Raised:
+        raised, self._raised = self._raised, None
+        return raised or take_failure(failure)
+
+
+def _first_attributes(cohort: Cohort) -> Iterator[dict[str, Any]]:
+    names = cohort.compiled.schema.attributes
+    for group, _, places in cohort._parts():
+        for place in places.tolist():
+            yield {name: group._values[name].copy_for(place) for name in names}
+
+
+def _site(error: BaseException) -> str:
+    """Return the innermost line of the model's own code; or, if that is installed, the handler's."""
+    frames = traceback.walk_tb(error.__traceback__)
+    places = [(frame.f_code.co_filename, line) for frame, line in frames]
+    places = [place for place in places if not place[0].startswith(_OUR_FOLDER)]
+    own = [place for place in places if place[0] == places[0][0] or not is_installed(place[0])]
+    return f"{short_path(own[-1][0])}:{own[-1][1]}" if own else ""
