@@ -11,6 +11,7 @@ from pdes.errors import CompileError, Error, InputError, RunError
 from pdes.modeling.containers import PriorityQueue, Queue
 from pdes.modeling.lp import LP, Handle, event
 from pdes.modeling.model import Group, Model
+from pdes.modeling.python_lp import PythonLP
 from pdes.modeling.statistics import Counter, Level, Tally
 from pdes.modeling.table import Table
 from pdes.native.record import Record
@@ -30,6 +31,7 @@ __all__ = [
     "Level",
     "Model",
     "PriorityQueue",
+    "PythonLP",
     "Queue",
     "Record",
     "Result",

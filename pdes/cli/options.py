@@ -69,6 +69,10 @@ kernel = _together(
     ),
 )
 
+interpret = click.option(
+    "--interpret", is_flag=True, help="Run handlers as plain Python, to debug them."
+)
+
 tuning = _together(
     click.option(
         "--partition",
@@ -76,7 +80,10 @@ tuning = _together(
         help="Which rank runs each LP.  [default: block]",
     ),
     click.option(
-        "--state-interval", type=int, metavar="N", help="Save state every N events.  [default: 1]"
+        "--state-interval",
+        type=int,
+        metavar="N",
+        help="Save state every N events.  [default: 1; 16 with Python LPs]",
     ),
     click.option(
         "--window", type=float, metavar="T", help="Run at most T beyond GVT.  [default: adaptive]"

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pdes.errors import InputError, unknown
+from pdes.modeling.attributes import first_values
 from pdes.modeling.lp import LP
 from pdes.modeling.schema import Schema, schema_of
 from pdes.modeling.values import checked_count, checked_time, checked_value, numbers_of
@@ -26,6 +27,7 @@ class Group:
         self._values: dict[str, Any] = {}
         defaults = {name: field.default for name, field in schema.fields.items()}
         self.set(**{name: value for name, value in defaults.items() if value is not None})
+        self.set(**{name: default for name, (_, default) in schema.attributes.items()})
 
     def __len__(self) -> int:
         return self._count
@@ -42,10 +44,14 @@ class Group:
         """
         schema, checked = self._schema, {}
         for name, given in fields.items():
-            if name not in schema.fields:
-                raise InputError(unknown(f"field of {schema.name}", name, schema.fields))
             where = f"{schema.name}.{name}"
-            checked[name] = checked_value(schema.fields[name], given, self._count, where)
+            if name in schema.attributes:
+                checked[name] = first_values(schema.attributes[name][0], given, self._count, where)
+            elif name in schema.fields:
+                checked[name] = checked_value(schema.fields[name], given, self._count, where)
+            else:
+                known = [*schema.fields, *schema.attributes]
+                raise InputError(unknown(f"field of {schema.name}", name, known))
         self._values.update(checked)
 
 

@@ -12,8 +12,10 @@ import numpy as np
 
 from pdes.dist.distribution import Distribution, Variate
 from pdes.errors import InputError
+from pdes.modeling.attributes import empty_value, is_plain
 from pdes.modeling.containers import Container
 from pdes.modeling.lp import LP
+from pdes.modeling.python_lp import PythonLP
 from pdes.modeling.table import Table
 from pdes.native.kinds import Inline, Kind, ReadOnlyArray
 from pdes.native.struct import Struct, annotations_of, kind_of, value_kind
@@ -38,6 +40,8 @@ class Schema:
     fields: dict[str, Declared]
     start: FunctionType
     handlers: dict[str, FunctionType]
+    # The annotation and the default of each plain field of a `PythonLP`.
+    attributes: dict[str, tuple[Any, Any]]
 
     @property
     def name(self) -> str:
@@ -68,9 +72,13 @@ def schema_of(cls: type[LP]) -> Schema:
         raise InputError(
             f"{cls.__name__}.__init__ would never run; give values to model.add, or use start()"
         )
-    fields = {}
+    fields, attributes = {}, {}
     for name, annotation in annotations_of(cls).items():
-        if not isinstance(members.get(name), FunctionType | property):
+        if isinstance(members.get(name), FunctionType | property):
+            continue
+        if issubclass(cls, PythonLP) and is_plain(annotation):
+            attributes[name] = annotation, members.get(name, empty_value(annotation))
+        else:
             fields[name] = Declared(
                 _field_kind(annotation, f"{cls.__name__}.{name}"), members.get(name)
             )
@@ -84,7 +92,7 @@ def schema_of(cls: type[LP]) -> Schema:
             handlers[name] = member
     hooks = [vars(base).get("start") for base in cls.__mro__ if not has_handler(base, "start")]
     start = next(hook for hook in hooks if isinstance(hook, FunctionType))
-    return Schema(cls, fields, start, handlers)
+    return Schema(cls, fields, start, handlers, attributes)
 
 
 @functools.cache
@@ -122,6 +130,6 @@ def _field_kind(annotation: Any, where: str) -> Kind:
         raise InputError(
             f"{where} has the type {inspect.formatannotation(annotation)}; a field is an int, "
             "float, bool, Record, Handle, Queue[...], PriorityQueue[...], Table[int, float or "
-            "bool], Distribution, Stream or statistic"
+            "bool], Distribution, Stream or statistic. A pdes.PythonLP can hold any type"
         )
     return kind

@@ -29,7 +29,7 @@ def run(
     comm: Any = None,
     partition: PathLike | ArrayLike | None = None,
     cancellation: str = "aggressive",
-    state_interval: int = 1,
+    state_interval: int | None = None,
     window: float | None = None,
     batch: int | None = None,
     memory: int | str = options.DEFAULT_MEMORY,
@@ -43,6 +43,7 @@ def run(
     checkpoint: PathLike | None = None,
     checkpoint_every: float | str | None = None,
     wall_limit: float | str | None = None,
+    interpret: bool = False,
 ) -> Result:
     """Simulate a model. Under an MPI launcher, every rank must call this with the same model.
 
@@ -58,6 +59,8 @@ def run(
         partition: "block", "round-robin", a file with a rank on each line, or a rank for each LP.
         cancellation: "aggressive" or "lazy", for Time Warp.
         state_interval: Time Warp saves an LP's state at least once in this many events.
+            The default is 1, or 16 if the model has a `PythonLP`.
+        interpret: run all handlers as ordinary Python, for `print`, `breakpoint` and coverage.
         window: how far Time Warp may run beyond GVT. By default it tunes this itself.
         batch: the most events between two looks at the network. By default this is tuned too.
         memory: the size of history, in bytes or as "64M", at which a Time Warp rank waits for GVT.

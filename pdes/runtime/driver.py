@@ -8,11 +8,10 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from pdes.compiler.loader import load
 from pdes.modeling.model import Model
 from pdes.runtime.agreement import require_same_model, together
 from pdes.runtime.alarms import Alarms
-from pdes.runtime.assembly import engine_library
+from pdes.runtime.assembly import engine_library, load_handlers
 from pdes.runtime.checkpoint.keeper import Keeper, Origin, replay_output
 from pdes.runtime.course import Course, Drive
 from pdes.runtime.files import Destinations
@@ -88,7 +87,7 @@ def conduct(
 
 
 def compile_all(plan: Plan) -> None:
-    load(plan.program.unit)
+    load_handlers(plan.program)
     compile_samplers(plan.model)
     engine_library()
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from pdes.errors import InputError, unknown
 from pdes.modeling.model import Model
+from pdes.modeling.python_lp import PythonLP
 from pdes.modeling.values import checked_count, checked_time
 
 KERNELS = ("sequential", "conservative", "timewarp")
@@ -17,6 +18,7 @@ CANCELLATIONS = ("aggressive", "lazy")
 DEFAULT_SEED = 1
 DEFAULT_MEMORY = "256M"
 DEFAULT_CHECKPOINT_EVERY = "10m"
+PYTHON_STATE_INTERVAL = 16
 MOST_SAMPLES = 100_000
 DEFAULT_MAX_DEPTH = 1_000_000
 DEFAULT_MAX_EVENTS = 50_000_000
@@ -53,6 +55,7 @@ class Options:
     checkpoint: PathLike | None
     checkpoint_every: float
     wall_limit: float | None
+    interpret: bool
 
 
 def checked_options(
@@ -67,7 +70,7 @@ def checked_options(
     warmup: float | None = None,
     partition: Any = None,
     cancellation: str = "aggressive",
-    state_interval: int = 1,
+    state_interval: int | None = None,
     window: float | None = None,
     batch: int | None = None,
     memory: int | str = DEFAULT_MEMORY,
@@ -81,6 +84,7 @@ def checked_options(
     checkpoint: PathLike | None = None,
     checkpoint_every: float | str | None = None,
     wall_limit: float | str | None = None,
+    interpret: bool = False,
 ) -> Options:
     if not isinstance(model, Model):
         raise InputError(f"expected a pdes.Model, not {type(model).__name__}")
@@ -95,6 +99,9 @@ def checked_options(
             "a wall limit or a checkpoint interval needs a folder: add --checkpoint DIR"
         )
     every = DEFAULT_CHECKPOINT_EVERY if checkpoint_every is None else checkpoint_every
+    if state_interval is None:
+        has_python = any(issubclass(schema.cls, PythonLP) for schema in model._schemas.values())
+        state_interval = PYTHON_STATE_INTERVAL if has_python else 1
     return Options(
         kernel=checked_kernel(kernel, ranks),
         seed=checked_count(seed, "seed", 0, _LARGEST),
@@ -118,6 +125,7 @@ def checked_options(
         checkpoint=checkpoint,
         checkpoint_every=duration(every, "the checkpoint interval"),
         wall_limit=None if wall_limit is None else duration(wall_limit, "the wall limit"),
+        interpret=bool(interpret),
     )
 
 

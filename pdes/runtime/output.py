@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.compiler.descriptions import column, description_at, render
-from pdes.compiler.program import Program
+from pdes.compiler.program import PYTHON_PAYLOAD, Program
 from pdes.compiler.unit import Slot
 from pdes.engine.context import TRACE
 from pdes.engine.host import KEY_FIELDS, Key, Point
 from pdes.kernels.ledger import Ledger, Notes
 from pdes.kernels.points import BEGINNING
-from pdes.native.kinds import leaves
+from pdes.native.kinds import WORD, leaves
 from pdes.runtime.files import LOG_STREAM, TRACE_HEADER, TRACE_STREAM, Destinations
 from pdes.runtime.options import Options
 from pdes.transport.base import Transport
@@ -71,9 +71,11 @@ class Publisher:
             return
         description = description_at(subject)
         times, lps = notes.headers["time"].tolist(), notes.headers["lp"].tolist()
-        if "text" in description:
-            holes = sum(not isinstance(piece, str) for piece in description["text"])
-            texts = render(description["text"], _values(notes, holes))
+        if "table" not in description:
+            pieces = description.get("text", [])
+            holes = sum(not isinstance(piece, str) for piece in pieces)
+            is_free = "free_text" in description
+            texts = _free_texts(notes) if is_free else render(pieces, _values(notes, holes))
             yield (
                 LOG_STREAM,
                 "",
@@ -92,6 +94,13 @@ def _values(notes: Notes, count: int, skip: int = 0) -> NDArray[np.int64]:
     return notes.values[notes.headers["first_value"][:, None] + skip + np.arange(count)]
 
 
+def _free_texts(notes: Notes, skip: int = 0) -> list[str]:
+    """Read the texts that Python handlers leave: a size in bytes, and then the bytes."""
+    data, starts = notes.values.view(np.uint8), notes.headers["first_value"] + skip
+    spans = zip(((starts + 1) * WORD).tolist(), notes.values[starts].tolist(), strict=True)
+    return [data[start : start + size].tobytes().decode() for start, size in spans]
+
+
 def _order(notes: Notes) -> NDArray[np.float64]:
     return np.column_stack([notes.headers[name] for name in (*KEY_FIELDS, "serial")])
 
@@ -102,6 +111,9 @@ def _trace_lines(slot: Slot, notes: Notes) -> list[str]:
         for path, scalar, _ in leaves(kind, name):
             pieces += [f"{' ' if pieces else ''}{path}=", [str(scalar), ""]]
     payloads = render(pieces, _values(notes, len(pieces) // 2, skip=1))
+    if slot.parameters == PYTHON_PAYLOAD:
+        texts = _free_texts(notes, skip=1 + slot.size // WORD)
+        payloads = ['"' + text.replace('"', '""') + '"' for text in texts]
     cells = [notes.headers[name].tolist() for name in (*KEY_FIELDS, "lp")]
     return list(map(("{}," * len(cells) + slot.label + ",{}").format, *cells, payloads))
 

@@ -44,7 +44,7 @@ class Plan:
     @classmethod
     def of(cls, model: Model, options: Options, ranks: int) -> Plan:
         owners = assign_ranks(model, ranks, options.partition)
-        return cls(model, options, plan_program(model), ranks, owners)
+        return cls(model, options, plan_program(model, interpret=options.interpret), ranks, owners)
 
     @property
     def has_output(self) -> bool:
@@ -59,6 +59,7 @@ class Rank:
             plan.model, plan.program, plan.options, plan.owners, transport.rank
         )
         self.population, self.engine = self._assembly.population, self._assembly.engine
+        self.interpreter = self._assembly.interpreter
         self.ledger = Ledger(self.engine, plan.model._stop_notice)
         self._publisher = Publisher(self.ledger, transport, plan.program, plan.options)
         self._has_output = plan.has_output

@@ -29,6 +29,7 @@ from pdes.runtime.world import joined
 @options.streams
 @options.checkpoints
 @click.option("--no-checkpoint", is_flag=True, help="Save nothing, and leave DIR as it is.")
+@options.interpret
 @options.tuning
 def command(
     directory: str,

@@ -25,6 +25,7 @@ from pdes.runtime.world import joined
 @options.streams
 @click.option("--sample", type=float, metavar="DT", help="Record the statistics every DT.")
 @options.checkpoints
+@options.interpret
 @options.tuning
 def command(
     model: str, ranks: int | None, parameters: dict[str, str], as_json: bool, **settings: Any
