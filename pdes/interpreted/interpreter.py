@@ -91,6 +91,11 @@ class Interpreter:
             self._for_lp(number, host.catch_up)
             yield number, self._for_lp(number, saving.save, host.lp)
 
+    def require_savable(self) -> None:
+        """Raise `RunError` if an LP holds what cannot be saved."""
+        for _ in self.states():
+            pass
+
     def capture(self) -> dict[str, Any]:
         """Return, as plain data, what a checkpoint needs beside the native state."""
         keys = self._carrier.live_keys() if self._carrier else []

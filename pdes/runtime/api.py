@@ -88,16 +88,18 @@ def run(
         return conduct(team, model, settings)
 
 
-def resume(directory: PathLike, model: Model, /, *, comm: Any = None, **settings: Any) -> Result:
+def resume(
+    directory: PathLike, model: Model, /, *, comm: Any = None, trust: bool = False, **settings: Any
+) -> Result:
     """Go on from a checkpoint of `model`, which must be built just as it was then.
 
     The result is that of an uninterrupted run. It takes the options of `run`, except `seed`,
     `replication`, `antithetic`, `warmup` and `sample`, which come from the checkpoint. So does
     `until`, unless it is given. It goes on saving in `directory`, unless `checkpoint` is another
-    folder, or None.
+    folder, or None. A model with a `PythonLP` needs `trust=True`, since its state is unpickled.
     """
     with joined(comm) as team:
-        origin = open_origin(team, directory)
+        origin = open_origin(team, directory, trust)
         with together(team):
             settings = resumed_settings(origin, settings)
         return conduct(team, model, settings, origin=origin)

@@ -19,6 +19,7 @@ from pdes.runtime.agreement import together
 from pdes.runtime.alarms import Alarms
 from pdes.runtime.checkpoint.keeper import Keeper, Origin
 from pdes.runtime.files import Destinations
+from pdes.runtime.options import has_python_lps
 from pdes.runtime.output import Merger
 from pdes.runtime.rank import Plan, Rank
 from pdes.runtime.result import Result
@@ -58,6 +59,11 @@ class Course:
         is_complete = self._simulate()
         accounts = self._accounts()
         ended = time.perf_counter()
+        if not self.keeper and has_python_lps(self.plan.model):
+            with together(self.team):
+                for rank in self.ranks:
+                    assert rank.interpreter
+                    rank.interpreter.require_savable()
         self._save(accounts)
         result = None
         with together(self.team):

@@ -100,8 +100,7 @@ def checked_options(
         )
     every = DEFAULT_CHECKPOINT_EVERY if checkpoint_every is None else checkpoint_every
     if state_interval is None:
-        has_python = any(issubclass(schema.cls, PythonLP) for schema in model._schemas.values())
-        state_interval = PYTHON_STATE_INTERVAL if has_python else 1
+        state_interval = PYTHON_STATE_INTERVAL if has_python_lps(model) else 1
     return Options(
         kernel=checked_kernel(kernel, ranks),
         seed=checked_count(seed, "seed", 0, _LARGEST),
@@ -127,6 +126,10 @@ def checked_options(
         wall_limit=None if wall_limit is None else duration(wall_limit, "the wall limit"),
         interpret=bool(interpret),
     )
+
+
+def has_python_lps(model: Model) -> bool:
+    return any(issubclass(schema.cls, PythonLP) for schema in model._schemas.values())
 
 
 def checked_kernel(kernel: str | None, ranks: int) -> str:

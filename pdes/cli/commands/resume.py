@@ -25,6 +25,7 @@ from pdes.runtime.world import joined
 @options.kernel
 @click.option("--until", type=float, metavar="T", help="End time.  [default: as before]")
 @click.option("--model", metavar="MODEL", help="Where the model is now, if it has moved.")
+@click.option("--trust", is_flag=True, help="Unpickle the state of Python LPs, which can run code.")
 @options.results
 @options.streams
 @options.checkpoints
@@ -37,6 +38,7 @@ def command(
     model: str | None,
     as_json: bool,
     no_checkpoint: bool,
+    trust: bool,
     **settings: Any,
 ) -> int:
     """Go on from the checkpoint in DIR, under any kernel and number of ranks.
@@ -46,7 +48,7 @@ def command(
     ensure_ranks(ranks)
     given = options.given(settings) | ({"checkpoint": None} if no_checkpoint else {})
     with joined() as team:
-        began, origin = time.perf_counter(), open_origin(team, directory)
+        began, origin = time.perf_counter(), open_origin(team, directory, trust)
         with together(team):
             settings = resumed_settings(origin, given)
             built = build_model(*_recipe(origin, model))

@@ -15,6 +15,7 @@ from pdes.runtime.checkpoint.folder import Folder, Manifest
 from pdes.runtime.checkpoint.identity import identity_of, require_same_identity
 from pdes.runtime.checkpoint.streams import StreamCopies, read_streams
 from pdes.runtime.files import LOG_STREAM, Destinations
+from pdes.runtime.options import has_python_lps
 from pdes.runtime.rank import Plan, Rank
 from pdes.transport.base import Team
 
@@ -28,8 +29,14 @@ class Origin:
 
     folder: Folder
     manifest: Manifest
+    is_trusted: bool = False
 
     def check(self, plan: Plan) -> None:
+        if has_python_lps(plan.model) and not self.is_trusted:
+            raise InputError(
+                "the state of Python LPs is pickled, and loading a pickle can run any code; "
+                "if you trust this checkpoint, add --trust (or trust=True)"
+            )
         require_same_identity(plan, self.manifest, identity_of(plan))
         if plan.options.until < self.manifest["time"]:
             until, saved = plan.options.until, self.manifest["time"]

@@ -14,12 +14,12 @@ from pdes.runtime.options import PathLike
 from pdes.transport.base import Team
 
 
-def open_origin(team: Team, directory: PathLike) -> Origin:
+def open_origin(team: Team, directory: PathLike, trust: bool = False) -> Origin:
     folder, manifest = Folder(directory), None
     with together(team):
         if team.rank == 0:
             manifest = folder.read_manifest()
-    return Origin(folder, team.broadcast(manifest))
+    return Origin(folder, team.broadcast(manifest), trust)
 
 
 def resumed_settings(origin: Origin, given: dict[str, Any]) -> dict[str, Any]:

@@ -37,7 +37,8 @@ def capture(rank: Rank) -> Data:
             "numbers": dict(_numbers(cohort)),
             "items": {name: _items(rank, cohort, name) for name in cohort.fields(Container)},
         }
-    return {"classes": classes, "events": _events(rank)}
+    python = {"python": rank.interpreter.capture()} if rank.interpreter else {}
+    return {"classes": classes, "events": _events(rank), **python}
 
 
 def restore(rank: Rank, part: Data) -> None:
@@ -57,6 +58,8 @@ def restore(rank: Rank, part: Data) -> None:
                 raise InputError(f"the checkpoint's items for {name} have the wrong size")
             spans = _spans(cohort, name)[rows]
             rank.engine.call(snapshot.copy_items_in, spans, len(spans), items)
+    if rank.interpreter and "python" in part:
+        rank.interpreter.restore(part["python"])
     slots = {slot.label: slot.number for slot in rank.plan.program.slots}
     for label, saved in part["events"].items():
         chosen = is_here[saved["target"]]
