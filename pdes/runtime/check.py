@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from pdes.errors import RunError
+from pdes.interpreted.sharing import forbidding_shared_state
 from pdes.modeling.model import Model
 from pdes.runtime.agreement import fingerprint, model_parts
 from pdes.runtime.options import checked_options
@@ -42,11 +43,14 @@ class Outcome:
 
 def check(build: Callable[[], Model], **settings: Any) -> Iterator[tuple[str, Result]]:
     """Yield each kernel's name and result as it agrees, and raise `RunError` if one does not."""
-    model = build()
-    _require_repeatable(model, build())
-    if "until" not in settings:
-        settings |= {"until": _short_horizon(model, settings), "warmup": settings.get("warmup", 0)}
-    reference = _run(model, 1, settings | {"kernel": "sequential"})
+    # Building loads a model's file anew, and pickle knows only the latest classes.
+    earlier, model = build(), build()
+    _require_repeatable(model, earlier)
+    with forbidding_shared_state(model):
+        if "until" not in settings:
+            until = _short_horizon(model, settings)
+            settings |= {"until": until, "warmup": settings.get("warmup", 0)}
+        reference = _run(model, 1, settings | {"kernel": "sequential"})
     if reference.result is None:
         raise RunError(reference.error)
     yield "sequential", reference.result
@@ -73,9 +77,12 @@ def _short_horizon(model: Model, settings: dict[str, Any]) -> float:
     plan = Plan.of(model, checked_options(model, 1, **settings), 1)
     with contextlib.closing(Rank(plan, SoloTransport())) as rank:
         rank.start()
-        if not rank.ledger.fault:
-            rank.engine.run_forward((plan.options.until, 0), EVENTS)
-        if rank.engine.status.processed < EVENTS:
+        engine, end = rank.engine, (plan.options.until, 0)
+        while engine.status[:2] < end and engine.status.processed < EVENTS:
+            if engine.status.failed:
+                break
+            engine.run_forward(end, EVENTS - engine.status.processed)
+        if engine.status.processed < EVENTS:
             return plan.options.until
         return min(plan.options.until, math.nextafter(rank.engine.now(), math.inf))
 
