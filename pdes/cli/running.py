@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import shlex
 import signal
+import sys
 from typing import Any
 
 from pdes.cli.closing import print_result
@@ -30,7 +32,11 @@ def run_and_print(
     """Return the exit status."""
     # Python's own handler would never get a turn if a compiled handler looped for ever.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    with showing_progress() as observer:
+    with contextlib.ExitStack() as stack:
+        # A progress bar would draw over the debugger, and a handler's prints would spoil the JSON.
+        observer = None if settings.get("interpret") else stack.enter_context(showing_progress())
+        if as_json:
+            stack.enter_context(contextlib.redirect_stdout(sys.stderr))
         result = conduct(team, model, settings, observer, began, origin=origin)
     if result.is_root:
         print_result(result, as_json)

@@ -53,6 +53,7 @@ _REFUSED_SYNTAX: dict[type[ast.AST], str] = {
     ast.JoinedStr: "an f-string outside self.log(...), raise or assert",
 }
 _PURE_MODULES = ("builtins", "math", "numpy", "operator", "_operator")
+_WAY_OUT = "To run any Python, derive the class from pdes.PythonLP; to debug it, use --interpret."
 _RANDOM = "is not part of the LP's state; use self.rng or a pdes.Distribution field"
 
 
@@ -114,7 +115,8 @@ def short_path(filename: str) -> str:
 def located(filename: str, line: int, problem: str) -> CompileError:
     """Return the error for a problem in one line of a model."""
     text = linecache.getline(filename, line).strip()
-    error = CompileError(f"{short_path(filename)}:{line}: {problem}\n    {text}".rstrip())
+    place = f"{short_path(filename)}:{line}: {problem}\n    {text}".rstrip()
+    error = CompileError(f"{place}\n{_WAY_OUT}")
     error.__dict__["_located"] = True
     return error
 
