@@ -99,8 +99,8 @@ class _Slots:
         self.by_name[cls, name] = self._by_root[roots[0], name]
         self.by_function[getattr(cls, name)] = self.by_name[cls, name]
         for base in cls.__mro__:
-            if root := next((root for root in roots if issubclass(base, root)), None):
-                self.by_function.setdefault(getattr(base, name), self._by_root[root, name])
+            if above := [root for root in roots if issubclass(base, root)]:
+                self.by_function.setdefault(getattr(base, name), self._by_root[above[0], name])
         return [self._by_root[root, name] for root in roots]
 
 

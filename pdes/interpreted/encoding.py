@@ -15,6 +15,8 @@ import msgpack
 import numpy as np
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
+from pdes.native.struct import once
+
 _TUPLE, _ARRAY, _NUMPY_SCALAR, _INSTANCE = range(100, 104)
 
 
@@ -101,12 +103,12 @@ def _bytes_of(value: Any) -> bytes:
     return clean.tobytes()
 
 
-@functools.cache
+@once
 def _field_names(cls: Any) -> tuple[str, ...]:
     return tuple(field.name for field in dataclasses.fields(cls))
 
 
-def _instance(cls: type, content: Any) -> Any:
+def _instance(cls: Any, content: Any) -> Any:
     if issubclass(cls, enum.Enum):
         return cls(content)
     if issubclass(cls, tuple):
@@ -123,6 +125,6 @@ def _named_parts(value: Any) -> list[tuple[str, Any]]:
         return [(f"[{key!r}]", item) for key, item in value.items()]
     if isinstance(value, list | tuple):
         return [(f"[{position}]", item) for position, item in enumerate(value)]
-    if dataclasses.is_dataclass(type(value)):
-        return [(f".{name}", getattr(value, name)) for name in _field_names(type(value))]
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return [(f".{f.name}", getattr(value, f.name)) for f in dataclasses.fields(value)]
     return []

@@ -1,4 +1,4 @@
-"""Gives a Python object to each of a rank's LPs that is not compiled, and wires it to the engine."""
+"""Gives a Python object to each of a rank's uncompiled LPs, and wires it to the engine."""
 
 from __future__ import annotations
 
@@ -186,7 +186,7 @@ def _first_attributes(cohort: Cohort) -> Iterator[dict[str, Any]]:
 
 
 def _site(error: BaseException) -> str:
-    """Return the innermost line of the model's own code; or, if that is installed, the handler's."""
+    """Return the innermost line that is in the handler's file, or in no installed package."""
     frames = traceback.walk_tb(error.__traceback__)
     places = [(frame.f_code.co_filename, line) for frame, line in frames]
     places = [place for place in places if not place[0].startswith(_OUR_FOLDER)]

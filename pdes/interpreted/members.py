@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ctypes
-import functools
 import json
 from collections.abc import Callable
 from typing import Any
@@ -16,7 +15,7 @@ from pdes.modeling.lp import INDEX_BITS, LP, Handle
 from pdes.modeling.python_lp import PythonLP
 from pdes.native.kinds import WORD, Inline, leaves, round_up
 from pdes.native.record import Record
-from pdes.native.struct import accessor, layout_of, value_kind
+from pdes.native.struct import accessor, layout_of, once, value_kind
 
 # For each handler: its slot, what turns a send's values into its payload, and whether it has one.
 Routes = dict[Any, tuple[int, Callable[[tuple[Any, ...]], bytes], bool]]
@@ -31,7 +30,7 @@ def text_words(text: str) -> bytes:
     return bytes(ctypes.c_int64(len(data))) + data.ljust(round_up(len(data), WORD), b"\0")
 
 
-@functools.cache
+@once
 def _row_form(record: type) -> tuple[Any, TypedPayload]:
     kind = value_kind(record, "a row")
     columns = [[name, str(scalar)] for name, scalar, _ in leaves(kind)]
@@ -68,7 +67,7 @@ def members_for(context: Context, routes: Routes) -> type[LP]:
         def now(self) -> float:
             return clock.value
 
-        def send(
+        def send(  # type: ignore[override]
             self, target: int, delay: float, handler: Any, /, *payload: Any, priority: int = 0
         ) -> None:
             try:
@@ -78,7 +77,7 @@ def members_for(context: Context, routes: Routes) -> type[LP]:
             data = pack(payload) if payload or needs_data else b""
             post_event(target, delay, slot, priority, data)
 
-        def schedule(
+        def schedule(  # type: ignore[override]
             self, delay: float, handler: Any, /, *payload: Any, priority: int = 0
         ) -> Handle:
             try:

@@ -52,7 +52,7 @@ def _pickled(lp: Any, value: Any) -> bytes:
 
     pickler = pickle.Pickler(file := io.BytesIO(), protocol=5)
     own_classes = dict.fromkeys(map(type, (lp, *lp._pdes_views.values())), by_name)
-    pickler.dispatch_table = copyreg.dispatch_table | own_classes
+    pickler.dispatch_table = {**copyreg.dispatch_table, **own_classes}
     pickler.dump(value)
     return file.getvalue()
 

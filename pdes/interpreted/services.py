@@ -16,7 +16,7 @@ from pdes.modeling.lp import INDEX_BITS
 from pdes.modeling.statistics import Counter, Level, Tally
 from pdes.native.memory import copy_words
 from pdes.native.primitives import address_of, as_float, as_int
-from pdes.native.struct import Struct
+from pdes.native.struct import Struct, once
 
 
 def post(context: Context, target: int, delay: float, slot: int, priority: int, data: int) -> int:
@@ -70,7 +70,7 @@ def fast_view(struct: type[Struct], address: int, runtime: int) -> Struct:
     return view
 
 
-@functools.cache
+@once
 def _fast_class(struct: type[Struct]) -> type[Struct]:
     def on_first_use(function: Callable[..., Any]) -> Any:
         return functools.cached_property(lambda view: service(function, view, view._runtime))

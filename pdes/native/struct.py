@@ -34,7 +34,7 @@ Int16 = Annotated[int, kinds.INT16]
 Ref = Annotated[T, "reference"]
 
 
-def _once(function: F) -> F:
+def once(function: F) -> F:
     """`functools.cache`, but with the function's own signature for type checkers."""
     return cast(F, functools.cache(function))
 
@@ -71,7 +71,7 @@ class Struct:
         return self._address != 0
 
 
-@_once
+@once
 def _specialise(generic: type[Struct], item: Any) -> type:
     name = f"{generic.__name__}[{getattr(item, '__name__', item)}]"
     return type(name, (generic,), {"_item": item, "__module__": generic.__module__})
@@ -117,7 +117,7 @@ def value_kind(annotation: Any, where: str) -> Kind:
     return kind
 
 
-@_once
+@once
 def _record_kind(record: type[Record]) -> Value:
     hints = annotations_of(record)
     if not hints:
@@ -136,7 +136,7 @@ def item_kind(container: type[Struct]) -> Kind:
     return kind
 
 
-@_once
+@once
 def layout_of(struct: type[Struct]) -> Layout:
     """Lay out a struct, and give its Python instances access to the fields."""
     layout = Layout(struct, item=kind_of(struct._item))

@@ -35,7 +35,7 @@ MOST_PREFETCHED = 8 * CACHE_LINE
 
 @functools.cache
 def engine_library() -> Library:
-    functions = (*ENTRY_POINTS, list_payloads, reenter)
+    functions: tuple[Any, ...] = (*ENTRY_POINTS, list_payloads, reenter)
     return load(Unit("the engine", (*map(export_of, functions), export_of(Memory.close, Memory))))
 
 
