@@ -11,6 +11,7 @@ from pdes.errors import CompileError, Error, InputError, RunError
 from pdes.modeling.containers import PriorityQueue, Queue
 from pdes.modeling.lp import LP, Handle, event
 from pdes.modeling.model import Group, Model
+from pdes.modeling.python_lp import PythonLP
 from pdes.modeling.statistics import Counter, Level, Tally
 from pdes.modeling.table import Table
 from pdes.native.record import Record
@@ -35,6 +36,7 @@ __all__ = [
     "Model",
     "PriorityQueue",
     "Process",
+    "PythonLP",
     "Queue",
     "Record",
     "Resource",

@@ -5,19 +5,22 @@ from __future__ import annotations
 import functools
 import inspect
 import numbers
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from types import FunctionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
 from pdes.dist.distribution import Distribution, Variate
-from pdes.errors import InputError, unknown
+from pdes.errors import InputError
+from pdes.modeling.attributes import empty_value, is_plain
 from pdes.modeling.containers import Container
 from pdes.modeling.lp import LP
+from pdes.modeling.python_lp import PythonLP
 from pdes.modeling.table import Table
 from pdes.native.kinds import INT, Inline, Kind, ReadOnlyArray
 from pdes.native.struct import Struct, annotations_of, kind_of, value_kind
+from pdes.processes.marking import generator_of
 from pdes.processes.resources import UNBOUNDED, Resource, Store
 
 Parameters = tuple[tuple[str, Kind], ...]
@@ -40,17 +43,10 @@ class Schema:
     fields: dict[str, Declared]
     start: FunctionType
     handlers: dict[str, FunctionType]
+    # The annotation and the default of each plain field of a `PythonLP`.
+    attributes: dict[str, tuple[Any, Any]]
     # For each resource and store, the hidden field that holds its capacity until start().
-    capacities: dict[str, str] = field(default_factory=dict)
-
-    def holder(self, name: str, given: Any) -> str:
-        """Return the field that takes a value which the model's builder gives under this name."""
-        if name not in self.fields:
-            declared = [other for other in self.fields if not other.startswith("_pdes_")]
-            raise InputError(unknown(f"field of {self.name}", name, declared))
-        if name in self.capacities:
-            _require_capacity(given, f"{self.name}.{name}")
-        return self.capacities.get(name, name)
+    capacities: dict[str, str]
 
     @property
     def name(self) -> str:
@@ -81,9 +77,22 @@ def schema_of(cls: type[LP]) -> Schema:
         raise InputError(
             f"{cls.__name__}.__init__ would never run; give values to model.add, or use start()"
         )
-    fields = {}
+    fields, attributes, capacities = {}, {}, {}
     for name, annotation in annotations_of(cls).items():
-        if not isinstance(members.get(name), FunctionType | property):
+        if isinstance(members.get(name), FunctionType | property):
+            continue
+        if isinstance(annotation, type) and issubclass(annotation, Resource | Store):
+            where, is_resource = f"{cls.__name__}.{name}", issubclass(annotation, Resource)
+            capacities[name] = f"_pdes_capacity_{name}"
+            capacity = members.get(name, 1 if is_resource else UNBOUNDED)
+            require_capacity(capacity, where)
+            fields[capacities[name]] = Declared(INT, capacity)
+            # A `PythonLP` gets its stores as plain attributes, when it starts.
+            if is_resource or not issubclass(cls, PythonLP):
+                fields[name] = Declared(_field_kind(annotation, where))
+        elif issubclass(cls, PythonLP) and is_plain(annotation):
+            attributes[name] = annotation, members.get(name, empty_value(annotation))
+        else:
             fields[name] = Declared(
                 _field_kind(annotation, f"{cls.__name__}.{name}"), members.get(name)
             )
@@ -97,48 +106,27 @@ def schema_of(cls: type[LP]) -> Schema:
             handlers[name] = member
     hooks = [vars(base).get("start") for base in cls.__mro__ if not has_handler(base, "start")]
     start = next(hook for hook in hooks if isinstance(hook, FunctionType))
-    return _with_processes(Schema(cls, fields, start, handlers))
+    return _with_processes(Schema(cls, fields, start, handlers, attributes, capacities))
 
 
 def _with_processes(schema: Schema) -> Schema:
     """Add the hidden fields and handlers of a class's processes, resources and stores, if any."""
-    cls, fields, capacities = schema.cls, dict(schema.fields), {}
-    for name, declared in schema.fields.items():
-        if declared.holds(Resource) or declared.holds(Store):
-            usual = 1 if declared.holds(Resource) else UNBOUNDED
-            capacity = usual if declared.default is None else declared.default
-            _require_capacity(capacity, f"{schema.name}.{name}")
-            capacities[name] = f"_pdes_capacity_{name}"
-            fields[name], fields[capacities[name]] = (
-                Declared(declared.kind),
-                Declared(INT, capacity),
-            )
-    methods = [
-        member.__dict__["_process"]
-        for base in reversed(cls.__mro__)
-        for member in vars(base).values()
-        if isinstance(member, FunctionType) and "_process" in member.__dict__
-    ]
-    if not (methods or capacities):
+    members = (member for base in reversed(schema.cls.__mro__) for member in vars(base).values())
+    methods = list(dict.fromkeys(filter(None, map(generator_of, members))))
+    if not (methods or schema.capacities):
         return schema
     # The rewriter reads source as the compiler does, and the compiler imports this module.
     from pdes.processes.expansion import expansion_of
 
-    expansion = expansion_of(schema, list(dict.fromkeys(methods)), capacities)
-    fields |= {name: Declared(_field_kind(hint, name)) for name, hint in expansion.fields.items()}
-    return replace(
-        schema,
-        fields=fields,
-        start=expansion.start,
-        handlers=expansion.handlers,
-        capacities=capacities,
-    )
+    expansion = expansion_of(schema, methods)
+    hidden = {name: Declared(_field_kind(hint, name)) for name, hint in expansion.fields.items()}
+    fields = schema.fields | hidden
+    return replace(schema, fields=fields, start=expansion.start, handlers=expansion.handlers)
 
 
-def _require_capacity(given: Any, where: str) -> None:
-    for capacity in (
-        np.unique(given) if isinstance(given, np.ndarray) else np.array(given, object).flat
-    ):
+def require_capacity(given: Any, where: str) -> None:
+    values = np.unique(given) if isinstance(given, np.ndarray) else np.array(given, object)
+    for capacity in values.flat:
         if not isinstance(capacity, numbers.Integral) or int(capacity) < 1:
             raise InputError(f"{where} takes its capacity, a whole number from 1, not {capacity}")
 
@@ -178,6 +166,7 @@ def _field_kind(annotation: Any, where: str) -> Kind:
         raise InputError(
             f"{where} has the type {inspect.formatannotation(annotation)}; a field is an int, "
             "float, bool, Record, Handle, Queue[...], PriorityQueue[...], Table[int, float or "
-            "bool], Distribution, Stream, Resource, Store[...] or statistic"
+            "bool], Distribution, Stream, Resource, Store[...] or statistic. "
+            "A pdes.PythonLP can hold any type"
         )
     return kind

@@ -101,16 +101,15 @@ class Expansion:
     handlers: dict[str, FunctionType]
 
 
-def expansion_of(
-    schema: Schema, methods: list[FunctionType], capacities: dict[str, str]
-) -> Expansion:
+def expansion_of(schema: Schema, methods: list[FunctionType]) -> Expansion:
     """Rewrite a class's process methods, once: the class keeps methods that make its frames."""
     if _KEPT not in vars(schema.cls):
-        setattr(schema.cls, _KEPT, _expand(schema, methods, capacities))
+        setattr(schema.cls, _KEPT, _expand(schema, methods))
     return vars(schema.cls)[_KEPT]  # type: ignore[no-any-return]
 
 
-def _expand(schema: Schema, methods: list[FunctionType], capacities: dict[str, str]) -> Expansion:
+def _expand(schema: Schema, methods: list[FunctionType]) -> Expansion:
+    capacities = schema.capacities
     cls, is_typed = schema.cls, not issubclass(schema.cls, PythonLP)
     if len({key_of(method) for method in methods}) < len(methods):
         raise InputError(f"{cls.__name__} inherits processes from two classes of one name")
