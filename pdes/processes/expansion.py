@@ -19,13 +19,12 @@ from pdes.modeling.schema import Schema, payload_of
 from pdes.native.struct import annotations_of
 from pdes.processes import objects, scheduler
 from pdes.processes.frames import NAMES, Machine, record_of, zero_of
-from pdes.processes.host import WAKE, WHAT_TO_YIELD, Process
+from pdes.processes.host import EXPANSION, FRAMES, WAKE, WHAT_TO_YIELD, Process
 from pdes.processes.marking import arguments_of, copy_defaults, entry_of, key_of, parameters_of
 from pdes.processes.resources import UNBOUNDED, Store
 from pdes.processes.syntax import define, fill, first_line
 from pdes.processes.waits import Needs
 
-_KEPT = "_pdes_expansion"
 _MAIL = "_pdes_mail_"
 _SETTLING = "_pdes_settle(_pdes_lp)"
 _PLAIN_FORMS = {
@@ -103,9 +102,9 @@ class Expansion:
 
 def expansion_of(schema: Schema, methods: list[FunctionType]) -> Expansion:
     """Rewrite a class's process methods, once: the class keeps methods that make its frames."""
-    if _KEPT not in vars(schema.cls):
-        setattr(schema.cls, _KEPT, _expand(schema, methods))
-    return vars(schema.cls)[_KEPT]  # type: ignore[no-any-return]
+    if EXPANSION not in vars(schema.cls):
+        setattr(schema.cls, EXPANSION, _expand(schema, methods))
+    return vars(schema.cls)[EXPANSION]  # type: ignore[no-any-return]
 
 
 def _expand(schema: Schema, methods: list[FunctionType]) -> Expansion:
@@ -155,7 +154,7 @@ def _furnishing(
         for typed, plain in _PLAIN_FORMS.items():
             if issubclass(known[name], typed):
                 # These are indexed at random, which a deque is slow at.
-                is_table = name == "_pdes_tasks" or name.startswith("_pdes_frames_")
+                is_table = name == "_pdes_tasks" or name.startswith(FRAMES)
                 statements.append(f"_pdes_lp.{name} = {'[]' if is_table else plain}")
     return statements
 
@@ -177,7 +176,7 @@ def _infer(machines: list[Machine], known: dict[str, Any], needs: Needs) -> None
 def _install(machine: Machine, cls: type[LP], known: dict[str, Any]) -> FunctionType:
     is_typed = machine.rewriter.is_typed
     frame: Any = machine.frame_record() if is_typed else objects.pack
-    known[machine.frames], known[machine.free] = Queue[frame], Queue[int]  # type: ignore[valid-type]
+    known[machine.frames], known[machine.free] = Queue[frame], Queue[int]
     blanks = {
         name: zero_of(machine.inference.local(name)) if is_typed else None for name in machine.saved
     }

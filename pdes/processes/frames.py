@@ -14,7 +14,7 @@ from pdes.native.record import Record
 from pdes.native.struct import kind_of
 from pdes.processes import objects, scheduler
 from pdes.processes.flow import POSITION, RESULT, lasting_names, names_in, reachable
-from pdes.processes.host import Host, Interrupt
+from pdes.processes.host import FRAMES, Host, Interrupt
 from pdes.processes.inference import Inference
 from pdes.processes.marking import copy_defaults, entry_of, parameters_of
 from pdes.processes.syntax import define, fill
@@ -71,9 +71,7 @@ class Machine:
         assigned |= {*method.__code__.co_varnames[1:], *method.__code__.co_cellvars} - {self.lp}
         self.saved = sorted(lasting_names(self.blocks) & assigned - _PASSED)
         self.refuse_unsavable_names()
-        self.frames, self.free = (
-            f"_pdes_{what}_{self.rewriter.key}" for what in ("frames", "free")
-        )
+        self.frames, self.free = FRAMES + self.rewriter.key, f"_pdes_free_{self.rewriter.key}"
         self.names = NAMES | {"_pdes_n": number}
         self.inference = Inference(define(self.tree_of_locals(), method, self.names), cls, fields)
         self.inference.declared = Inference(method, cls, fields).declared | {self.lp: cls}
@@ -129,13 +127,14 @@ class Machine:
 
     def entry(self, frame: Any, blanks: dict[str, Any]) -> FunctionType:
         """Return the method that makes a frame, given the first value of each saved local."""
+        frames, free = f"{self.lp}.{self.frames}", f"{self.lp}.{self.free}"
         values = "".join(
             f", {n}" if n in self.parameters else f", _pdes_zero_{n}" for n in self.saved
         )
         template = f"""
             def {entry_of(self.method)}({parameters_of(self.method, "_pdes_caller")}):
                 _pdes_new = _pdes_Frame(0, _pdes_caller{values})
-                _pdes_frame = _pdes_s.allocate({self.lp}.{self.frames}, {self.lp}.{self.free}, _pdes_new)
+                _pdes_frame = _pdes_s.allocate({frames}, {free}, _pdes_new)
                 return _pdes_s.Call(_pdes_n, _pdes_frame)
         """
         zeros = {f"_pdes_zero_{name}": blank for name, blank in blanks.items()}
@@ -145,6 +144,7 @@ class Machine:
         return function
 
     def step(self, frame: Any) -> FunctionType:
+        forget = "" if self.rewriter.is_typed else f"{self.lp}.{self.frames}[_pdes_frame] = None"
         state = ", ".join([POSITION, "_pdes_caller", *self.saved])
         template = f"""
             def {self.method.__name__}({self.lp}, _pdes_slot, _pdes_frame, _pdes_signal):
@@ -152,7 +152,7 @@ class Machine:
                 while True:
                     pass
                 if {POSITION} < 0:
-                    {"" if self.rewriter.is_typed else f"{self.lp}.{self.frames}[_pdes_frame] = None"}
+                    {forget}
                     {self.lp}.{self.free}.append(_pdes_frame)
                     return _pdes_s.leave({self.lp}, _pdes_slot, _pdes_caller, _pdes_signal)
                 {self.lp}.{self.frames}[_pdes_frame] = _pdes_Frame({state})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Generator
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
@@ -12,7 +13,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 Steps: TypeAlias = Generator[Any, Any, Any]
 """The return annotation of a process method, for those who annotate."""
 
+# The names of hidden members, or how they begin.
 WAKE = "_pdes_wake"
+EXPANSION = "_pdes_expansion"
+FRAMES = "_pdes_frames_"
+
 WHAT_TO_YIELD = (
     "a process can yield self.hold(...), self.wait_until(...), self.receive(...), a process, "
     "or the request(), put(...) or get() of a field"
@@ -49,11 +54,11 @@ class Host:
         """Yield this to let `duration` pass."""
         raise RuntimeError("hold works only in a @pdes.process method: yield self.hold(...)")
 
-    def wait_until(self, condition: Callable[[], object], /, *, timeout: float = ...) -> Any:  # type: ignore[assignment]
+    def wait_until(self, condition: Callable[[], object], /, *, timeout: float = math.inf) -> Any:
         """Yield this, with a lambda, to wait until a condition on the LP's state holds."""
         raise RuntimeError("wait_until works only in a @pdes.process method, after yield")
 
-    def receive(self, handler: Callable[..., None], /, *, timeout: float = ...) -> Any:  # type: ignore[assignment]
+    def receive(self, handler: Callable[..., None], /, *, timeout: float = math.inf) -> Any:
         """Yield this to get the payload of the oldest event of a handler not yet received."""
         raise RuntimeError("receive works only in a @pdes.process method, after yield")
 

@@ -27,10 +27,10 @@ def process(method: Callable[P, Generator[Any, Any, Any] | Iterator[Any]]) -> Ca
     parameters = inspect.signature(method).parameters.values()
     if not parameters or any(p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in parameters):
         raise InputError(f"the process {method.__qualname__} must take self and named parameters")
-    lp, passed = next(iter(parameters)), arguments_of(method)
+    lp, passed = next(iter(parameters)).name, arguments_of(method)
     template = f"""
         def {method.__name__}({parameters_of(method)}):
-            return _pdes_s.launch({lp.name}, {lp.name}.{entry_of(method)}(_pdes_s.NO_CALLER{passed}))
+            return _pdes_s.launch({lp}, {lp}.{entry_of(method)}(_pdes_s.NO_CALLER{passed}))
     """
     starter = define(fill(template, first_line(method))[0], method, {"_pdes_s": scheduler})
     copy_defaults(method, starter)

@@ -6,11 +6,12 @@ Checkpoints name these classes.
 from __future__ import annotations
 
 import heapq
+import math
 from collections import deque
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pdes.processes.host import WHAT_TO_YIELD, Process
+from pdes.processes.host import EXPANSION, FRAMES, WHAT_TO_YIELD, Process
 from pdes.processes.resources import EMPTY, FULL
 
 
@@ -48,12 +49,12 @@ class Store:
     def __init__(self) -> None:
         self._items: deque[Any] = deque()
 
-    def put(self, item: Any, /, *, timeout: float = 0.0) -> None:
+    def put(self, item: Any, /, *, timeout: float = math.inf) -> None:
         if len(self) >= self._capacity:
             raise RuntimeError(FULL)
         self._items.append(item)
 
-    def get(self, *, timeout: float = 0.0) -> Any:
+    def get(self, *, timeout: float = math.inf) -> Any:
         if not self._items:
             raise RuntimeError(EMPTY)
         return self._items.popleft()
@@ -90,6 +91,23 @@ class Walk:
         self.item = self._over[self._index]
         self._index += 1
         return True
+
+
+def state_of_processes(lp: Any) -> dict[str, Any]:
+    """Return the attributes that are saved whatever the LP's own `save_state` does."""
+    if not hasattr(lp, EXPANSION):
+        return {}
+    return {
+        name: value
+        for name, value in vars(lp).items()
+        if name.startswith("_pdes_") or isinstance(value, Store)
+    }
+
+
+def describe_attribute(lp: Any, name: str) -> str:
+    if name.startswith(FRAMES):
+        return f"a local that lasts across a wait in the process {name.removeprefix(FRAMES)}"
+    return f"{type(lp).__name__}.{name}"
 
 
 def pack(*values: Any) -> tuple[Any, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any, Generic, TypeVar
 
@@ -26,7 +27,7 @@ class Resource(Struct):
     _count: int
     _waiting: int
 
-    def request(self, *, priority: float = 0, timeout: float = ...) -> Any:  # type: ignore[assignment]
+    def request(self, *, priority: float = 0, timeout: float = math.inf) -> Any:
         """Yield this to wait for a unit, or use it in `with` to have the unit released too.
 
         The lowest priority is served first, and equal priorities in the order of request.
@@ -63,7 +64,7 @@ class Store(Container, Generic[T]):
 
     _capacity: int
 
-    def put(self, item: T, /, *, timeout: float = 0.0) -> Any:
+    def put(self, item: T, /, *, timeout: float = math.inf) -> Any:
         """Add an item. A process yields this to wait for room; without `yield`, room is a must."""
         if len(self) >= self._capacity:
             raise RuntimeError(FULL)
@@ -71,7 +72,7 @@ class Store(Container, Generic[T]):
         store_item(self, self._store.address(self._end), item)
         self._end += 1
 
-    def get(self, *, timeout: float = 0.0) -> T:
+    def get(self, *, timeout: float = math.inf) -> T:
         """Take the oldest item. A process yields this to wait for one."""
         if len(self) == 0:
             raise RuntimeError(EMPTY)

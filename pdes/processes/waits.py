@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from types import FunctionType
 from typing import Any
 
-from pdes.modeling.schema import has_handler
 from pdes.modeling.python_lp import PythonLP
+from pdes.modeling.schema import has_handler
 from pdes.processes.control import Cleanup, Cutter, own_nodes
 from pdes.processes.flow import RESULT, names_in
 from pdes.processes.host import WAKE, WHAT_TO_YIELD, Host

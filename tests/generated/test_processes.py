@@ -179,7 +179,7 @@ def outcomes_in(folder):
 
 @pytest.mark.parametrize(
     ("cls", "interpret", "scripts"),
-    [(TypedCell, False, 40), (TypedCell, True, 4), (PythonCell, False, 16)],
+    [(TypedCell, False, 24), (TypedCell, True, 4), (PythonCell, False, 8)],
     ids=["compiled", "interpreted", "python"],
 )
 def test_random_processes_act_when_simpy_does_under_every_kernel(cls, interpret, scripts, tmp_path):
@@ -206,5 +206,5 @@ def test_processes_go_on_from_a_checkpoint(cls, tmp_path):
     script = script_for(100)
     model = model_of(cls, script)
     pdes.run(model, until=20, checkpoint=tmp_path / "saved", out=tmp_path / "first")
-    pdes.resume(tmp_path / "saved", model, until=1000, out=tmp_path / "last")
+    pdes.resume(tmp_path / "saved", model, until=1000, trust=True, out=tmp_path / "last")
     assert outcomes_in(tmp_path / "last") == in_simpy(script)

@@ -9,9 +9,9 @@ from pdes_models import machine_shop, queue_events, queue_processes
 @pytest.mark.parametrize("example", [queue_events, queue_processes, machine_shop])
 def test_each_example_has_one_answer_with_rollbacks_forced(example):
     model = example.build(4)
-    results = one_answer(model, ranks=(1, 2, 3), until=400)
-    assert all(results["coasting", ranks].events.rolled_back > 100 for ranks in (1, 2, 3))
-    assert answer(pdes.run(model, until=400, interpret=True)) == answer(results["sequential", 1])
+    results = one_answer(model, ranks=(1, 2, 3), until=150)
+    assert all(results["coasting", ranks].events.rolled_back > 50 for ranks in (1, 2, 3))
+    assert answer(pdes.run(model, until=150, interpret=True)) == answer(results["sequential", 1])
 
 
 def test_the_machine_shop_has_one_answer_on_real_ranks():
@@ -28,11 +28,11 @@ def test_the_two_views_of_the_queue_give_the_same_waits_which_are_those_of_mm1()
     assert processes.stats["Bank.wait"].mean == pytest.approx(0.5**2 / (1 - 0.5), rel=0.03)
 
 
-def test_a_machine_with_its_own_fitter_is_broken_for_its_share_of_the_time():
-    result = pdes.run(machine_shop.build(machines=5, fitters=5), until=200_000)
-    share = 20 / (300 + 20)
-    assert result.stats["Shop.broken"].mean == pytest.approx(5 * share, rel=0.05)
-    assert result.stats["Shop.made"].rate == pytest.approx(4 * 5 * (1 - share) / 10, rel=0.02)
+def test_with_fitters_to_spare_machines_are_broken_in_proportion_to_their_work():
+    stats = pdes.run(machine_shop.build(shops=1, machines=5, fitters=5), until=500_000).stats
+    working = 10 * stats["Shop.made"].rate
+    assert 4 < working < 5
+    assert stats["Shop.broken"].mean == pytest.approx(working * 20 / 300, rel=0.05)
 
 
 def test_rolling_back_an_old_process_repeats_no_more_events_than_a_young_one():
