@@ -97,6 +97,8 @@ def members_for(context: Context, routes: Routes) -> type[LP]:
             else:
                 super().cancel(handle)
 
+        _pdes_schedule, _pdes_cancel = schedule, cancel  # type: ignore[assignment]
+
         def stop(self) -> None:
             if not self._pdes_may_stop:
                 raise SendError(

@@ -17,6 +17,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from pdes.compiler.source import as_constant, is_library
+from pdes.processes.marking import generator_of
 
 _INSTALLED = tuple(
     {sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")}
@@ -68,7 +69,7 @@ class Reach:
             self._visit(thing.fset)
         elif isinstance(thing, FunctionType):
             if self._is_own(str(thing.__module__)):
-                self._visit_function(thing)
+                self._visit_function(generator_of(thing) or thing)
         elif isinstance(thing, staticmethod | classmethod):
             self._visit(thing.__func__)
         elif self._is_own(type(thing).__module__):
@@ -76,6 +77,8 @@ class Reach:
 
     def _visit_class(self, cls: type) -> None:
         for name, member in vars(cls).items():
+            if name.startswith("_pdes_"):
+                continue
             if not (name.startswith("_") and name.endswith("_")) or inspect.isfunction(member):
                 self._note(f"{cls.__name__}.{name}", functools.partial(vars(cls).get, name))
 

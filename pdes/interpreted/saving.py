@@ -8,6 +8,8 @@ import io
 import pickle
 from typing import Any
 
+from pdes.processes.objects import describe_attribute, state_of_processes
+
 _restoring: contextvars.ContextVar[Any] = contextvars.ContextVar("restoring")
 
 
@@ -16,23 +18,24 @@ class StateError(Exception):
 
 
 def save(lp: Any) -> bytes:
-    state = lp.save_state()
+    state, processes = lp.save_state(), state_of_processes(lp)
     try:
-        return _pickled(lp, state)
+        return _pickled(lp, (state, processes))
     except Exception as error:
         raise StateError(
-            f"{_culprit(lp, state)} cannot be saved ({error}); keep only what pickle takes, "
-            "or define save_state and restore_state"
+            f"{_culprit(lp, state, processes)} cannot be saved ({error}); "
+            "keep only what pickle takes, or define save_state and restore_state"
         ) from None
 
 
 def restore(lp: Any, data: bytes) -> None:
     token = _restoring.set(lp)
     try:
-        state = pickle.loads(data)
+        state, processes = pickle.loads(data)
     finally:
         _restoring.reset(token)
     lp.restore_state(state)
+    vars(lp).update(processes)
 
 
 def own_part(name: str | None) -> Any:
@@ -57,10 +60,10 @@ def _pickled(lp: Any, value: Any) -> bytes:
     return file.getvalue()
 
 
-def _culprit(lp: Any, state: Any) -> str:
-    for name, value in state.items() if isinstance(state, dict) else ():
+def _culprit(lp: Any, state: Any, processes: dict[str, Any]) -> str:
+    for name, value in ((state if isinstance(state, dict) else {}) | processes).items():
         try:
             _pickled(lp, value)
         except Exception:
-            return f"{type(lp).__name__}.{name}"
+            return describe_attribute(lp, name)
     return f"the result of {type(lp).__name__}.save_state"
