@@ -61,7 +61,7 @@ def rollback_cost(age: int) -> str:
 def main() -> None:
     views = {"process view": queue_processes.build(), "event view": queue_events.build()}
     for model in views.values():
-        pdes.run(model, until=1)
+        pdes.run(model, until=100)
     rounds = [[simpy_rate(), *map(pdes_rate, views.values())] for _ in range(REPEATS)]
     rates = [statistics.median(column) for column in zip(*rounds, strict=True)]
     for name, rate in zip(["SimPy", *views], rates, strict=True):

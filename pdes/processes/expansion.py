@@ -112,11 +112,8 @@ def _expand(schema: Schema, methods: list[FunctionType]) -> Expansion:
     cls, is_typed = schema.cls, not issubclass(schema.cls, PythonLP)
     if len({key_of(method) for method in methods}) < len(methods):
         raise InputError(f"{cls.__name__} inherits processes from two classes of one name")
-    own = {
-        name: hint
-        for name, hint in annotations_of(cls).items()
-        if not inspect.isfunction(getattr(cls, name, None))
-    }
+    declared = {*schema.fields, *schema.attributes, *capacities}
+    own = {name: hint for name, hint in annotations_of(cls).items() if name in declared}
     known, needs = own | (scheduler.FIELDS if methods else {}), Needs()
     machines = [Machine(method, at, cls, known, needs) for at, method in enumerate(methods)]
     letters = {

@@ -216,6 +216,44 @@ def test_those_who_stay_keep_their_places_when_most_of_a_line_gives_up(cls, tmp_
     assert result.end_time == 105
 
 
+class Nap:
+    hold: float
+    active_process: int
+
+    @pdes.process
+    def start(self):
+        sleeper, length = self.sleep(), self.hold
+        yield pdes.Process()
+        self.active_process += 1
+        self.schedule(length, Nap.ring, sleeper)
+
+    @pdes.process
+    def sleep(self):
+        try:
+            yield super().hold(50)
+        except pdes.Interrupt:
+            self.log(self.now, self.active_process)
+
+    @pdes.event
+    def ring(self, sleeper: pdes.Process):
+        self.interrupt(sleeper)
+
+
+class TypedNap(Nap, pdes.LP):
+    pass
+
+
+class PythonNap(Nap, pdes.PythonLP):
+    pass
+
+
+@pytest.mark.parametrize("cls", [TypedNap, PythonNap])
+def test_an_interrupt_cancels_the_hold_though_fields_hide_our_names(cls, tmp_path):
+    result = pdes.run(model_of(cls, hold=2.0), log=tmp_path / "log")
+    assert logged(tmp_path / "log") == [(2, 1)]
+    assert (result.end_time, result.events.committed) == (2, 1)
+
+
 def line_of(thing, text):
     lines, first = inspect.getsourcelines(thing)
     return first + next(at for at, line in enumerate(lines) if text in line)
