@@ -127,7 +127,7 @@ def running_class(compiled: CompiledClass, members: type[LP]) -> type[LP]:
         "__module__": cls.__module__,
         "__qualname__": cls.__qualname__,
         "_pdes_may_stop": "stop" in compiled.uses,
-        **dict.fromkeys(compiled.schema.attributes.keys() & vars(LP).keys()),
+        **dict.fromkeys(compiled.schema.attributes.keys() & dir(LP)),
     }
     for name, field in fields.items():
         if not isinstance(field.kind, Inline):
