@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pdes.engine.core import Core
-from pdes.engine.event import Event
+from pdes.engine.event import DEAD, MARKER, Event
 from pdes.engine.history import CANCELLED, EFFECT_KIND, Entry
 from pdes.native.memory import copy_words
 from pdes.native.primitives import address_of, view
@@ -14,7 +14,8 @@ def list_payloads(core: Core, size: int, target: int) -> int:
     cursor = target
     core.pending.take_all(core.survivors)
     for ticket in core.survivors:
-        cursor = _write(cursor, ticket.event, size)
+        if not ticket.event.flags & (DEAD | MARKER):
+            cursor = _write(cursor, ticket.event, size)
         core.pending.push(ticket.event)
     core.history.update_open_block()
     for block in core.history.blocks:
