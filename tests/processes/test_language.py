@@ -311,6 +311,42 @@ def test_what_cannot_be_rewritten_is_refused_by_file_and_line(lines, message, tm
         pdes.Model().add(namespace["Bad"])
 
 
+class Post(pdes.PythonLP):
+    tray: pdes.Store
+    keeps_a_lambda: bool
+
+    @pdes.process
+    def start(self):
+        self.clerk()
+        self.schedule(1, Post.parcel, "books", {"kilos": 3})
+        scale = (lambda: 2) if self.keeps_a_lambda else 2
+        name, label = yield self.receive(Post.parcel)
+        for letter in name:
+            yield self.tray.put({letter: label["kilos"] * scale})
+
+    @pdes.event
+    def parcel(self, name, label):
+        pass
+
+    @pdes.process
+    def clerk(self):
+        while True:
+            item = yield self.tray.get()
+            yield self.hold(1)
+            self.log(self.now, sum(item.values()) + len(self.tray))
+
+
+def test_a_python_lp_receives_and_stores_any_object(tmp_path):
+    forced = {"kernel": "timewarp", "forced_rollbacks": 0.9, "batch": 2}
+    simulated(model_of(Post, tray=2), 1, log=tmp_path / "log", **forced)
+    assert logged(tmp_path / "log") == [(2, 8), (3, 8), (4, 8), (5, 7), (6, 6)]
+
+
+def test_a_local_that_cannot_be_saved_is_traced_to_its_process():
+    with pytest.raises(pdes.RunError, match=r"a local .* process Post_start cannot be saved"):
+        pdes.run(model_of(Post, keeps_a_lambda=True))
+
+
 def test_a_method_without_yield_cannot_be_a_process():
     with pytest.raises(pdes.InputError, match="has no yield"):
         pdes.process(Flows.note)
