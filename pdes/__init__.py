@@ -11,9 +11,13 @@ from pdes.errors import CompileError, Error, InputError, RunError
 from pdes.modeling.containers import PriorityQueue, Queue
 from pdes.modeling.lp import LP, Handle, event
 from pdes.modeling.model import Group, Model
+from pdes.modeling.python_lp import PythonLP
 from pdes.modeling.statistics import Counter, Level, Tally
 from pdes.modeling.table import Table
 from pdes.native.record import Record
+from pdes.processes.host import Interrupt, Process, Steps
+from pdes.processes.marking import process
+from pdes.processes.resources import Resource, Store
 from pdes.runtime.api import resume, run
 from pdes.runtime.result import Figures, Result
 
@@ -27,19 +31,26 @@ __all__ = [
     "Group",
     "Handle",
     "InputError",
+    "Interrupt",
     "Level",
     "Model",
     "PriorityQueue",
+    "Process",
+    "PythonLP",
     "Queue",
     "Record",
+    "Resource",
     "Result",
     "RunError",
+    "Steps",
+    "Store",
     "Stream",
     "Table",
     "Tally",
     "__version__",
     "dist",
     "event",
+    "process",
     "resume",
     "run",
 ]

@@ -19,6 +19,7 @@ from pdes.modeling.primitives import (
 )
 from pdes.native.primitives import address_of, as_float, as_int, inline
 from pdes.native.record import Record
+from pdes.processes.host import Host
 
 F = TypeVar("F", bound=Callable[..., None])
 Payload = TypeVarTuple("Payload")
@@ -40,7 +41,7 @@ class Handle(Record):
     _number: int = 0
 
 
-class LP:
+class LP(Host):
     """A logical process: a piece of state that changes only by handling its events.
 
     Annotated fields are the state. Methods marked `@pdes.event` handle events, and may call other
@@ -116,6 +117,9 @@ class LP:
             context().cancel(handle._send_time, handle._number & ((1 << INDEX_BITS) - 1))
         elif owner >= 0:
             raise SendError(f"cancel of an event of LP {owner}; an LP can cancel only its own")
+
+    # Processes use these, which a model's own `schedule` or `cancel` does not hide.
+    _pdes_schedule, _pdes_cancel = schedule, cancel
 
     @inline
     def promise(self, *, time: float = 0.0, delay: float = 0.0) -> None:
