@@ -39,12 +39,42 @@ def print_result(result: Result, as_json: bool) -> None:
         for name, figures in stats.items():
             table.add_row(name, *(number(figures[c]) if c in figures else "" for c in columns))
         screen.print("", table)
+    for title, rows in summary.get("highlights", {}).items():
+        print_rows(title, rows)
     table = Table(box=None, pad_edge=False, show_header=False)
     table.add_column()
     table.add_column(justify="right")
     for row in _kernel_rows(summary).items():
         table.add_row(*row)
     screen.print("", table)
+
+
+def print_rows(title: str, rows: list[dict[str, Any]]) -> None:
+    """Print a small table of texts and numbers under a title."""
+    from rich.table import Table
+
+    if not rows:
+        return
+    table = Table(box=None, pad_edge=False)
+    for name, value in rows[0].items():
+        table.add_column(
+            name, justify="left" if isinstance(value, str) else "right", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*(cell if isinstance(cell, str) else number(cell) for cell in row.values()))
+    console().print(f"\n{title}", style="bold")
+    console().print(table)
+
+
+def _partition_rows(summary: dict[str, Any]) -> dict[str, str]:
+    if summary["ranks"] == 1:
+        return {}
+    partition = summary["partition"]
+    rows = {"partition": partition["method"], "balance": f"{partition['balance']:.3f}"}
+    if partition["cut_links"]:
+        rows["links cut"] = number(partition["cut_links"])
+        rows["expected traffic cut"] = f"{partition['cut_traffic']:.2%}"
+    return rows
 
 
 def _headline(summary: dict[str, Any]) -> str:
@@ -76,6 +106,7 @@ def _kernel_rows(summary: dict[str, Any]) -> dict[str, str]:
         "events a second": number(round(events["committed"] / seconds["run"])),
         "efficiency": f"{efficiency:.1%}",
         **{name: number(count) for name, count in counts.items()},
+        **_partition_rows(summary),
         "set-up time": f"{seconds['setup']:.3f} s",
         "run time": f"{seconds['run']:.3f} s",
         "peak memory of a rank": f"{summary['memory']['peak_bytes'] / 2**20:,.0f} MiB",

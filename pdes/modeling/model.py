@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pdes.errors import InputError, unknown
 from pdes.modeling.lp import LP
+from pdes.modeling.report import Report
 from pdes.modeling.schema import Schema, schema_of
 from pdes.modeling.values import checked_count, checked_time, checked_value, numbers_of
 
@@ -54,6 +55,7 @@ class Links:
     sources: NDArray[np.int32]
     targets: NDArray[np.int32]
     lookaheads: NDArray[np.float64]
+    traffic: NDArray[np.float64] | None = None
 
 
 class Model:
@@ -75,6 +77,10 @@ class Model:
         self._size = 0
         self._links: list[Links] = []
         self._lookahead_for_all = math.inf
+        self._loads: list[tuple[NDArray[np.int64], NDArray[np.float64]]] = []
+        self._pools: dict[str, NDArray[np.int64]] = {}
+        self._reporters: list[Callable[[Report], None]] = []
+        self._warnings: list[str] = []
         # How results name it, when it comes from the catalogue or a file.
         self._title = "model"
         self._recipe: dict[str, Any] | None = None
@@ -114,20 +120,23 @@ class Model:
             self._size += count
         return group
 
-    def link(self, source: ArrayLike, target: ArrayLike, /, *, lookahead: ArrayLike) -> None:
+    def link(
+        self,
+        source: ArrayLike,
+        target: ArrayLike,
+        /,
+        *,
+        lookahead: ArrayLike,
+        traffic: ArrayLike = 1.0,
+    ) -> None:
         """Promise that `source` sends to `target` only with a delay of `lookahead` or more.
 
         The three broadcast against each other, as in NumPy. Once a model has any link, an LP may
         send to another only along a link. Of several links between two LPs, the least counts.
+        `traffic` is the expected rate of events on a link, which guides the partition alone.
         """
-        ends = [numbers_of(ids, np.int64, "a link's LP id") for ids in (source, target)]
+        ends = [self._checked_ids(ids, "link") for ids in (source, target)]
         lookaheads = numbers_of(lookahead, np.float64, "lookahead")
-        for ids in ends:
-            outside = ids[(ids < 0) | (ids >= self._size)]
-            if outside.size:
-                raise InputError(
-                    f"link to LP {outside[0]}, but the model has {self._size} LPs so far"
-                )
         if not (lookaheads >= 0).all():
             raise InputError(f"lookahead must be 0 or more, not {lookaheads.min()}")
         try:
@@ -135,12 +144,43 @@ class Model:
         except ValueError:
             shapes = ", ".join(str(array.shape) for array in (*ends, lookaheads))
             raise InputError(f"sources, targets and lookaheads do not match: {shapes}") from None
-        self._links.append(Links(*(column.reshape(-1) for column in columns)))
+        rates = _checked_rates(traffic, columns[0].shape, "traffic")
+        self._links.append(Links(*(column.reshape(-1) for column in (*columns, rates))))
 
     def link_all(self, *, lookahead: float) -> None:
         """Link every LP to every other, with this lookahead."""
         checked = checked_time(lookahead, "lookahead")
         self._lookahead_for_all = min(self._lookahead_for_all, checked)
+
+    def expect(self, ids: ArrayLike, /, *, load: ArrayLike) -> None:
+        """Give the expected rate of events at some LPs, to guide the partition. The default is 1."""
+        lps = self._checked_ids(ids, "reference")
+        self._loads.append((lps.ravel(), _checked_rates(load, lps.shape, "load").ravel()))
+
+    def pool(self, label: str, ids: ArrayLike, /) -> None:
+        """Pool the statistics of these LPs by themselves too, as in "Station[label].wait"."""
+        if not isinstance(label, str) or not label or label in self._pools:
+            raise InputError(f"a pool needs a label of its own, not {label!r}")
+        self._pools[label] = self._checked_ids(ids, "reference").ravel()
+
+    def report(self, function: Callable[[Report], None], /) -> None:
+        """Have a function add to the figures, on one rank, at the end and at each sample."""
+        if not callable(function):
+            raise InputError(f"model.report takes a function, not {function!r}")
+        self._reporters.append(function)
+
+    def warn(self, message: str, /) -> None:
+        """Have a warning logged before each run: once, however many ranks there are."""
+        self._warnings.append(str(message))
+
+    def _checked_ids(self, given: ArrayLike, what: str) -> NDArray[np.int64]:
+        ids = numbers_of(given, np.int64, f"a {what}'s LP id")
+        outside = ids[(ids < 0) | (ids >= self._size)]
+        if outside.size:
+            raise InputError(
+                f"{what} to LP {outside[0]}, but the model has {self._size} LPs so far"
+            )
+        return ids
 
     @property
     def _open_lookahead(self) -> float:
@@ -166,3 +206,13 @@ class Model:
                 raise InputError(f"two LPs have the name {name!r}")
             seen.add(name)
         return list(map(str, names))
+
+
+def _checked_rates(given: ArrayLike, shape: tuple[int, ...], what: str) -> NDArray[np.float64]:
+    rates = numbers_of(given, np.float64, what)
+    if not (np.isfinite(rates) & (rates >= 0)).all():
+        raise InputError(f"{what} must be finite, and 0 or more")
+    try:
+        return np.broadcast_to(rates, shape)
+    except ValueError:
+        raise InputError(f"{what} has the shape {rates.shape}, but the ids have {shape}") from None

@@ -20,7 +20,8 @@ Figures = dict[str, int | float]
 class Statistic(Struct):
     """Its class methods work on the fields of many LPs at once, and never change them.
 
-    They get the rows in the order of the LPs' ids. An undefined figure is NaN.
+    They get the rows in the order of the LPs' ids. An undefined figure is NaN. A statistic that is
+    also a container gets all the LPs' `_items` in one array, and each LP's `_first_item` in it.
     """
 
     _initial: ClassVar[dict[str, float]] = {}
@@ -60,11 +61,15 @@ class Tally(Statistic):
         """Record an observation."""
         value = as_float(value, "an observation")
         if context().now >= context().warmup:
-            self._count += 1
-            distance = value - self._mean
-            self._mean += distance / self._count
-            self._squares += distance * (value - self._mean)
-            self._min, self._max = min(self._min, value), max(self._max, value)
+            self._observe(value)
+
+    @inline
+    def _observe(self, value: float) -> None:
+        self._count += 1
+        distance = value - self._mean
+        self._mean += distance / self._count
+        self._squares += distance * (value - self._mean)
+        self._min, self._max = min(self._min, value), max(self._max, value)
 
     @property
     @inline

@@ -19,6 +19,9 @@ from pdes.runtime.parameters import Parameter, as_plain, parameters_of
 
 # Each entry point names a module with a `build` function, or such a function itself.
 MODELS_GROUP = "pdes.models"
+# Each entry point is named for a suffix, without the dot, and is a function of a file's path. It
+# returns an object with `model()`, which gives a Model, and perhaps `solve()`, for `pdes solve`.
+FORMATS_GROUP = "pdes.formats"
 
 
 @dataclass(frozen=True)
@@ -74,13 +77,27 @@ def find_builder(name: str) -> Builder:
     path = Path(name)
     if path.suffix == ".py":
         return _builder(path.stem, _import_file(path))
+    formats = importlib.metadata.entry_points(group=FORMATS_GROUP).names
+    if path.suffix[1:].lower() in formats:
+        return Builder(path.stem, f"The model in {path}.", lambda: read_model_file(path).model())
     entries = importlib.metadata.entry_points(group=MODELS_GROUP)
     if name not in entries.names:
         if path.is_file():
-            raise InputError(f"cannot run {name}: a model file's name must end in .py")
+            suffixes = " or .".join(["py", *sorted(formats)])
+            raise InputError(f"cannot run {name}: a model file's name must end in .{suffixes}")
         raise InputError(unknown("model", name, sorted(entries.names)))
     with _running_user_code(f"loading {name}", None):
         return _builder(name, entries[name].load())
+
+
+def read_model_file(path: Path) -> Any:
+    """Read a file with the reader that is installed for its suffix."""
+    readers = importlib.metadata.entry_points(group=FORMATS_GROUP)
+    suffix = path.suffix[1:].lower()
+    if suffix not in readers.names:
+        known = " or .".join(sorted(readers.names))
+        raise InputError(f"cannot read {path}: the file's name must end in .{known}")
+    return readers[suffix].load()(path)
 
 
 def _builder(title: str, found: Any) -> Builder:

@@ -14,12 +14,20 @@ from pdes.errors import InputError, unknown
 from pdes.modeling.model import Model
 from pdes.modeling.values import numbers_of
 
-METHODS = ("block", "round-robin")
+METHODS = ("block", "round-robin", "metis")
+# Cutting a link without lookahead costs as much as this many others with the same traffic.
+ZERO_LOOKAHEAD_COST = 1000
+# METIS takes whole weights. They are scaled to this mean.
+MEAN_WEIGHT = 100
 
 
 def assign_ranks(model: Model, ranks: int, partition: Any) -> NDArray[np.int32]:
     """Return each LP's rank, from a method's name, a file's path or a sequence of ranks."""
     if partition is None:
+        partition = _default_method(model)
+    if isinstance(partition, str) and partition == "metis":
+        if 1 < ranks < len(model):
+            return _cut_with_metis(model, ranks)
         partition = "block"
     if isinstance(partition, str) and partition in METHODS:
         ids = np.arange(len(model))
@@ -38,6 +46,74 @@ def assign_ranks(model: Model, ranks: int, partition: Any) -> NDArray[np.int32]:
             f"{source} puts LP {lp} on rank {owners[lp]}, but the run has {ranks} ranks"
         )
     return owners.astype(np.int32)
+
+
+def describe_partition(
+    model: Model, ranks: int, partition: Any, owners: NDArray[np.int32]
+) -> dict[str, Any]:
+    """Return the cut, and the balance: the greatest expected load of a rank over the mean."""
+    partition = _default_method(model) if partition is None else partition
+    loads = np.bincount(owners, _loads(model), minlength=ranks)
+    cut, blind, cut_traffic, traffic = 0, 0, 0.0, 0.0
+    for links in model._links if ranks > 1 else ():
+        assert links.traffic is not None
+        crossing = owners[links.sources] != owners[links.targets]
+        cut += int(crossing.sum())
+        blind += int((links.lookaheads[crossing] == 0).sum())
+        cut_traffic += float(links.traffic[crossing].sum())
+        traffic += float(links.traffic.sum())
+    return {
+        "method": partition if isinstance(partition, str) and partition in METHODS else "given",
+        "balance": float(loads.max() / loads.mean()) if loads.any() else 1.0,
+        "cut_links": cut,
+        "cut_links_without_lookahead": blind,
+        "cut_traffic": cut_traffic / traffic if traffic else 0.0,
+    }
+
+
+def _default_method(model: Model) -> str:
+    return "metis" if model._links and model._lookahead_for_all == np.inf else "block"
+
+
+def _loads(model: Model) -> NDArray[np.float64]:
+    loads = np.ones(len(model))
+    for ids, load in model._loads:
+        loads[ids] = load
+    return loads
+
+
+def _cut_with_metis(model: Model, ranks: int) -> NDArray[np.int32]:
+    import pymetis
+
+    starts, neighbours, costs = _undirected_graph(model)
+    _, owners = pymetis.part_graph(
+        ranks,
+        pymetis.CSRAdjacency(starts, neighbours),
+        vweights=_whole(_loads(model)),
+        eweights=costs if len(costs) else None,
+        options=pymetis.Options(seed=1),
+    )
+    return np.asarray(owners).astype(np.int32)
+
+
+def _undirected_graph(model: Model) -> tuple[NDArray[np.int64], ...]:
+    from scipy import sparse
+
+    graph = sparse.csr_array((len(model), len(model)), dtype=np.int64)
+    rates = [links.traffic for links in model._links if links.traffic is not None]
+    mean = sum(rate.sum() for rate in rates) / max(1, sum(map(len, rates)))
+    for links, rate in zip(model._links, rates, strict=True):
+        costs = _whole(rate, mean) * np.where(links.lookaheads == 0, ZERO_LOOKAHEAD_COST, 1)
+        costs[links.sources == links.targets] = 0
+        graph += sparse.csr_array((costs, (links.sources, links.targets)), shape=graph.shape)
+    graph += graph.T
+    graph.eliminate_zeros()
+    return graph.indptr.astype(np.int64), graph.indices.astype(np.int64), graph.data
+
+
+def _whole(weights: NDArray[np.float64], mean: float | None = None) -> NDArray[np.int64]:
+    scale = weights.mean() if mean is None else mean
+    return np.maximum(1, np.rint(weights / (scale or 1) * MEAN_WEIGHT)).astype(np.int64)
 
 
 def _read(path: Path, ranks: int) -> NDArray[np.int64]:

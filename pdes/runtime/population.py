@@ -6,6 +6,7 @@ and its parameters, unless all the LPs of its class on this rank have the same.
 
 from __future__ import annotations
 
+import ctypes
 from collections.abc import Iterator
 from typing import Any
 
@@ -72,6 +73,33 @@ class Cohort:
         assert isinstance(field.kind, Inline)
         return self.view(field.kind.struct, field.offset)
 
+    def statistic(self, name: str) -> dict[str, NDArray[Any]]:
+        """Return a copy of a statistic's members, and of its items if it is a container."""
+        rows = self.field(name)
+        columns = {member: rows[member].copy() for member in rows.dtype.names or ()}
+        if name in self.fields(Container):
+            del columns["_store"]
+            columns["_items"] = self._words_in(name)
+        return columns
+
+    def _words_in(self, name: str) -> NDArray[np.int64]:
+        """Return the items of a container of single words, one LP's after another's."""
+        rows = self.field(name)
+        stores = self.view(Store, self._store_offset(list(self.fields(Container)).index(name)))
+        lengths = rows["_end"] - rows["_start"]
+        if not lengths.any():
+            return np.empty(0, np.int64)
+        places = np.arange(lengths.sum()) + np.repeat(rows["_end"] - np.cumsum(lengths), lengths)
+        places &= np.repeat(stores["capacity"] - 1, lengths)
+        # The stores lie scattered, so one array spans them all. Only their items are read.
+        lowest = int(stores["data"][lengths > 0].min())
+        places += np.repeat((stores["data"] - lowest) // WORD, lengths)
+        span = (ctypes.c_int64 * (int(places.max()) + 1)).from_address(lowest)
+        return np.frombuffer(span, np.int64)[places]
+
+    def _store_offset(self, position: int) -> int:
+        return self.compiled.layout.size + position * layout_of(Store).size
+
     def addresses(self) -> NDArray[np.int64]:
         return self.words.ctypes.data + np.arange(len(self.ids)) * self.stride
 
@@ -93,7 +121,7 @@ class Cohort:
             for member, value in statistic._initial.items():
                 self.field(name)[member] = value
         for position, (name, container) in enumerate(self.fields(Container).items()):
-            offset = self.compiled.layout.size + position * layout_of(Store).size
+            offset = self._store_offset(position)
             self.view(Store, offset)["item_size"] = container._stored_size()
             self.field(name)["_store"] = self.addresses() + offset
         self._seed(salts)

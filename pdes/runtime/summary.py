@@ -15,8 +15,10 @@ from pdes.engine.context import LimitError, SendError
 from pdes.engine.forward import START
 from pdes.engine.host import Fault
 from pdes.errors import InputError
+from pdes.modeling.report import Report
 from pdes.modeling.statistics import Statistic
 from pdes.native.kinds import Inline
+from pdes.runtime.partition import describe_partition
 from pdes.runtime.rank import Plan
 from pdes.runtime.result import FORMAT, Result
 
@@ -80,7 +82,10 @@ def summarise(plan: Plan, accounts: list[Account], setup: float, run: float) -> 
     with np.errstate(all="ignore"):
         for report, statistics in statistics_by_report(plan).items():
             tables[report], pooled = _tabulate(plan, accounts, report, statistics, end)
-            stats |= {f"{report}.{name}": figures for name, figures in pooled.items()}
+            stats |= pooled
+        findings = Report(options.warmup, end, stats, tables)
+        for reporter in plan.model._reporters:
+            reporter(findings)
     waiting = min(run, sum(account["idle_seconds"] for account in accounts) / plan.ranks)
     undoing = (run - waiting) * counts["rolled_back"] / max(1, counts["processed"])
     summary = {
@@ -116,13 +121,20 @@ def summarise(plan: Plan, accounts: list[Account], setup: float, run: float) -> 
             "peak_bytes": max(account["peak_bytes"] for account in accounts),
             "peak_history_bytes": max(a["counts"]["peak_history_bytes"] for a in accounts),
         },
-        "stats": stats,
+        "partition": describe_partition(plan.model, plan.ranks, options.partition, plan.owners),
+        "stats": {
+            name: {figure: _defined(value) for figure, value in figures.items()}
+            for name, figures in stats.items()
+        },
+        "highlights": findings.highlights,
+        "warnings": findings.warnings,
     }
     return Result(summary, tables)
 
 
-def _defined(value: float) -> float | None:
-    return value if math.isfinite(value) else None
+def _defined(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if value is not None and math.isfinite(value) else None
 
 
 def _tabulate(
@@ -146,12 +158,14 @@ def _tabulate(
         having = [part for part in parts if name in part["statistics"]]
         their_ids = np.concatenate([part["ids"] for part in having])
         order = np.argsort(their_ids, kind="stable")
-        state = {
-            member: np.concatenate([part["statistics"][name][member] for part in having])[order]
-            for member in having[0]["statistics"][name]
-        }
-        figures = statistic._pooled(state, plan.options.warmup, end)
-        pooled[name] = {figure: _defined(value) for figure, value in figures.items()}
+        state = _rows(_joined([part["statistics"][name] for part in having]), order)
+        subsets = {report: state}
+        for label, members in plan.model._pools.items():
+            if (chosen := np.isin(their_ids[order], members)).any():
+                subsets[f"{report}[{label}]"] = _rows(state, chosen)
+        for title, subset in subsets.items():
+            figures = statistic._pooled(subset, plan.options.warmup, end)
+            pooled[f"{title}.{name}"] = {key: _defined(value) for key, value in figures.items()}
         for figure, values in statistic._figures(state, plan.options.warmup, end).items():
             if len(values) < len(ids):
                 # LPs that lack the statistic have a count of 0, and no other figures.
@@ -160,6 +174,18 @@ def _tabulate(
                 values = padded
             table[f"{name}.{figure}"] = values
     return table, pooled
+
+
+def _joined(parts: list[dict[str, NDArray[Any]]]) -> dict[str, NDArray[Any]]:
+    state = {member: np.concatenate([part[member] for part in parts]) for member in parts[0]}
+    if "_items" in state:
+        lengths = state["_end"] - state["_start"]
+        state["_first_item"] = np.cumsum(lengths) - lengths
+    return state
+
+
+def _rows(state: dict[str, NDArray[Any]], chosen: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    return {name: column if name == "_items" else column[chosen] for name, column in state.items()}
 
 
 def _names(plan: Plan, report: str) -> NDArray[np.object_]:
