@@ -9,8 +9,10 @@ from pdes.dist.distribution import Distribution
 from pdes.dist.stream import Stream
 from pdes.errors import CompileError, Error, InputError, RunError
 from pdes.modeling.containers import PriorityQueue, Queue
+from pdes.modeling.histogram import Histogram
 from pdes.modeling.lp import LP, Handle, event
 from pdes.modeling.model import Group, Model
+from pdes.modeling.report import Report
 from pdes.modeling.statistics import Counter, Level, Tally
 from pdes.modeling.table import Table
 from pdes.native.record import Record
@@ -26,12 +28,14 @@ __all__ = [
     "Figures",
     "Group",
     "Handle",
+    "Histogram",
     "InputError",
     "Level",
     "Model",
     "PriorityQueue",
     "Queue",
     "Record",
+    "Report",
     "Result",
     "RunError",
     "Stream",

@@ -72,8 +72,8 @@ kernel = _together(
 tuning = _together(
     click.option(
         "--partition",
-        metavar="block|round-robin|FILE",
-        help="Which rank runs each LP.  [default: block]",
+        metavar="block|round-robin|metis|FILE",
+        help="Which rank runs each LP.  [default: metis with links, else block]",
     ),
     click.option(
         "--state-interval", type=int, metavar="N", help="Save state every N events.  [default: 1]"

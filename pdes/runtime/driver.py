@@ -64,6 +64,8 @@ def conduct(
         with together(team):
             # Rank 0 goes first, so that the others find the code in the cache.
             if is_root:
+                for warning in model._warnings:
+                    _log.warning("%s", warning)
                 compile_all(plan)
                 destinations = Destinations(plan.options, reports)
                 cleanup.callback(destinations.drafts.abandon)
@@ -84,6 +86,8 @@ def conduct(
         result = course.follow(began)
     if is_root and result.events.committed == 0 and result.is_complete:
         _log.warning("no event ran: no start() schedules one before the end of the run")
+    for warning in result._summary["warnings"] if is_root else ():
+        _log.warning("%s", warning)
     return result
 
 

@@ -111,11 +111,7 @@ class Rank:
             processes = cohort.view(Process)
             each = scramble_all(processes["digest"] ^ scramble_all(cohort.ids.astype(np.int64)))
             digest += int(each.view(np.uint64).sum())
-            state = {name: cohort.field(name) for name in cohort.fields(Statistic)}
-            columns = {
-                name: {member: rows[member].copy() for member in rows.dtype.names or ()}
-                for name, rows in state.items()
-            }
+            columns = {name: cohort.statistic(name) for name in cohort.fields(Statistic)}
             classes.append({"ids": cohort.ids, "statistics": columns})
         return {
             "end": kernel.end,
