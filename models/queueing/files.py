@@ -1,0 +1,210 @@
+"""Reads a network from a TOML file and the CSV tables that it names."""
+
+from __future__ import annotations
+
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+import pdes
+from pdes_models.queueing.columns import Names
+from pdes_models.queueing.keys import CLASS_KEYS, KEYS, LIST_KEYS, is_number, unknown
+from pdes_models.queueing.network import Network, require_size
+from pdes_models.queueing.route_table import MOST_TABLE_BYTES, read_routes
+from pdes_models.queueing.routes import route_list
+from pdes_models.queueing.tables import Table, read_text
+
+MOST_TOML_BYTES = 64 << 20
+SETTINGS = ("until", "warmup", "percentiles", "visits")
+TOP_KEYS = (*SETTINGS, "station", "class", "stations", "routes")
+STATION_KEYS = ("name", *KEYS, "routes")
+OWN_KEYS = (*CLASS_KEYS, "routes")
+
+# A key, and the class that it is for, if any.
+Heading = tuple[str, str | None]
+
+
+def read_network(path: str | os.PathLike[str], /) -> Network:
+    """Read and check a network file."""
+    return _Reader(Path(path)).network()
+
+
+class _Reader:
+    """Gathers the stations of the TOML file, and after them those of its table, into columns."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, text = path, read_text(path, MOST_TOML_BYTES)
+        self._lines = text.split("\n")
+        try:
+            self._top = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
+            place = re.search(r" \(at line (\d+), column \d+\)", str(error))
+            cause = str(error).replace(place[0], "") if place else error
+            self._fail(int(place[1]) if place else None, f"not valid TOML: {cause}")
+        self._require_known(self._top, TOP_KEYS, 0)
+        self._classes = self._read_classes()
+        self._starts = self._header_lines("station")
+        self._inline = self._count = len(self._tables_of("station"))
+        self._columns: dict[Heading, list[Any]] = {("name", None): [None] * self._count}
+        self._row_lines = np.empty(0, np.int64)
+
+    def network(self) -> Network:
+        settings = self._settings()
+        for number, station in enumerate(self._tables_of("station")):
+            self._add_station(number, station)
+        if "stations" in self._top:
+            self._add_rows(Table(self._table_path("stations"), "name", MOST_TABLE_BYTES))
+        if self._count == 0:
+            self._fail(None, 'no stations; add a [[station]], or stations = "FILE.csv"')
+        names = Names(self._columns.pop(("name", None)), self._locate)
+        names.require_unique()
+        keywords: dict[str | None, dict[str, Any]] = {name: {} for name in (None, *self._classes)}
+        for (key, job_class), values in self._columns.items():
+            keywords[job_class][key] = values + [None] * (self._count - len(values))
+        self._add_routes(keywords, names)
+        common = keywords.pop(None)
+        by_class = {str(name): own for name, own in keywords.items()}
+        return Network(names, classes=self._classes, by_class=by_class, **settings, **common)
+
+    def _settings(self) -> dict[str, Any]:
+        settings = {key: self._top[key] for key in SETTINGS if key in self._top}
+        for key, value in settings.items():
+            is_time = key in ("until", "warmup")
+            if not (is_number(value) and 0 <= value < 1e308 if is_time else type(value) is bool):
+                wanted = "a finite number that is 0 or more" if is_time else "true or false"
+                self._fail(self._line_of(key, 0), f"{key} must be {wanted}, not {value!r}")
+        return settings
+
+    def _read_classes(self) -> dict[str, float]:
+        classes, starts = {}, self._header_lines("class")
+        for number, table in enumerate(self._tables_of("class")):
+            start = starts[number] if number < len(starts) else 0
+            self._require_known(table, ("name", "priority"), start)
+            name, priority = table.get("name"), table.get("priority", 0)
+            if not (isinstance(name, str) and name) or name in classes:
+                self._fail(start, f"a class needs a name of its own, not {name!r}")
+            if not (is_number(priority) and abs(priority) < 1e308):
+                self._fail(self._line_of("priority", start), "priority must be a finite number")
+            classes[name] = priority
+        return classes
+
+    def _add_station(self, number: int, station: dict[str, Any]) -> None:
+        start = self._starts[number] if number < len(self._starts) else 0
+        self._require_known(station, (*STATION_KEYS, "by_class"), start)
+        by_class = station.pop("by_class", {})
+        if not isinstance(by_class, dict) or not all(
+            isinstance(t, dict) for t in by_class.values()
+        ):
+            self._fail(self._line_of("by_class", start), "by_class needs a table for each class")
+        self._require_known(by_class, self._classes, start, "class")
+        for job_class, keys in (None, station), *by_class.items():
+            if job_class is not None:
+                self._require_known(keys, OWN_KEYS, self._line_of(job_class, start) or start)
+            for key, value in keys.items():
+                if key in LIST_KEYS and not isinstance(value, list):
+                    self._fail(self._line_of(key, start), f"{key} must be a list, not {value!r}")
+                if (key, job_class) not in self._columns:
+                    self._columns[key, job_class] = [None] * self._inline
+                self._columns[key, job_class][number] = value
+
+    def _add_rows(self, table: Table) -> None:
+        headings = {name: self._heading(name, table) for name in table.header if name}
+        row_lines = []
+        for lines, columns in table.pieces():
+            for name, cells in columns.items():
+                key, values = headings[name][0], list[Any](cells)
+                if key in (*LIST_KEYS, "routes"):
+                    values = [_inline(*cell, table, key) for cell in zip(cells, lines, strict=True)]
+                elif key != "name":
+                    values = [cell or None for cell in table.with_decimal_points(cells, lines)]
+                self._columns.setdefault(headings[name], [None] * self._inline).extend(values)
+            row_lines.append(np.array(lines, np.int64))
+            self._count += len(lines)
+            require_size(max(1, self._count))
+        self._row_lines = np.concatenate(row_lines)
+
+    def _heading(self, column: str, table: Table) -> Heading:
+        valid: dict[str, Heading] = {key: (key, None) for key in STATION_KEYS}
+        valid |= {f"by_class.{c}.{key}": (key, c) for c in self._classes for key in OWN_KEYS}
+        if column not in valid:
+            cause = unknown("column", column, valid)
+            raise pdes.InputError(f"{table.path}:{table.header_line}: {cause}")
+        return valid[column]
+
+    def _add_routes(self, keywords: dict[str | None, dict[str, Any]], names: Names) -> None:
+        lists = {}
+        for job_class, keys in keywords.items():
+            given = zip(names.texts, keys.get("routes", ()), strict=False)
+            mapping = {name: routes for name, routes in given if routes is not None}
+            lists[job_class] = route_list(mapping, names, list(self._classes))
+        if "routes" in self._top:
+            lists = read_routes(self._table_path("routes"), names, lists)
+        for job_class, routes in lists.items():
+            keywords[job_class]["routes"] = routes
+
+    def _tables_of(self, key: str) -> list[dict[str, Any]]:
+        tables = self._top.get(key, [])
+        if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+            self._fail(self._line_of(key, 0), f"begin each {key} with [[{key}]]")
+        return tables
+
+    def _table_path(self, key: str) -> Path:
+        name = self._top[key]
+        if not isinstance(name, str) or "\0" in name:
+            cause = f'must name a table, as in {key} = "{key}.csv"'
+            self._fail(self._line_of(key, 0), f"{key} at the top of the file {cause}")
+        return self._path.parent / name
+
+    def _require_known(
+        self, table: Mapping[str, Any], valid: Iterable[str], start: int, what: str = "key"
+    ) -> None:
+        for key in table:
+            if key not in valid:
+                is_misplaced = start and what == "key" and key in TOP_KEYS
+                cause = f"{key} must stand at the top of the file, before any [[table]]"
+                self._fail(
+                    self._line_of(key, start), cause if is_misplaced else unknown(what, key, valid)
+                )
+
+    def _header_lines(self, key: str) -> list[int]:
+        header = re.compile(rf"""\s*\[\[\s*["']?{key}["']?\s*\]\]""")
+        return [number for number, line in enumerate(self._lines, 1) if header.match(line)]
+
+    def _line_of(self, key: str, start: int) -> int | None:
+        """Find a key in the table whose header is on the line `start`; 0 is the top level."""
+        pattern = re.compile(rf"""(^|[\s\[.{{,])["']?{re.escape(key)}["']?\s*[=.\]]""")
+        for number in range(start, len(self._lines)):
+            line = self._lines[number].partition("#")[0]
+            if start and line.lstrip().startswith("[["):
+                break
+            if pattern.search(line):
+                return number + 1
+        return start or None
+
+    def _locate(self, station: int, key: str) -> str:
+        if station >= self._inline:
+            return f"{self._table_path('stations')}:{self._row_lines[station - self._inline]}: "
+        start = self._starts[station] if station < len(self._starts) else 0
+        return self._place(self._line_of(key, start))
+
+    def _place(self, line: int | None) -> str:
+        return f"{self._path}:{line}: " if line else f"{self._path}: "
+
+    def _fail(self, line: int | None, cause: str) -> NoReturn:
+        raise pdes.InputError(self._place(line) + cause) from None
+
+
+def _inline(cell: str, line: int, table: Table, key: str) -> Any:
+    """A cell that holds a list or a table is written as it would be in TOML."""
+    try:
+        value = tomllib.loads(f"value = {cell}")["value"] if cell else None
+        if value is None or isinstance(value, list | dict):
+            return value
+    except (ValueError, RecursionError):
+        pass
+    raise pdes.InputError(f"{table.path}:{line}: write {key} as in a TOML file, not as {cell!r}")
