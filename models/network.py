@@ -62,6 +62,7 @@ def build(
     stations: Annotated[int, "number of stations"] = 10_000,
     load: Annotated[float, "utilisation of every station"] = 0.8,
     transit: Annotated[float, "travel time between stations"] = 0.1,
+    percentiles: Annotated[bool | None, "on by default for up to 1,000 stations"] = None,
 ) -> pdes.Model:
     from scipy import sparse
 
@@ -83,5 +84,11 @@ def build(
         arrivals = [gap if fed else None for fed in is_fed.tolist()]
     service = pdes.dist.exponential(mean=1)
     return Network(
-        stations, until=1000, routes=routes, service=service, arrivals=arrivals, transit=transit
+        stations,
+        until=1000,
+        routes=routes,
+        service=service,
+        arrivals=arrivals,
+        transit=transit,
+        percentiles=percentiles,
     ).model()

@@ -71,9 +71,11 @@ def against_simpy(options):
         theirs = simpy_services_a_second(options.simpy_until, transit)
         settings = "network", "--set", f"transit={transit}", "--until", options.until
         ours = statistics.median(services_a_second(run(*settings)) for _ in range(options.repeats))
+        detailed = services_a_second(run(*settings, "--set", "percentiles=true"))
         print(
             f"transit {transit}: pdes {ours:,.0f}, SimPy {theirs:,.0f}, {ours / theirs:.1f} times"
         )
+        print(f"    with percentiles: {detailed:,.0f}, {detailed / theirs:.1f} times")
 
 
 def across_kernels(options):
@@ -132,7 +134,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--until", type=float, default=400)
-    parser.add_argument("--simpy-until", type=float, default=40)
+    parser.add_argument("--simpy-until", type=float, default=20)
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     parts[options.part](options)

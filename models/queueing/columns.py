@@ -44,6 +44,9 @@ class Names:
             raise pdes.InputError(self.place(int(np.nonzero(wrong)[0][0]), key) + cause)
 
     def require_unique(self) -> None:
+        are_texts = set(map(type, self.texts)) == {str} and all(map(str.strip, self.texts))
+        if are_texts and len(self.numbers) == len(self):
+            return
         seen = set()
         for station, name in enumerate(self.texts):
             if not isinstance(name, str) or not name.strip():

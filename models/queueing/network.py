@@ -20,7 +20,8 @@ from pdes_models.queueing.traffic import solve_traffic, warnings_about
 
 MOST_ROWS = 20_000_000
 MOST_CLASSES = 1000
-MOST_ROWS_WITH_PERCENTILES = 10_000
+# Beyond this the histograms outgrow the processor's cache, and halve the speed.
+MOST_ROWS_WITH_PERCENTILES = 1000
 
 
 class Network:
@@ -32,7 +33,7 @@ class Network:
 
     `routes` is a dense or sparse matrix of probabilities, a NetworkX graph, or a mapping
     `{from: {to: probability}}`. `classes` maps each class's name to its priority, and `by_class`
-    maps it to its own keywords. `percentiles` are on by default for up to 10,000 stations times
+    maps it to its own keywords. `percentiles` are on by default for up to 1,000 stations times
     classes. `visits` writes a row for each visit, if the run has an output folder.
     """
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import csv
 import io
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -17,7 +18,7 @@ _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32"}
 _MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 # The line on which each row ends, and the cells by column.
-Piece = tuple[list[int], dict[str, list[str]]]
+Piece = tuple[Sequence[int], dict[str, list[str]]]
 
 
 def read_text(path: Path, most_bytes: int, *, may_be_windows: bool = False) -> str:
@@ -51,17 +52,34 @@ class Table:
         self.path = path
         content = read_text(path, most_bytes, may_be_windows=True).encode()
         self._lines = io.TextIOWrapper(io.BytesIO(content), "utf-8")
-        for self.header_line, line in zip(range(1, MOST_TITLE_LINES), self._lines, strict=False):
-            for self._delimiter in ",;\t|":
-                cells = next(csv.reader([line[:100_000]], delimiter=self._delimiter), [])
+        for number, line in zip(range(1, MOST_TITLE_LINES), self._lines, strict=False):
+            for delimiter in ",;\t|":
+                cells = next(csv.reader([line[:100_000]], delimiter=delimiter), [])
                 self.header = [_column_name(cell) for cell in cells]
                 if landmark in self.header:
+                    self.header_line, self._delimiter = number, delimiter
                     self._require_distinct_columns()
                     return
         raise pdes.InputError(f"{path}: found no header line with the column {landmark!r}")
 
     def pieces(self) -> Iterator[Piece]:
-        reader = csv.reader(self._lines, delimiter=self._delimiter, skipinitialspace=True)
+        """Split whole pieces at once until one has quotes or odd rows, which is much faster."""
+        done, delimiter, width = self.header_line, self._delimiter, len(self.header)
+        while lines := list(itertools.islice(self._lines, ROWS_AT_ONCE)):
+            text = "".join(lines).removesuffix("\n")
+            if '"' in text or set(map(str.count, lines, itertools.repeat(delimiter))) != {
+                width - 1
+            }:
+                break
+            cells = text.replace("\n", delimiter).split(delimiter)
+            if not all(map(str.strip, cells[::width])):
+                break
+            yield self._piece(range(done + 1, done + 1 + len(lines)), cells)
+            done += len(lines)
+        yield from self._careful_pieces(itertools.chain(lines, self._lines), done)
+
+    def _careful_pieces(self, rest: Iterator[str], done: int) -> Iterator[Piece]:
+        reader = csv.reader(rest, delimiter=self._delimiter, skipinitialspace=True)
         lines: list[int] = []
         cells: list[str] = []
         width = len(self.header)
@@ -70,16 +88,14 @@ class Table:
                 if len(row) != width or not row[0].strip():
                     if not "".join(row).strip():
                         continue
-                    row = self._fitted(row, self.header_line + reader.line_num)
+                    row = self._fitted(row, done + reader.line_num)
                 cells += row
-                lines.append(self.header_line + reader.line_num)
+                lines.append(done + reader.line_num)
                 if len(lines) == ROWS_AT_ONCE:
                     yield self._piece(lines, cells)
                     lines, cells = [], []
         except csv.Error as error:
-            raise pdes.InputError(
-                f"{self.path}:{self.header_line + reader.line_num}: {error}"
-            ) from None
+            raise pdes.InputError(f"{self.path}:{done + reader.line_num}: {error}") from None
         yield self._piece(lines, cells)
 
     def with_decimal_points(self, cells: list[str], lines: Sequence[int]) -> list[str]:
@@ -98,7 +114,7 @@ class Table:
             respelled[cell] = cell.replace(",", ".") if decimal.fullmatch(cell) else cell
         return list(map(respelled.__getitem__, cells))
 
-    def _piece(self, lines: list[int], cells: list[str]) -> Piece:
+    def _piece(self, lines: Sequence[int], cells: list[str]) -> Piece:
         columns = {}
         for position, name in enumerate(self.header):
             column = list(map(str.strip, cells[position :: len(self.header)]))

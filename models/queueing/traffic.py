@@ -13,7 +13,7 @@ from pdes_models.queueing.keys import UNLIMITED
 
 MOST_SOLVED_DIRECTLY = 2000
 SWEEPS = 300
-TOLERANCE = 1e-11
+TOLERANCE = 1e-10
 MOST_NAMED = 5
 
 Rates = NDArray[np.float64]

@@ -153,7 +153,7 @@ class Model:
         self._lookahead_for_all = min(self._lookahead_for_all, checked)
 
     def expect(self, ids: ArrayLike, /, *, load: ArrayLike) -> None:
-        """Give the expected rate of events at some LPs, to guide the partition. The default is 1."""
+        """Give some LPs' expected rate of events, to guide the partition. The default is 1."""
         lps = self._checked_ids(ids, "reference")
         self._loads.append((lps.ravel(), _checked_rates(load, lps.shape, "load").ravel()))
 

@@ -19,6 +19,7 @@ METHODS = ("block", "round-robin", "metis")
 ZERO_LOOKAHEAD_COST = 1000
 # METIS takes whole weights. They are scaled to this mean.
 MEAN_WEIGHT = 100
+WORST_BALANCE = 1.1
 
 
 def assign_ranks(model: Model, ranks: int, partition: Any) -> NDArray[np.int32]:
@@ -83,29 +84,61 @@ def _loads(model: Model) -> NDArray[np.float64]:
 
 
 def _cut_with_metis(model: Model, ranks: int) -> NDArray[np.int32]:
+    """Keep LPs that links without lookahead join on one rank, unless that spoils the balance."""
+    loads, clusters = _loads(model), _clusters(model)
+    weights = np.bincount(clusters, loads)
+    most = WORST_BALANCE * loads.sum() / ranks
+    if ranks <= len(weights) < len(model) and weights.max() <= most:
+        owners = _cut_clusters(model, ranks, clusters, weights)
+        if np.bincount(owners, loads).max() <= most:
+            return owners
+    return _cut_clusters(model, ranks, np.arange(len(model), dtype=np.int32), loads)
+
+
+def _clusters(model: Model) -> NDArray[np.int32]:
+    from scipy import sparse
+    from scipy.sparse import csgraph
+
+    pairs = [np.empty((2, 0), np.int32)]
+    for links in model._links:
+        blind = links.lookaheads == 0
+        pairs.append(np.stack([links.sources[blind], links.targets[blind]]))
+    sources, targets = np.hstack(pairs)
+    graph = sparse.csr_array((np.ones(len(sources)), (sources, targets)), (len(model),) * 2)
+    return np.asarray(csgraph.connected_components(graph, directed=False)[1])
+
+
+def _cut_clusters(
+    model: Model, ranks: int, clusters: NDArray[np.int32], weights: NDArray[Any]
+) -> NDArray[np.int32]:
+    if len(weights) == ranks:
+        return clusters
     import pymetis
 
-    starts, neighbours, costs = _undirected_graph(model)
+    starts, neighbours, costs = _undirected_graph(model, clusters, len(weights))
     _, owners = pymetis.part_graph(
         ranks,
         pymetis.CSRAdjacency(starts, neighbours),
-        vweights=_whole(_loads(model)),
+        vweights=_whole(weights),
         eweights=costs if len(costs) else None,
         options=pymetis.Options(seed=1),
     )
-    return np.asarray(owners).astype(np.int32)
+    return np.asarray(owners).astype(np.int32)[clusters]
 
 
-def _undirected_graph(model: Model) -> tuple[NDArray[np.int64], ...]:
+def _undirected_graph(
+    model: Model, clusters: NDArray[np.int32], size: int
+) -> tuple[NDArray[np.int64], ...]:
     from scipy import sparse
 
-    graph = sparse.csr_array((len(model), len(model)), dtype=np.int64)
+    graph = sparse.csr_array((size, size), dtype=np.int64)
     rates = [links.traffic for links in model._links if links.traffic is not None]
     mean = sum(rate.sum() for rate in rates) / max(1, sum(map(len, rates)))
     for links, rate in zip(model._links, rates, strict=True):
+        sources, targets = clusters[links.sources], clusters[links.targets]
         costs = _whole(rate, mean) * np.where(links.lookaheads == 0, ZERO_LOOKAHEAD_COST, 1)
-        costs[links.sources == links.targets] = 0
-        graph += sparse.csr_array((costs, (links.sources, links.targets)), shape=graph.shape)
+        costs[sources == targets] = 0
+        graph += sparse.csr_array((costs, (sources, targets)), shape=graph.shape)
     graph += graph.T
     graph.eliminate_zeros()
     return graph.indptr.astype(np.int64), graph.indices.astype(np.int64), graph.data

@@ -1,0 +1,65 @@
+"""Builds small networks that all have one of two sets of LP classes, so that little is compiled."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import pdes
+from pdes_models.queueing import Network
+
+SAMPLES = Path(__file__).parent / "networks"
+CLASSES = {"high": 0, "low": 1}
+IDLE = {
+    "idle holder": {"routes": {"idle blocker": 1}},
+    "idle blocker": {"waiting_room": 0, "when_full": "block"},
+}
+IDLE_WITHOUT_CLASSES = {
+    "idle plain": {},
+    "idle sharing": {"discipline": "sharing"},
+    "idle varying": {"schedule": [{"duration": 1e9, "servers": 1}]},
+}
+IDLE_WITH_CLASSES = {"idle preemptive": {"discipline": "preemptive"}}
+
+
+def exponential(mean):
+    return pdes.dist.exponential(mean=mean)
+
+
+def network(until, warmup=0, **stations):
+    """Each station is a dictionary of its keys, with those of a class under the class's name."""
+    has_classes = any(name in keys for keys in stations.values() for name in CLASSES)
+    idle = IDLE | (IDLE_WITH_CLASSES if has_classes else IDLE_WITHOUT_CLASSES)
+    stations |= {name: keys | {"service": 1} for name, keys in idle.items()}
+    keywords = _by_key(stations)
+    by_class = {name: _by_key(keywords.pop(name)) for name in CLASSES if name in keywords}
+    classes = CLASSES if has_classes else None
+    times = {"until": until, "warmup": warmup}
+    return Network(stations, **times, classes=classes, by_class=by_class, visits=True, **keywords)
+
+
+def _by_key(stations):
+    keywords = {}
+    for name, keys in stations.items():
+        for key, value in keys.items():
+            keywords.setdefault(key, {})[name] = value
+    return keywords
+
+
+def row(table, station):
+    position = list(table["name"]).index(station)
+    return {name: column[position] for name, column in table.items()}
+
+
+def replications(built, count=8):
+    model = built.model()
+    return [pdes.run(model, replication=number).tables["Station"] for number in range(count)]
+
+
+def assert_estimates(tables, station, expected):
+    """Each value must lie in a 99.9% confidence interval, which must be narrow enough to matter."""
+    for column, value in expected.items():
+        sample = [row(table, station)[column] for table in tables]
+        margin = stats.t.ppf(0.9995, len(sample) - 1) * stats.sem(sample)
+        assert abs(np.mean(sample) - value) <= margin + 1e-9, (column, np.mean(sample), value)
+        assert margin <= 0.08 * value + 1e-9, (column, margin, value)
