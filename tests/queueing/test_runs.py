@@ -65,11 +65,13 @@ def test_classes_have_one_answer():
     assert min(parts) > 0 and sum(parts) == stats["Network.completed"].count
 
 
-def test_services_drawn_ahead_give_lookahead_without_transit():
+def test_services_drawn_ahead_give_lookahead_without_transit(monkeypatch):
     model = built_in.build(stations=16, transit=0)
     results = one_answer(model, until=100)
     ahead = results["conservative", 2]
-    assert ahead.sync.deadlock_recoveries < ahead.sync.remote_events / 4
+    monkeypatch.setattr("pdes.runtime.assembly.gateways", lambda *_: {})
+    blind = simulated(model, 2, 2, kernel="conservative", until=100)
+    assert ahead.sync.deadlock_recoveries < blind.sync.deadlock_recoveries / 2
 
 
 def test_a_file_gives_one_digest_over_mpi():
