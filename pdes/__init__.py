@@ -18,6 +18,9 @@ from pdes.modeling.table import Table
 from pdes.native.record import Record
 from pdes.runtime.api import resume, run
 from pdes.runtime.result import Figures, Result
+from pdes.tables.reader import read_table
+from pdes.tables.sheet import Sheet
+from pdes.tables.text import read_text
 
 __all__ = [
     "LP",
@@ -38,12 +41,15 @@ __all__ = [
     "Report",
     "Result",
     "RunError",
+    "Sheet",
     "Stream",
     "Table",
     "Tally",
     "__version__",
     "dist",
     "event",
+    "read_table",
+    "read_text",
     "resume",
     "run",
 ]

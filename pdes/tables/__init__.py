@@ -1,0 +1,1 @@
+"""Reads text files and tables as people and spreadsheets save them."""

@@ -1,0 +1,143 @@
+"""Works out a table's separator and header from its first lines."""
+
+import csv
+import re
+from collections.abc import Iterator, Set
+from dataclasses import dataclass
+from io import StringIO
+from itertools import chain, islice
+
+from pdes.errors import InputError
+from pdes.tables.numerals import marks_of, proven_mark
+
+# In order of preference: a comma is the likeliest to be part of a cell.
+_SEPARATORS = "\t;|,"
+# Text holds no NUL, so this separator leaves a line whole.
+_ONE_COLUMN = "\0"
+_SAMPLE_ROWS = 100
+_BLOCK = 1 << 18
+_MISSING = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "?"}
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row of the sample. It is `line` to `last_line`, as quoted cells may span lines."""
+
+    line: int
+    last_line: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> int:
+        return sum(map(bool, self.cells))
+
+    @property
+    def has_values(self) -> bool:
+        return any(marks_of(cell) or cell.casefold() in _MISSING for cell in self.cells)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the data are. `mark` is the decimal mark to assume when a column does not show it."""
+
+    separator: str
+    header: Row
+    title: str
+    mark: str | None
+
+
+def key_of(name: str) -> str:
+    """Reduce a column's name to what matters in matching it."""
+    return re.sub(r"[\s_-]+", "", name).casefold()
+
+
+def lines_of(text: str) -> Iterator[str]:
+    """Iterate over lines a block at a time, since one StringIO takes four bytes a character."""
+
+    def blocks() -> Iterator[StringIO]:
+        start = 0
+        while start < len(text):
+            end = text.find("\n", start + _BLOCK) + 1 or len(text)
+            yield StringIO(text[start:end])
+            start = end
+
+    return chain.from_iterable(blocks())
+
+
+def find_layout(text: str, source: str, keys: Set[str]) -> Layout:
+    """Find the layout. `keys` are the columns that the caller expects, if any."""
+    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
+    samples = {
+        separator: list(islice(_rows(text, separator, bool(declared)), _SAMPLE_ROWS))
+        for separator in (declared[1] if declared else _ONE_COLUMN + _SEPARATORS)
+    }
+    separator = declared[1] if declared else _choose_separator(samples, keys)
+    rows = samples[separator]
+    if not rows:
+        raise InputError(f"{source} holds no table; expected a header and rows")
+    index = _find_header(rows, keys)
+    header = rows[index]
+    if not _matches(header, keys) and header.has_values:
+        raise InputError(
+            f"{source}:{header.line}: expected the columns' names, not values; add a header row"
+        )
+    for row in rows[:index]:
+        if row.has_values and row.filled >= min(header.filled, 3):
+            raise InputError(
+                f"{source}:{row.line}: this row is above the header on line {header.line}; "
+                "move it below or remove it"
+            )
+    title = "\n".join(" ".join(filter(None, row.cells)) for row in rows[:index])
+    mark = proven_mark(cell for row in rows[index + 1 :] for cell in row.cells)
+    return Layout(separator, header, title, mark)
+
+
+def _rows(text: str, separator: str, skips_first: bool) -> Iterator[Row]:
+    reader = csv.reader(lines_of(text), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            row = Row(line, reader.line_num, [cell.strip() for cell in cells])
+            if row.filled and not (skips_first and line == 1):
+                yield row
+            line = reader.line_num + 1
+    except csv.Error:
+        # A wrong separator can unbalance quotes. The full read reports real damage.
+        return
+
+
+def _matches(row: Row, keys: Set[str]) -> int:
+    return len(keys & set(map(key_of, row.cells)))
+
+
+def _choose_separator(samples: dict[str, list[Row]], keys: Set[str]) -> str:
+    def score(separator: str) -> tuple[int, float]:
+        rows = samples[separator]
+        named = max((_matches(row, keys) for row in rows), default=0)
+        if separator == _ONE_COLUMN:
+            # A separator has to split most rows to beat this.
+            return named, len(rows) / 2
+        return named, sum(len(row.cells) > 1 for row in rows)
+
+    best = max(samples, key=score)
+    return _ONE_COLUMN if best == "," and _is_one_column(samples[_ONE_COLUMN]) else best
+
+
+def _is_one_column(rows: list[Row]) -> bool:
+    """Tell whether the commas are inside numbers, below a header that has none."""
+    first = next((index for index, row in enumerate(rows) if row.has_values), 0)
+    if first == 0 or "," in rows[first - 1].cells[0]:
+        return False
+    return 2 * sum(row.has_values for row in rows[first:]) > len(rows) - first
+
+
+def _find_header(rows: list[Row], keys: Set[str]) -> int:
+    named = [_matches(row, keys) for row in rows]
+    if any(named):
+        return named.index(max(named))
+    for index, row in enumerate(rows):
+        if row.has_values:
+            return max(index - 1, 0)
+        if row.filled > 1 and not row.cells[0].startswith("#"):
+            return index
+    return 0

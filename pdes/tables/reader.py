@@ -1,0 +1,130 @@
+"""Reads a delimited table into columns, and checks their names."""
+
+import csv
+import os
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdes.errors import InputError, unknown
+from pdes.tables.layout import Layout, find_layout, key_of, lines_of
+from pdes.tables.sheet import Cells, Sheet
+from pdes.tables.text import read_text
+
+# Rows in a batch die young, so the garbage collector seldom looks at them.
+_BATCH = 512
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    required: Iterable[str] = (),
+    optional: Iterable[str] = (),
+    strict: bool = False,
+    decimal: Literal[".", ","] | None = None,
+) -> Sheet:
+    """Read a CSV file as people save it, or raise `InputError` with the file, line and cause.
+
+    Names match whatever their case, spaces, hyphens and underscores. `strict` refuses a column
+    that is neither `required` nor `optional`. `decimal` settles what `1,234` and `1.234` mean.
+    """
+    if decimal not in (".", ",", None):
+        raise InputError(f"decimal must be '.' or ',', not {decimal!r}")
+    source, required = os.fspath(path), list(required)
+    expected = {key_of(name): name for name in [*required, *optional]}
+    text = read_text(path)
+    layout = find_layout(text, source, expected.keys())
+    names = [expected.get(key_of(cell), cell) for cell in layout.header.cells]
+    place = f"{source}:{layout.header.line}"
+    _check_names(place, names, required, list(expected.values()) if strict else None)
+    columns, lines = _read_columns(text, source, layout)
+    cells = {}
+    for number, (name, column) in enumerate(zip(names, columns, strict=True), start=1):
+        if name:
+            cells[name] = column
+        elif strict and (filled := column != "").any():
+            raise InputError(
+                f"{source}:{lines[filled.argmax()]}: column {number} has a value but no name; "
+                "name it in the header or remove it"
+            )
+    absent = [name for name in expected.values() if name not in cells]
+    return Sheet(source, layout, cells, absent, lines, decimal)
+
+
+def _check_names(
+    place: str, names: list[str], required: list[str], valid: list[str] | None
+) -> None:
+    seen = set()
+    for name in filter(None, names):
+        if key_of(name) in seen:
+            raise InputError(f"{place}: two columns are named {name!r}; rename or remove one")
+        if valid is not None and name not in valid:
+            raise InputError(f"{place}: {unknown('column', name, valid)}")
+        seen.add(key_of(name))
+    for name in required:
+        if key_of(name) not in seen:
+            found = ", ".join(map(repr, filter(None, names)))
+            raise InputError(f"{place}: the column {name!r} is missing; the header has {found}")
+
+
+def _read_columns(text: str, source: str, layout: Layout) -> tuple[list[Cells], NDArray[np.int64]]:
+    """Return the cells below the header and each row's line, leaving out blank rows."""
+    width, strings = len(layout.header.cells), np.dtypes.StringDType()
+    pieces: list[list[Cells]] = [[np.empty(0, strings)] for _ in range(width)]
+    line_pieces = [np.empty(0, np.int64)]
+    for rows, lines in _batches(text, source, layout):
+        if set(map(len, rows)) != {width}:
+            _even_out(rows, lines, source, layout)
+        for column, cells in zip(pieces, zip(*rows, strict=True), strict=True):
+            column.append(np.array(list(map(str.strip, cells)), strings))
+        line_pieces.append(lines)
+    columns = [np.concatenate(pieces.pop(0)) for _ in range(width)]
+    lines = np.concatenate(line_pieces)
+    filled = np.logical_or.reduce([column != "" for column in columns])
+    if filled.all():
+        return columns, lines
+    return [column[filled] for column in columns], lines[filled]
+
+
+def _batches(
+    text: str, source: str, layout: Layout
+) -> Iterator[tuple[list[list[str]], NDArray[np.int64]]]:
+    skipped = layout.header.last_line
+    body = islice(lines_of(text), skipped, None)
+    # Without `strict`, an unclosed quote would swallow the rows after it.
+    reader = csv.reader(body, delimiter=layout.separator, skipinitialspace=True, strict=True)
+    while True:
+        first = skipped + reader.line_num + 1
+        rows: list[list[str]] = []
+        try:
+            rows.extend(islice(reader, _BATCH))
+        except csv.Error as error:
+            raise InputError(
+                f"{source}:{first + sum(map(_height, rows))}: cannot read this row ({error}); "
+                "end a quoted cell with its quote, and double any quote inside it"
+            ) from None
+        if not rows:
+            return
+        if skipped + reader.line_num + 1 - first == len(rows):
+            yield rows, np.arange(first, first + len(rows))
+        else:
+            yield rows, np.cumsum([first, *map(_height, rows[:-1])])
+
+
+def _height(row: list[str]) -> int:
+    return 1 + sum(cell.count("\n") for cell in row)
+
+
+def _even_out(rows: list[list[str]], lines: NDArray[np.int64], source: str, layout: Layout) -> None:
+    """Give every row the header's width. Only empty cells may be added or removed."""
+    width = len(layout.header.cells)
+    for row, line in zip(rows, lines, strict=True):
+        if any(map(str.strip, row[width:])):
+            raise InputError(
+                f"{source}:{line}: {len(row)} cells, but the header has {width}; "
+                f"put quotes around a cell that holds {layout.separator!r}"
+            )
+        row[width:] = [""] * (width - len(row))
