@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import pdes
-from pdes_models.queueing import Network
-from pdes_models.queueing.network import require_size
+
+from .queueing import Network
+from .queueing.network import require_size
 
 # Each route of the torus and of the random graph has this probability, and so has leaving.
 SHARE = 0.2

@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 import pdes
-from pdes_models.queueing import disciplines
-from pdes_models.queueing.description import Description
-from pdes_models.queueing.extras import with_extras
-from pdes_models.queueing.room import BlockingRoute, StationClass
-from pdes_models.queueing.station import NOWHERE, PlainStation
-from pdes_models.queueing.traffic import Traffic
+
+from . import disciplines
+from .description import Description
+from .extras import with_extras
+from .room import BlockingRoute, StationClass
+from .station import NOWHERE, PlainStation
+from .traffic import Traffic
 
 KINDS = (
     PlainStation,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import pdes
-from pdes_models.queueing.keys import KEYS, LIST_KEYS, unknown
+
+from .keys import KEYS, LIST_KEYS, unknown
 
 # Gives the place in a file of a station's key, as in "shop.toml:12: ".
 Locator = Callable[[int, str], str]
@@ -25,6 +26,9 @@ class Names:
 
     def __len__(self) -> int:
         return len(self.texts)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.texts)
 
     @functools.cached_property
     def numbers(self) -> dict[str, int]:
@@ -75,7 +79,7 @@ class Column:
         for at in spread:
             chosen = np.nonzero(self.index == at)
             result[chosen] = found[at][chosen[0]]
-        return result  # type: ignore[no-any-return]
+        return result
 
     @property
     def given(self) -> NDArray[np.bool_]:

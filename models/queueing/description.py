@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pdes_models.queueing.columns import Column, Names
-from pdes_models.queueing.disciplines import SHARING
-from pdes_models.queueing.keys import MOST_JOBS, UNLIMITED
-from pdes_models.queueing.routes import ROUNDING, Routes
+from .columns import Column, Names
+from .disciplines import SHARING
+from .keys import MOST_JOBS, UNLIMITED
+from .routes import ROUNDING, Routes
 
 MOST_FAILING_SERVERS = 100_000
 
@@ -55,11 +55,11 @@ class Description:
 
     @cached_property
     def capacity(self) -> NDArray[np.int64]:
-        return np.minimum(self.servers + self.numbers("waiting_room"), UNLIMITED)
+        return np.asarray(np.minimum(self.servers + self.numbers("waiting_room"), UNLIMITED))
 
     @cached_property
     def blocks(self) -> Mask:
-        return (self.numbers("when_full") == 1) & (self.capacity < UNLIMITED)
+        return np.asarray((self.numbers("when_full") == 1) & (self.capacity < UNLIMITED))
 
     @cached_property
     def blocking_routes(self) -> Mask:

@@ -3,8 +3,9 @@
 import math
 
 import pdes
-from pdes_models.queueing.room import Room, Stay
-from pdes_models.queueing.station import RENEGED, STARTED, Station
+
+from .room import Room, Stay
+from .station import RENEGED, STARTED, Station
 
 DISCIPLINES = ("fcfs", "lcfs", "random", "priority", "preemptive", "sharing")
 FCFS, LCFS, RANDOM, PRIORITY, PREEMPTIVE, SHARING = range(len(DISCIPLINES))

@@ -5,7 +5,8 @@ import math
 import types
 
 import pdes
-from pdes_models.queueing.station import REJECTED, Job, Station
+
+from .station import REJECTED, Job, Station
 
 
 class Visit(pdes.Record):

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import pdes
-from pdes_models.queueing.description import Description
-from pdes_models.queueing.keys import UNLIMITED
+
+from .description import Description
+from .keys import UNLIMITED
 
 MOST_SHOWN = 10
 SHOWN = ("utilisation.mean", "queue_length.mean", "wait.mean", "wait.p95", "sojourn.mean")

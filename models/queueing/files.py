@@ -12,12 +12,12 @@ from typing import Any, NoReturn
 import numpy as np
 
 import pdes
-from pdes_models.queueing.columns import Names
-from pdes_models.queueing.keys import CLASS_KEYS, KEYS, LIST_KEYS, is_number, unknown
-from pdes_models.queueing.network import Network, require_size
-from pdes_models.queueing.route_table import MOST_TABLE_BYTES, read_routes
-from pdes_models.queueing.routes import route_list
-from pdes_models.queueing.tables import Table, read_text
+
+from .columns import Names
+from .keys import CLASS_KEYS, KEYS, LIST_KEYS, is_number, unknown
+from .network import Network, require_size
+from .route_table import read_routes, read_sheet, require_at_most
+from .routes import route_list
 
 MOST_TOML_BYTES = 64 << 20
 SETTINGS = ("until", "warmup", "percentiles", "visits")
@@ -38,7 +38,8 @@ class _Reader:
     """Gathers the stations of the TOML file, and after them those of its table, into columns."""
 
     def __init__(self, path: Path) -> None:
-        self._path, text = path, read_text(path, MOST_TOML_BYTES)
+        require_at_most(path, MOST_TOML_BYTES)
+        self._path, text = path, pdes.read_text(path)
         self._lines = text.split("\n")
         try:
             self._top = tomllib.loads(text)
@@ -51,14 +52,14 @@ class _Reader:
         self._starts = self._header_lines("station")
         self._inline = self._count = len(self._tables_of("station"))
         self._columns: dict[Heading, list[Any]] = {("name", None): [None] * self._count}
-        self._row_lines = np.empty(0, np.int64)
+        self._sheet: pdes.Sheet | None = None
 
     def network(self) -> Network:
         settings = self._settings()
         for number, station in enumerate(self._tables_of("station")):
             self._add_station(number, station)
         if "stations" in self._top:
-            self._add_rows(Table(self._table_path("stations"), "name", MOST_TABLE_BYTES))
+            self._add_rows()
         if self._count == 0:
             self._fail(None, 'no stations; add a [[station]], or stations = "FILE.csv"')
         names = Names(self._columns.pop(("name", None)), self._locate)
@@ -112,29 +113,15 @@ class _Reader:
                     self._columns[key, job_class] = [None] * self._inline
                 self._columns[key, job_class][number] = value
 
-    def _add_rows(self, table: Table) -> None:
-        headings = {name: self._heading(name, table) for name in table.header if name}
-        row_lines = []
-        for lines, columns in table.pieces():
-            for name, cells in columns.items():
-                key, values = headings[name][0], list[Any](cells)
-                if key in (*LIST_KEYS, "routes"):
-                    values = [_inline(*cell, table, key) for cell in zip(cells, lines, strict=True)]
-                elif key != "name":
-                    values = [cell or None for cell in table.with_decimal_points(cells, lines)]
-                self._columns.setdefault(headings[name], [None] * self._inline).extend(values)
-            row_lines.append(np.array(lines, np.int64))
-            self._count += len(lines)
-            require_size(max(1, self._count))
-        self._row_lines = np.concatenate(row_lines)
-
-    def _heading(self, column: str, table: Table) -> Heading:
-        valid: dict[str, Heading] = {key: (key, None) for key in STATION_KEYS}
-        valid |= {f"by_class.{c}.{key}": (key, c) for c in self._classes for key in OWN_KEYS}
-        if column not in valid:
-            cause = unknown("column", column, valid)
-            raise pdes.InputError(f"{table.path}:{table.header_line}: {cause}")
-        return valid[column]
+    def _add_rows(self) -> None:
+        headings: dict[str, Heading] = {key: (key, None) for key in STATION_KEYS}
+        headings |= {f"by_class.{c}.{key}": (key, c) for c in self._classes for key in OWN_KEYS}
+        sheet = self._sheet = read_sheet(self._table_path("stations"), ["name"], list(headings)[1:])
+        self._count += len(sheet)
+        require_size(max(1, self._count))
+        for column in sheet.columns:
+            values = _values_in(sheet, column, headings[column][0])
+            self._columns.setdefault(headings[column], [None] * self._inline).extend(values)
 
     def _add_routes(self, keywords: dict[str | None, dict[str, Any]], names: Names) -> None:
         lists = {}
@@ -187,8 +174,8 @@ class _Reader:
         return start or None
 
     def _locate(self, station: int, key: str) -> str:
-        if station >= self._inline:
-            return f"{self._table_path('stations')}:{self._row_lines[station - self._inline]}: "
+        if self._sheet is not None and station >= self._inline:
+            return f"{self._sheet.where(station - self._inline)}: "
         start = self._starts[station] if station < len(self._starts) else 0
         return self._place(self._line_of(key, start))
 
@@ -199,7 +186,24 @@ class _Reader:
         raise pdes.InputError(self._place(line) + cause) from None
 
 
-def _inline(cell: str, line: int, table: Table, key: str) -> Any:
+def _values_in(sheet: pdes.Sheet, column: str, key: str) -> list[Any]:
+    if key == "name":
+        return sheet.text(column)
+    cells, index = sheet.categories(column)
+    first_rows = np.unique(index, return_index=True)[1].tolist()
+    values: list[Any] = list(cells)
+    if key in (*LIST_KEYS, "routes"):
+        values = [
+            _inline(cell, sheet.where(row), key)
+            for cell, row in zip(cells, first_rows, strict=True)
+        ]
+    elif not any(cell[:1].isalpha() and cell != "inf" for cell in cells):
+        values = sheet.numbers(column, default=0)[first_rows].tolist()
+    values = [value if cell else None for cell, value in zip(cells, values, strict=True)]
+    return list(map(values.__getitem__, index.tolist()))
+
+
+def _inline(cell: str, place: str, key: str) -> Any:
     """A cell that holds a list or a table is written as it would be in TOML."""
     try:
         value = tomllib.loads(f"value = {cell}")["value"] if cell else None
@@ -207,4 +211,4 @@ def _inline(cell: str, line: int, table: Table, key: str) -> Any:
             return value
     except (ValueError, RecursionError):
         pass
-    raise pdes.InputError(f"{table.path}:{line}: write {key} as in a TOML file, not as {cell!r}")
+    raise pdes.InputError(f"{place}: write {key} as in a TOML file, not as {cell!r}")

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import pdes
-from pdes_models.queueing.disciplines import DISCIPLINES
+
+from .disciplines import DISCIPLINES
 
 # Stands for no limit in a count. Sums of a few of these are still exact as floats.
 UNLIMITED = 2**50

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 import pdes
-from pdes_models.queueing.assembly import Assembly
-from pdes_models.queueing.columns import Names, read_class_column, read_column
-from pdes_models.queueing.description import Description, check_combinations
-from pdes_models.queueing.figures import Figures
-from pdes_models.queueing.keys import CLASS_KEYS, KEYS, is_number, unknown
-from pdes_models.queueing.routes import merge_routes, route_list
-from pdes_models.queueing.solver import Solution, solve
-from pdes_models.queueing.traffic import solve_traffic, warnings_about
+
+from .assembly import Assembly
+from .columns import Names, read_class_column, read_column
+from .description import Description, check_combinations
+from .figures import Figures
+from .keys import CLASS_KEYS, KEYS, is_number, unknown
+from .routes import merge_routes, route_list
+from .solver import Solution, solve
+from .traffic import solve_traffic, warnings_about
 
 MOST_ROWS = 20_000_000
 MOST_CLASSES = 1000

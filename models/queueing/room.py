@@ -3,7 +3,8 @@
 import math
 
 import pdes
-from pdes_models.queueing.station import (
+
+from .station import (
     BALKED,
     JOINED,
     NEW_CLASS,

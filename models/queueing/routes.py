@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import pdes
-from pdes_models.queueing.columns import Names
-from pdes_models.queueing.keys import as_number, unknown
+
+from .columns import Names
+from .keys import as_number, unknown
 
 # A sum of probabilities this close to 1 is taken for 1, as that of thirds typed as 0.333333 is.
 ROUNDING = 1e-5

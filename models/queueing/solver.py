@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 import pdes
-from pdes_models.queueing import disciplines, formulas
-from pdes_models.queueing.description import Description, Mask
-from pdes_models.queueing.figures import plain
-from pdes_models.queueing.keys import UNLIMITED
-from pdes_models.queueing.traffic import offered_load, solve_traffic
+
+from . import disciplines, formulas
+from .description import Description, Mask
+from .figures import plain
+from .keys import UNLIMITED
+from .traffic import offered_load, solve_traffic
 
 MOST_STATES = 10**7
 MOST_STEPS = 2 * 10**8
@@ -98,9 +99,9 @@ class _Solver:
         is_open = is_used & ~is_closed & ~is_limited
         self._refuse(is_open & (offered_load(network, self.traffic) >= 1 - 1e-9), "is overloaded")
         self._solve_open(is_open & is_product, is_alone)
-        for station in np.flatnonzero(is_alone & is_limited):
+        for station in np.flatnonzero(is_alone & is_limited).tolist():
             self._solve_limited(station, is_product)
-        for station in np.flatnonzero(is_open & ~is_product):
+        for station in np.flatnonzero(is_open & ~is_product).tolist():
             self._solve_single_server(station)
         if is_closed.any():
             self._solve_closed(is_closed)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pdes_models.queueing.description import Description, Mask
-from pdes_models.queueing.keys import UNLIMITED
+from .description import Description, Mask
+from .keys import UNLIMITED
 
 MOST_SOLVED_DIRECTLY = 2000
 SWEEPS = 300

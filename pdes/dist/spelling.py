@@ -71,6 +71,6 @@ def parse(text: str, /) -> Distribution:
         except ValueError:
             raise InputError(f"{match[1]}: {name} must be a number, not {value!r}") from None
     try:
-        return family(**values)  # type: ignore[no-any-return, operator]
+        return family(**values)  # type: ignore[arg-type]
     except TypeError:
         raise InputError(f"{match[1]} needs {' and '.join(signature.parameters)}") from None

@@ -146,7 +146,7 @@ def _undirected_graph(
 
 def _whole(weights: NDArray[np.float64], mean: float | None = None) -> NDArray[np.int64]:
     scale = weights.mean() if mean is None else mean
-    return np.maximum(1, np.rint(weights / (scale or 1) * MEAN_WEIGHT)).astype(np.int64)
+    return np.asarray(np.maximum(1, np.rint(weights / (scale or 1) * MEAN_WEIGHT)), np.int64)
 
 
 def _read(path: Path, ranks: int) -> NDArray[np.int64]:

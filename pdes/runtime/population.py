@@ -95,7 +95,7 @@ class Cohort:
         lowest = int(stores["data"][lengths > 0].min())
         places += np.repeat((stores["data"] - lowest) // WORD, lengths)
         span = (ctypes.c_int64 * (int(places.max()) + 1)).from_address(lowest)
-        return np.frombuffer(span, np.int64)[places]
+        return np.asarray(np.frombuffer(memoryview(span), np.int64)[places])
 
     def _store_offset(self, position: int) -> int:
         return self.compiled.layout.size + position * layout_of(Store).size

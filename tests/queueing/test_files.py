@@ -96,11 +96,11 @@ def test_a_bad_file_gets_one_message_with_its_place(tmp_path, more, message):
     ("old", "new", "message"),
     [
         ("repair,3", "repair,-3", "stations.csv:3: station 'repair': servers"),
-        ("repair,3", 'repair,"1,000"', "stations.csv:3: '1,000' may be a fraction or thousands"),
         ("transit", "transits", "stations.csv:1: unknown column 'transits'"),
-        ('"', "", "stations.csv:3: 6 cells for 5 columns"),
+        ('"', "", "stations.csv:3: 6 cells, but the header has 5"),
         ("intake,repair", "intake,repiar", "routes.csv:2: to: unknown station 'repiar'; did you"),
-        ("0.9", "much", "routes.csv:4: 'much' is no probability"),
+        ("0.9", "much", "routes.csv:4: 'probability' must be a number"),
+        ("0.9", "90", "routes.csv:4: 90 is no probability"),
     ],
 )
 def test_a_bad_table_gets_one_message_with_its_line(tmp_path, old, new, message):
