@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,18 @@ from .keys import KEYS, LIST_KEYS, unknown
 
 # Gives the place in a file of a station's key, as in "shop.toml:12: ".
 Locator = Callable[[int, str], str]
+
+
+_composed = functools.partial(unicodedata.normalize, "NFC")
+
+
+class _Numbers(dict[str, int]):
+    """An accented letter matches whether it was saved as one character or as two."""
+
+    def __missing__(self, name: str) -> int:
+        if _composed(name) not in self:
+            raise KeyError(name)
+        return self[_composed(name)]
 
 
 class Names:
@@ -32,10 +45,10 @@ class Names:
 
     @functools.cached_property
     def numbers(self) -> dict[str, int]:
-        return dict(zip(self.texts, range(len(self)), strict=True))
+        return _Numbers(zip(map(_composed, self.texts), range(len(self)), strict=True))
 
     def number(self, name: Any, place: str) -> int:
-        if str(name) not in self.numbers:
+        if _composed(str(name)) not in self.numbers:
             raise pdes.InputError(place + unknown("station", name, self.texts))
         return self.numbers[str(name)]
 
@@ -56,9 +69,9 @@ class Names:
             if not isinstance(name, str) or not name.strip():
                 place = self.locate(station, "name")
                 raise pdes.InputError(f"{place}station {station + 1} needs a text as its name")
-            if name in seen:
+            if _composed(name) in seen:
                 raise pdes.InputError(self.place(station, "name") + "duplicate name; rename one")
-            seen.add(name)
+            seen.add(_composed(name))
 
 
 @dataclass(frozen=True)

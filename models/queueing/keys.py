@@ -26,7 +26,7 @@ def unknown(what: str, name: object, valid: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(name), choices[:10_000], n=1)
     if nearest:
         return f"unknown {what} {name!r}; did you mean {nearest[0]!r}?"
-    listed = f"; choose from {', '.join(choices)}" if 0 < len(choices) <= 20 else ""
+    listed = f"; choose from {', '.join(map(repr, choices))}" if 0 < len(choices) <= 20 else ""
     return f"unknown {what} {name!r}{listed}"
 
 

@@ -111,3 +111,9 @@ def test_a_bad_table_gets_one_message_with_its_line(tmp_path, old, new, message)
 def test_a_network_beyond_the_limit_is_refused_before_it_is_built():
     with pytest.raises(pdes.InputError, match="20,000,000 stations"):
         Network(10**12, service=1)
+
+
+def test_an_accented_name_matches_in_either_unicode_form(tmp_path):
+    stations = STATIONS.replace("repair", "re\u0301pair")
+    built = read(tmp_path, TABLES, stations=stations, routes=ROUTES.replace("repair", "r\xe9pair"))
+    assert built.solve().table["busy.mean"][1] == pytest.approx(1.89423, abs=1e-5)
