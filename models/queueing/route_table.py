@@ -44,10 +44,10 @@ def read_routes(
     )
     merged = {}
     for number, (job_class, routes) in enumerate(earlier.items(), SAME_CLASS):
-        olds: tuple[NDArray[Any], ...]
-        olds = routes.sources, routes.targets, routes.new_classes, routes.probabilities
+        chosen = owners == number
+        olds: Any = routes.sources, routes.targets, routes.new_classes, routes.probabilities
         sources, targets, new_classes, probabilities = (
-            np.append(old, new[owners == number]) for old, new in zip(olds, columns, strict=True)
+            np.append(old, new[chosen]) for old, new in zip(olds, columns, strict=True)
         )
         covers = routes.covers | (np.bincount(sources, minlength=len(names)) > 0)
         merged[job_class] = RouteList(sources, targets, new_classes, probabilities, covers)
