@@ -9,9 +9,11 @@ from pdes.dist.distribution import Distribution
 from pdes.dist.stream import Stream
 from pdes.errors import CompileError, Error, InputError, RunError
 from pdes.modeling.containers import PriorityQueue, Queue
+from pdes.modeling.histogram import Histogram
 from pdes.modeling.lp import LP, Handle, event
 from pdes.modeling.model import Group, Model
 from pdes.modeling.python_lp import PythonLP
+from pdes.modeling.report import Report
 from pdes.modeling.statistics import Counter, Level, Tally
 from pdes.modeling.table import Table
 from pdes.native.record import Record
@@ -20,6 +22,9 @@ from pdes.processes.marking import process
 from pdes.processes.resources import Resource, Store
 from pdes.runtime.api import resume, run
 from pdes.runtime.result import Figures, Result
+from pdes.tables.reader import read_table
+from pdes.tables.sheet import Sheet
+from pdes.tables.text import read_text
 
 __all__ = [
     "LP",
@@ -30,6 +35,7 @@ __all__ = [
     "Figures",
     "Group",
     "Handle",
+    "Histogram",
     "InputError",
     "Interrupt",
     "Level",
@@ -39,9 +45,11 @@ __all__ = [
     "PythonLP",
     "Queue",
     "Record",
+    "Report",
     "Resource",
     "Result",
     "RunError",
+    "Sheet",
     "Steps",
     "Store",
     "Stream",
@@ -51,6 +59,8 @@ __all__ = [
     "dist",
     "event",
     "process",
+    "read_table",
+    "read_text",
     "resume",
     "run",
 ]

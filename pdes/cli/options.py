@@ -76,8 +76,8 @@ interpret = click.option(
 tuning = _together(
     click.option(
         "--partition",
-        metavar="block|round-robin|FILE",
-        help="Which rank runs each LP.  [default: block]",
+        metavar="block|round-robin|metis|FILE",
+        help="Which rank runs each LP.  [default: metis with links, else block]",
     ),
     click.option(
         "--state-interval",

@@ -1,0 +1,110 @@
+import csv
+import math
+
+import pytest
+
+import pdes
+
+CLEAN = "name,mean time\nCafé,1.5\nweld,1250.25\n"
+SEMICOLONS = "name;mean time\nCafé;1,5\nweld;1.250,25\n"
+SAVED = {
+    **{
+        encoding: CLEAN.encode(encoding)
+        for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+    },
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "semicolons": SEMICOLONS,
+    "declared separator": "sep=;\n" + SEMICOLONS,
+    "title": "Times, by station\n\n" + SEMICOLONS,
+    "padded title": "Times,\n,\n" + CLEAN,
+    "header case": CLEAN.replace("name,mean time", " NAME , Mean_Time"),
+    "blank rows": "\n" + CLEAN.replace("\n", "\n\n , \n"),
+    "trailing separators": CLEAN.replace("\n", ",\n"),
+    "quoted thousands": CLEAN.replace("1250.25", '"1,250.25"'),
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "data.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return pdes.read_table(path, **options)
+
+    return read
+
+
+@pytest.mark.parametrize("required", [(), ("name", "mean time")])
+@pytest.mark.parametrize("form", SAVED)
+def test_every_saved_form_reads_as_the_clean_file(read, form, required):
+    sheet = read(SAVED[form], required=required)
+    assert sheet.text("name") == ["Café", "weld"]
+    assert sheet.numbers("mean time").tolist() == [1.5, 1250.25]
+
+
+@pytest.mark.parametrize(
+    "content", ["x\n1.5\n2\n-0.25", "x\n1,5\n2\n-0,25", 'Times, May\n\nx\n"1,5"\n2\n-0,25\n']
+)
+def test_one_column_keeps_its_decimal_commas(read, content):
+    assert read(content).numbers("x").tolist() == [1.5, 2, -0.25]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "holds no table"),
+        (b"PK\x03\x04", "save it as CSV"),
+        (b"\xef\xbb\xbfx\n1\n\xff", "csv:3: the text is damaged"),
+        ("1\n2\n", "csv:1: expected the columns' names"),
+        ("a,1\nname,x\nb,2\n", "csv:1: this row is above the header"),
+        ("name,y\na,1\n", "csv:1: the column 'x' is missing"),
+        ("x,X\n1,2\n", "csv:1: two columns"),
+        ("name,x\na,1\nb,2,5\n", "csv:3: 3 cells, but the header has 2"),
+        ('name,x\na,1\n"b,2\nc,3\n', "csv:3: cannot read this row"),
+        ("name,x\na,1\n\nb,\n", "csv:4: 'x' is empty"),
+        ("x\n1\nnan\n", "csv:3: 'x' must be a number"),
+        ("x\n1\n1_0\n", "csv:3: 'x' must be a number"),
+        ("name;x\na;1,5\nb;2.5\n", "csv:3: .* decimal mark"),
+        ("name;x\na;7\nb;1.234\n", "csv:3: .* write 1.2340 or 1234"),
+        ("name\tx\na\t1,234\n", "csv:2: .* decimals or thousands"),
+    ],
+)
+def test_bad_files_are_refused_with_line_and_cause(read, content, message):
+    with pytest.raises(pdes.InputError, match=message):
+        read(content, required=["x"]).numbers("x")
+
+
+@pytest.mark.parametrize(("decimal", "value"), [(".", 1.234), (",", 1234)])
+def test_the_caller_can_settle_the_decimal_mark(read, decimal, value):
+    assert read("name;x\na;1.234\n", decimal=decimal).numbers("x").tolist() == [value]
+
+
+def test_strict_reading_offers_the_nearest_name(read):
+    with pytest.raises(pdes.InputError, match="'severs'; did you mean 'servers'"):
+        read("name,severs\na,1\n", required=["name"], optional=["servers"], strict=True)
+
+
+def test_empty_cells_and_absent_columns_take_the_default(read):
+    sheet = read("Name,Servers\na,inf\nb,\nc\n", optional=["servers", "batch"])
+    assert sheet.columns == ("Name", "servers")
+    assert "batch" not in sheet
+    assert sheet.numbers("servers", default=1).tolist() == [math.inf, 1, 1]
+    assert sheet.numbers("batch", default=2).tolist() == [2, 2, 2]
+
+
+def test_rows_know_their_lines_past_titles_blanks_and_line_breaks(read):
+    sheet = read('Plant\n\nname,x\n"a\nb",1\n\n' + "c,2\n" * 1000)
+    assert sheet.title == "Plant"
+    assert [sheet.where(row).rpartition(":")[2] for row in (0, 1, 1000)] == ["4", "7", "1006"]
+
+
+def test_a_long_table_comes_back_as_it_was_written(tmp_path):
+    rows = [(f'bay "{row % 7}"; east, west', row / 7) for row in range(70_000)]
+    with open(tmp_path / "long.csv", "w", newline="") as file:
+        csv.writer(file).writerows([("name", "x"), *rows])
+    sheet = pdes.read_table(tmp_path / "long.csv")
+    names, codes = sheet.categories("name")
+    assert names == [name for name, _ in rows[:7]]
+    assert [(names[code], x) for code, x in zip(codes, sheet.numbers("x"), strict=True)] == rows
