@@ -107,7 +107,8 @@ def _first_difference(model: Model, expected: Outcome, found: Outcome) -> str | 
         if ours != theirs and not (theirs is None and found.error):
             return (
                 f"event {number} should be {_describe(model, ours)}, but is "
-                f"{_describe(model, theirs)}. The sender keeps state that is not saved, or shares it"
+                f"{_describe(model, theirs)}. "
+                "The sender keeps state that is not saved, or shares it"
             )
     if found.error:
         return f"it fails with: {found.error}"
