@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import ast
 import builtins
-import copy
 import enum
 import functools
 import inspect
 import linecache
 import os
+import pickle
 from dataclasses import dataclass, field
 from types import FunctionType, ModuleType
 from typing import Any
@@ -122,7 +122,8 @@ def located(filename: str, line: int, problem: str) -> CompileError:
 
 
 def read_source(function: FunctionType) -> Source:
-    definition = copy.deepcopy(find_definition(function))
+    # Several times as fast as deepcopy, and every run reads every handler.
+    definition = pickle.loads(pickle.dumps(find_definition(function)))
     source = Source(function, definition)
     definition.decorator_list, definition.returns = [], None
     arguments = definition.args

@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import ast
 import hashlib
-import inspect
+import linecache
 from collections.abc import Iterable
 from types import FunctionType
 from typing import Any
 
 import numpy as np
 
-from pdes.compiler.source import HandlerName, Inherited, as_constant, is_library, read_source
+from pdes.compiler.source import HandlerName, Inherited, as_constant, find_definition, is_library, read_source
 from pdes.native import kinds
 from pdes.native.record import Record
 from pdes.native.struct import kind_of, layout_of
@@ -140,5 +140,7 @@ def _constant_text(constant: Any) -> str:
 
 def _lines_of(function: FunctionType) -> str:
     """Return a function's text, without blank lines and lines that are only comments."""
-    lines = inspect.getsourcelines(function.__dict__.get("_origin", function))[0]
+    function = function.__dict__.get("_origin", function)
+    code, last = function.__code__, find_definition(function).end_lineno
+    lines = linecache.getlines(code.co_filename)[code.co_firstlineno - 1 : last]
     return "".join(line for line in lines if line.strip() and not line.lstrip().startswith("#"))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 
-from pdes.engine.host import Engine, Point
+from pdes.engine.host import Engine, Fault, Point
 from pdes.kernels.base import Kernel
 from pdes.kernels.gvt import GlobalBound, in_flight
 from pdes.kernels.ledger import Ledger
@@ -16,6 +16,7 @@ class ParallelKernel(Kernel):
         super().__init__(engine, ledger, transport, end)
         self.gvt = GlobalBound(transport)
         self.is_creeping = False
+        self.reported_fault: Fault | None = None
         self._is_draining = False
 
     @abstractmethod
@@ -63,7 +64,7 @@ class ParallelKernel(Kernel):
 
     def _report(self) -> None:
         status, horizon = self.engine.status, self.ledger.horizon
-        events = status.processed - status.rolled_back
+        events, self.reported_fault = status.processed - status.rolled_back, self.ledger.fault
         self.gvt.report(self.next_event(), horizon, events, self.is_creeping, self.wants_pause)
 
     def _drain(self, result: Report | None) -> bool:

@@ -26,6 +26,9 @@ class Throttle:
     def __init__(self, window: float | None, batch: int | None, now: float) -> None:
         self.window = math.inf if window is None else window
         self.pace = Pace(STEP_SECONDS, batch or LARGEST_BATCH)
+        # While this is above 0, only the events at GVT run. Anti-messages can chase a chain of
+        # wrong events round the ranks for ever, and this lets them catch up.
+        self.cautious_rounds = 0
         self._tunes_window, self._tunes_batch = window is None, batch is None
         self._begin_period(now, 0, 0)
 
@@ -49,10 +52,13 @@ class Throttle:
         if self.window < beyond < math.inf and status.uncommitted < MOST_UNCOMMITTED // 2:
             self._shortfall = beyond if self._shortfall == 0 else min(self._shortfall, beyond)
         self._rounds += 1
+        self.cautious_rounds = max(0, self.cautious_rounds - 1)
         processed = status.processed - self._processed
         if self._rounds < ROUNDS_FOR_A_DECISION or processed == 0:
             return
         share_undone = (status.rolled_back - self._rolled_back) / processed
+        if share_undone >= 1:
+            self.cautious_rounds = ROUNDS_FOR_A_DECISION
         undoing = COST_OF_UNDOING * share_undone * self._engine_seconds
         self._decide(undoing > now - self._began - self._engine_seconds)
         self._begin_period(now, status.processed, status.rolled_back)

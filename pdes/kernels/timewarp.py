@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pdes.engine.host import Engine, Point
 from pdes.kernels.ledger import Ledger
 from pdes.kernels.parallel import ParallelKernel
-from pdes.kernels.points import ANY_DEPTH
+from pdes.kernels.points import ANY_DEPTH, advance
 from pdes.kernels.throttle import Throttle
 from pdes.transport.base import Report, Transport
 
@@ -58,6 +58,8 @@ class TimeWarp(ParallelKernel):
     def work(self) -> bool:
         # Events at the time of GVT always lie within the window, so the earliest can always run.
         window_end = self.bound[0] + self.throttle.window, ANY_DEPTH
+        if self.throttle.cautious_rounds:
+            window_end = advance(self.bound, 0.0)
         limit = min(window_end, self.end, self.ledger.horizon)
         if not self._has_received and not (self._may_run and self.next_event() < limit):
             return False
@@ -85,6 +87,11 @@ class TimeWarp(ParallelKernel):
         self.engine.run_optimistic(self.end, UNBOUNDED, UNBOUNDED)
         self._send_batches()
         self.ledger.record()
+        reported = self.reported_fault
+        if not self.ledger.fault and reported and reported.key[:2] < self.end:
+            # It has ended the run for all, so it stands even if it does not recur, as a lack of
+            # memory may not.
+            self.ledger.fault = reported
         if self.ledger.fault:
             return
         self._roll_back_to(self.end)

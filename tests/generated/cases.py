@@ -17,7 +17,7 @@ from pdes.native.struct import dtype_of
 from pdes.runtime.rehearsal import rehearse
 from pdes.transport.simulated import Network
 
-MOST_TURNS = 3_000_000
+MOST_TURNS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -84,10 +84,12 @@ def make_schedule(random, lps, ranks):
     return Schedule(ranks, owners, random.getrandbits(32), pick([0, 1, 3]), settings, pause_chance)
 
 
-@st.composite
-def cases(draw):
+def cases():
     # Hypothesis's own choices lean to the simplest, which here are models that never roll back.
-    random = draw(st.randoms(use_true_random=True))
+    return st.randoms(use_true_random=True).map(make_case)
+
+
+def make_case(random):
     count = _mostly(random, random.randint(3, 10), random.randint(11, 70), 12)
     ranks = _mostly(random, random.randint(2, 4), random.randint(1, 12), 6)
     ranks = _mostly(random, ranks, random.randint(13, 64), 80)
