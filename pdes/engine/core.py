@@ -28,7 +28,7 @@ class Status(Struct):
     next_depth: int
     processed: int
     rolled_back: int
-    uncommitted: int
+    collected_bytes: int
     parcels: int
     notes: int
     failed: int
@@ -64,6 +64,8 @@ class Core(Context):
     # The failed execution, if it left notes. They stand until its event is tried again.
     failed_execution: int
     gvt: float
+    # The latest time of an event that was committed at once, since its LP is sheltered.
+    sheltered_time: float
     is_lazy: bool
     state_interval: int
     # Sent events whose anti-messages lazy cancellation is holding back.
@@ -149,7 +151,7 @@ class Core(Context):
             self._purge()
         self.exchange.seal()
         status.parcels, status.notes = len(self.exchange.parcels), len(self.notes)
-        status.uncommitted, status.failed = self.history.live, address_of(self.failed_event)
+        status.failed = address_of(self.failed_event)
 
     @cold
     def _purge(self) -> None:

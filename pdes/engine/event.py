@@ -27,7 +27,9 @@ class Process(Struct):
 
     # The fields that no handler assigns. LPs with equal values share them.
     parameters: int
-    lp_class: Int32
+    lp_class: Int16
+    # The upper bits of a float: no straggler can reach it sooner than this after GVT.
+    shelter: Int16
     first_link: Int32
     # State saving copies from here on.
     now: float
@@ -39,6 +41,7 @@ class Process(Struct):
     sends: Int32
 
 
+SHELTER_SHIFT = 48
 UNSAVED = 16  # the bytes before `Process.now`
 CHAIN = 16  # the bytes of `Process.now` and `Process.latest`
 

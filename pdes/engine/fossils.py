@@ -26,10 +26,12 @@ def collect_fossils(core: Core, gvt: float) -> None:
             if entry.event:
                 if entry.place_in_run > 0 or not _ends_before(entry, gvt):
                     break
-                _commit_run(core, entry)
+                commit_run(core, entry)
             entry = view(Entry, entry.end())
             passed += 1
-        history.held_bytes -= address_of(entry) - block.tail + passed * core.pool.stride
+        freed = address_of(entry) - block.tail + passed * core.pool.stride
+        history.held_bytes -= freed
+        core.status.collected_bytes += freed
         block.tail = address_of(entry)
     history.drop_empty_blocks()
 
@@ -42,7 +44,7 @@ def _ends_before(entry: Entry, gvt: float) -> bool:
 
 
 @inline
-def _commit_run(core: Core, entry: Entry) -> None:
+def commit_run(core: Core, entry: Entry) -> None:
     while entry:
         for position in range(entry.effect_count):
             effect = entry.effects()[position]
@@ -53,7 +55,6 @@ def _commit_run(core: Core, entry: Entry) -> None:
                 _commit_cancellation(core, event)
         core.pool.release(entry.event)
         entry.event = no_event()
-        core.history.live -= 1
         entry = entry.continued_by
 
 

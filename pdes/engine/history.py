@@ -71,8 +71,6 @@ class Block(Struct):
 class History(Struct):
     cursor: int
     end: int
-    # Executions that are neither undone nor collected.
-    live: int
     # The bytes of the entries still held, and of their events.
     held_bytes: int
     # The last one is open, if `cursor` is not 0.
@@ -103,7 +101,6 @@ class History(Struct):
     def finish(self, entry: Entry, event_size: int) -> None:
         self.held_bytes += entry.end() - self.cursor + event_size
         self.cursor = entry.end()
-        self.live += 1
 
     def update_open_block(self) -> None:
         if self.cursor != 0:

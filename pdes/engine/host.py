@@ -61,7 +61,7 @@ class Status(NamedTuple):
     next_depth: int
     processed: int
     rolled_back: int
-    uncommitted: int
+    collected_bytes: int
     parcels: int
     notes: int
     failed: int
@@ -120,6 +120,7 @@ class Engine:
     def allow_rollback(self, *, lazy: bool, state_interval: int) -> None:
         core = self.core
         core.is_undoable, core.is_lazy, core.state_interval = True, lazy, state_interval
+        core.sheltered_time = -math.inf
 
     def run_optimistic(self, limit: Point, budget: int, room: int) -> None:
         self._run_optimistic(*limit, budget, room)

@@ -9,6 +9,7 @@ from pdes.engine.event import (
     NOT_RUNNABLE,
     PROCESSED,
     REMOTE,
+    SHELTER_SHIFT,
     SUSPENDED,
     TIMER,
     UNSAVED,
@@ -16,12 +17,16 @@ from pdes.engine.event import (
     Process,
     no_event,
 )
+from pdes.engine.fossils import commit_run
 from pdes.engine.history import CANCELLED, EFFECT_SHIFT, NOTED, SENT_AWAY, SENT_HERE, Entry
 from pdes.engine.rollback import cancel_sent, discard, is_straggler, release_all_held, roll_back
 from pdes.engine.topology import Handler
 from pdes.native.kinds import WORD
 from pdes.native.memory import copy_roughly, copy_words
-from pdes.native.primitives import address_of, cold, inline, outlined, view
+from pdes.native.primitives import address_of, bits_float, cold, inline, outlined, view
+
+# Each delay along a path of links can round downwards.
+ROUNDING_MARGIN = 1 - 2.0**-40
 
 
 def run_optimistic(core: Core, limit_time: float, limit_depth: int, budget: int, room: int) -> None:
@@ -67,7 +72,8 @@ def _speculate(core: Core, event: Event) -> bool:
     """Save the LP's state, run the event, and record what it did. Return whether it raised."""
     process = event.process
     handler = core.topology.handler(process.lp_class, event.handler)
-    place_in_run = _place_in_run(core, process)
+    is_sheltered = _is_sheltered(core, event)
+    place_in_run = 0 if is_sheltered else _place_in_run(core, process)
     saved_size = CHAIN if place_in_run > 0 else handler.saved_size
     entry = core.history.begin(saved_size)
     entry.event, entry.time, entry.continued_by = event, event.time, view(Entry, 0)
@@ -94,11 +100,24 @@ def _speculate(core: Core, event: Event) -> bool:
     if has_notes:
         entry.effects()[count] = core.executions << EFFECT_SHIFT | NOTED
     entry.effect_count = count + has_notes
+    # Output stays in the history, whose bound then also bounds the output that waits for GVT.
+    if is_sheltered and not (failed or has_notes):
+        core.sheltered_time = max(core.sheltered_time, event.time)
+        commit_run(core, entry)
+        process.latest = 0
+        return False
     core.history.finish(entry, core.pool.stride)
     if place_in_run > 0:
         entry.previous().continued_by = entry
     process.latest = address_of(entry)
     return failed
+
+
+@inline
+def _is_sheltered(core: Core, event: Event) -> bool:
+    """Tell whether the first pending event will never be undone; see `runtime.shelter`."""
+    shelter = bits_float(event.process.shelter << SHELTER_SHIFT)
+    return event.time < (core.gvt + shelter) * ROUNDING_MARGIN
 
 
 @inline

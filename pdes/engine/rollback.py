@@ -52,7 +52,6 @@ def roll_back(core: Core, straggler: Event, lazily: bool) -> None:
         _restore(process, entry)
         has_full_state = entry.place_in_run == 0
         entry.event = no_event()
-        core.history.live -= 1
         core.status.rolled_back += 1
         event.flags &= ~PROCESSED
         if not event.flags & DEAD:  # a dead event has been queued already
@@ -106,7 +105,12 @@ def release_all_held(core: Core) -> None:
 
 
 def roll_back_to(core: Core, time: float, depth: int) -> None:
-    """Undo every event from a (time, depth) on, and send all their anti-messages."""
+    """Undo every event from a (time, depth) on, and send all their anti-messages.
+
+    Events up to the latest sheltered one stay, because they may have caused it.
+    """
+    if time <= core.sheltered_time:
+        time, depth = core.sheltered_time, NO_LIMIT
     core.forget_failure()
     core.history.update_open_block()
     for block in core.history.blocks:

@@ -29,8 +29,10 @@ LARGEST_BATCH = 4096
 # How many events a rank may send beyond the global bound. Without this, a rank that depends on no
 # other would fill a slower rank's memory.
 LEAD = 2**15
-# A rank joins a round after so many steps: idle ones in a row, or any since its last round.
-IDLE_STEPS, BUSY_STEPS = 24, 16
+# A rank joins a round when it has been idle for so long, or has run so many batches since the last.
+IDLE_SECONDS, BUSY_STEPS = 0.0004, 32
+# A safe stretch is run in halves if it is so many lookaheads long, and batches are this large.
+FAR, WORTH_SPLITTING = 1.5, 200
 # A rank creeps once this many more steps brought it only promises than let it run an event.
 CREEPING = 16
 MOST_FRUITLESS_PROMISES = 1000
@@ -65,7 +67,8 @@ class Conservative(ParallelKernel):
         self.promises = dict.fromkeys(channels.outputs, BEGINNING)
         self.pace = Pace(STEP_SECONDS, batch or LARGEST_BATCH)
         self._has_news, self._has_new_events = True, False
-        self._idle_steps = self._busy_steps = self._fruitless = self._rounds_without_nulls = 0
+        self._last_batch = self._busy_steps = self._fruitless = self._rounds_without_nulls = 0
+        self._active_at = transport.clock()
         # Nothing can arrive before this, except in answer to what this rank has yet to send.
         self._undisturbed = BEGINNING
         self._echo = min(channels.inputs.values(), default=math.inf)
@@ -76,7 +79,8 @@ class Conservative(ParallelKernel):
         self._send(BEGINNING)
 
     def resume(self, end: Point) -> None:
-        super().resume(end)
+        # A stop from before the bound stands, and the bound no longer guards against it.
+        super().resume(min(end, self.reported_horizon))
         self._has_news = True
 
     def receive(self) -> None:
@@ -94,15 +98,14 @@ class Conservative(ParallelKernel):
 
     def work(self) -> bool:
         if not self._has_news:
-            self._idle_steps += 1
             return False
         safe = min(self.channel_clocks.values(), default=END_OF_TIME)
         if self._undisturbed > safe:
             done = self._run(self._undisturbed, self._echo)
         else:
-            done = self._run(safe, math.inf)
+            done = self._run(self._halfway_if_far(safe), math.inf)
         if done:
-            self._idle_steps, self._busy_steps = 0, self._busy_steps + 1
+            self._last_batch, self._busy_steps = done, self._busy_steps + 1
             self._fruitless = max(0, self._fruitless - 1)
         elif not self._rounds_without_nulls:
             self._fruitless += 1
@@ -114,7 +117,8 @@ class Conservative(ParallelKernel):
     def wants_round(self) -> bool:
         if self._rounds_without_nulls or self.is_creeping or self._is_held_by_bound:
             return True
-        return self._idle_steps >= IDLE_STEPS or self._busy_steps >= BUSY_STEPS
+        idle_seconds = self.transport.clock() - self._active_at
+        return idle_seconds >= IDLE_SECONDS or self._busy_steps >= BUSY_STEPS
 
     def on_round(self, result: Report) -> None:
         """Recover: whatever is not in flight already will be sent from the least event or later."""
@@ -137,8 +141,16 @@ class Conservative(ParallelKernel):
         while self._ahead and self._ahead[0][0] <= self.bound[0]:
             self._lead -= self._ahead.popleft()[1]
         self.end = min(self.end, result.horizon)
-        self._idle_steps = self._busy_steps = 0
+        self._busy_steps, self._active_at = 0, self.transport.clock()
         self._has_news = True
+
+    def _halfway_if_far(self, safe: Point) -> Point:
+        """Stop to renew the promises, or neighbours would take turns at running two lookaheads."""
+        if self._last_batch < WORTH_SPLITTING:
+            return safe
+        now, promised = self.engine.status.next_time, min(self.promises.values(), default=safe)
+        is_far = math.inf > safe[0] - now > FAR * (promised[0] - now) > 0
+        return min(safe, (now + (safe[0] - now) / 2, 1)) if is_far else safe
 
     def _run(self, safe: Point, echo: float) -> int:
         """Run a batch of safe events, up to `echo` after any that it sends. Return its size."""
@@ -155,7 +167,9 @@ class Conservative(ParallelKernel):
         began = self.transport.clock()
         engine.run_forward(limit, self.pace.batch, echo)
         done = engine.status.processed - before.processed
-        self.pace.observe(done, self.transport.clock() - began)
+        if done:
+            self._active_at = self.transport.clock()
+            self.pace.observe(done, self._active_at - began)
         self.ledger.record()
         return done
 

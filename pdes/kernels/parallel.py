@@ -8,6 +8,7 @@ from pdes.engine.host import Engine, Fault, Point
 from pdes.kernels.base import Kernel
 from pdes.kernels.gvt import GlobalBound, in_flight
 from pdes.kernels.ledger import Ledger
+from pdes.kernels.points import END_OF_TIME
 from pdes.transport.base import Report, Transport
 
 
@@ -16,7 +17,9 @@ class ParallelKernel(Kernel):
         super().__init__(engine, ledger, transport, end)
         self.gvt = GlobalBound(transport)
         self.is_creeping = False
+        # This rank's fault when it last reported, and all ranks' horizon in the last round.
         self.reported_fault: Fault | None = None
+        self.reported_horizon = END_OF_TIME
         self._is_draining = False
 
     @abstractmethod
@@ -48,7 +51,7 @@ class ParallelKernel(Kernel):
         if self._is_draining:
             return self._drain(result)
         if result:
-            self.events_everywhere = result.events
+            self.events_everywhere, self.reported_horizon = result.events, result.horizon
             self.bound = max(self.bound, min(result.next_event, in_flight(result)))
             has_ended = self.bound >= self.end or self.bound >= result.horizon
             if has_ended or result.pausing:

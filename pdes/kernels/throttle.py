@@ -1,6 +1,6 @@
-"""Tunes Time Warp's optimism as it runs: the size of a batch, and the window beyond GVT.
+"""Tunes Time Warp's optimism as it runs: the batch, the window beyond GVT, and the history.
 
-Both trade the time spent on work that is later undone against the time spent not working, so each
+The first two trade the time spent on work that is later undone against the time spent not working, so each
 moves towards the point where the two losses are alike.
 """
 
@@ -11,11 +11,12 @@ import math
 from pdes.engine.host import Status
 from pdes.kernels.pacing import Pace
 
-STEP_SECONDS = 0.001
+STEP_SECONDS = 0.0003
 LARGEST_BATCH = 4096
 SMALLEST_BATCH = 32
-# More uncommitted events than this only cost memory and cache.
-MOST_UNCOMMITTED = 2**15
+# A longer history than a few rounds commit only pushes the model out of the cache.
+LEAST_ROOM = 3 * 2**20
+ROUNDS_OF_ROOM = 2.5
 ROUNDS_FOR_A_DECISION = 8
 # An undone event costs its execution, its rollback, and the anti-messages that others must handle.
 COST_OF_UNDOING = 2.0
@@ -23,7 +24,10 @@ SHRINK, GROW = 0.75, 1.25
 
 
 class Throttle:
-    def __init__(self, window: float | None, batch: int | None, now: float) -> None:
+    def __init__(self, window: float | None, batch: int | None, memory: int, now: float) -> None:
+        # The bytes of history at which the rank waits for GVT.
+        self.room = min(memory, LEAST_ROOM) if window is None else memory
+        self._memory, self._collected_bytes = memory, 0
         self.window = math.inf if window is None else window
         self.pace = Pace(STEP_SECONDS, batch or LARGEST_BATCH)
         # While this is above 0, only the events at GVT run. Anti-messages can chase a chain of
@@ -37,25 +41,27 @@ class Throttle:
         self._rounds = self._full_batches = self._batches = 0
         self._engine_seconds = self._lead = self._shortfall = 0.0
 
-    def on_batch(self, status: Status, events: int, seconds: float, lead: float) -> None:
+    def on_batch(self, events: int, seconds: float, lead: float) -> None:
         """Take note of a batch that ended `lead` beyond GVT."""
         self._batches += 1
         self._full_batches += events == self.pace.batch
         self._engine_seconds += seconds
         self._lead = max(self._lead, lead)
         self.pace.observe(events, seconds)
-        if self._tunes_window and events and status.uncommitted > MOST_UNCOMMITTED:
-            self.window = SHRINK * min(self.window, self._lead)
 
     def on_round(self, status: Status, gvt: float, now: float) -> None:
         beyond = status.next_time - gvt
-        if self.window < beyond < math.inf and status.uncommitted < MOST_UNCOMMITTED // 2:
+        if self.window < beyond < math.inf:
             self._shortfall = beyond if self._shortfall == 0 else min(self._shortfall, beyond)
         self._rounds += 1
         self.cautious_rounds = max(0, self.cautious_rounds - 1)
         processed = status.processed - self._processed
         if self._rounds < ROUNDS_FOR_A_DECISION or processed == 0:
             return
+        if self._tunes_window:
+            each_round = (status.collected_bytes - self._collected_bytes) / self._rounds
+            self.room = min(self._memory, max(LEAST_ROOM, int(ROUNDS_OF_ROOM * each_round)))
+            self._collected_bytes = status.collected_bytes
         share_undone = (status.rolled_back - self._rolled_back) / processed
         if share_undone >= 1:
             self.cautious_rounds = ROUNDS_FOR_A_DECISION

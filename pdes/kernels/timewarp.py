@@ -37,8 +37,9 @@ class TimeWarp(ParallelKernel):
         self, engine: Engine, ledger: Ledger, transport: Transport, end: Point, optimism: Optimism
     ) -> None:
         super().__init__(engine, ledger, transport, end)
-        self.throttle = Throttle(optimism.window, optimism.batch, transport.clock())
-        self._memory = optimism.memory
+        self.throttle = Throttle(
+            optimism.window, optimism.batch, optimism.memory, transport.clock()
+        )
         self._may_run, self._has_received = True, False
         # For testing models: asked at each new GVT whether to undo all that is beyond it.
         self.is_rollback_forced: Callable[[], bool] | None = None
@@ -64,12 +65,12 @@ class TimeWarp(ParallelKernel):
         if not self._has_received and not (self._may_run and self.next_event() < limit):
             return False
         before, began = self.engine.status, self.transport.clock()
-        self.engine.run_optimistic(limit, self.throttle.pace.batch, self._memory)
+        self.engine.run_optimistic(limit, self.throttle.pace.batch, self.throttle.room)
         status, seconds = self.engine.status, self.transport.clock() - began
         self._send_batches()
         self.ledger.record()
         done = status.processed - before.processed
-        self.throttle.on_batch(status, done, seconds, self.engine.now() - self.bound[0])
+        self.throttle.on_batch(done, seconds, self.engine.now() - self.bound[0])
         # After an empty batch, only a message or a new GVT can let another event run.
         self._may_run, self._has_received = done > 0, False
         return done > 0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from pdes.native.struct import dtype_of, layout_of
 from pdes.runtime.links import gateways, link_table, links_from
 from pdes.runtime.options import Options
 from pdes.runtime.population import Population
+from pdes.runtime.shelter import shelters
 
 if TYPE_CHECKING:
     from pdes.interpreted.interpreter import Interpreter
@@ -92,6 +94,10 @@ class Assembly:
             places[cohort.ids] = (cohort.addresses() - self.population.address) // PLACE_UNIT
             cohort.view(Process)["first_link"] = first_links[np.searchsorted(ids, cohort.ids)]
         topology.places = self._keep(places)
+        if options.kernel == "timewarp" and _has_shelter(model, program):
+            found = shelters(model, owners == rank, links, first_links)
+            for cohort in self.population.cohorts:
+                cohort.view(Process)["shelter"] = found[np.searchsorted(ids, cohort.ids)]
         self.interpreter = self._interpret(model, program, options) if program.runs_python else None
         bind = self._instance.bind
         self.engine = (
@@ -125,6 +131,11 @@ class Assembly:
     def _keep(self, table: NDArray[Any]) -> Array[Any]:
         self._tables.append(table)
         return Array._at(table.ctypes.data)
+
+
+def _has_shelter(model: Model, program: Program) -> bool:
+    """A stop can undo any event, and Python's state lives as long as its entry in the history."""
+    return model._open_lookahead == math.inf and not (program.uses("stop") or program.runs_python)
 
 
 def _handlers(program: Program) -> NDArray[Any]:

@@ -98,6 +98,11 @@ class Rank:
             self._publisher.publish(self.kernel.bound)
         return worked
 
+    def forgo_shelter(self) -> None:
+        """Have Time Warp keep the history of every event, so that any can be undone."""
+        for cohort in self.population.cohorts:
+            cohort.view(Process)["shelter"] = 0
+
     def last_time(self) -> float:
         """Return the time of the latest event here."""
         times = (cohort.view(Process)["now"] for cohort in self.population.cohorts)

@@ -35,6 +35,7 @@ def rehearse(
         for rank in ranks:
             if forced_rollbacks and isinstance(rank.kernel, TimeWarp):
                 rank.kernel.is_rollback_forced = lambda: network.random.random() < forced_rollbacks
+                rank.forgo_shelter()
         for chosen in network.schedule(lambda number: ranks[number].kernel.is_done):
             ranks[chosen].kernel.wants_pause &= may_pause
             ranks[chosen].step()

@@ -72,7 +72,7 @@ def make_schedule(random, lps, ranks):
     pick = random.choice
     settings = {"kernel": pick(["timewarp", "timewarp", "conservative"])}
     settings["batch"] = pick([None, 1, 3, 20])
-    settings["sample"] = _mostly(random, None, 25.0, 10)
+    settings["sample"] = _mostly(random, None, pick([4.0, 25.0]), 6)
     if settings["kernel"] == "timewarp":
         settings["forced_rollbacks"] = _mostly(random, 0.0, 0.5, 4)
         settings["cancellation"] = pick(["aggressive", "lazy"])
@@ -152,7 +152,7 @@ def check(script, schedule, model=None, **more_settings):
     expected = reference.simulate(script)
     network = Network(schedule.ranks, schedule.network_seed, delay=schedule.delay)
     settings = schedule.settings | more_settings | {"partition": schedule.owners}
-    if script.first_time > 1e6:
+    if script.first_time > 1e6 or (expected.events and expected.events[-1][0][0] > 300):
         settings["sample"] = None
     result = failure = None
     with tempfile.TemporaryDirectory() as folder:

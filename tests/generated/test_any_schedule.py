@@ -1,11 +1,11 @@
-import random
 from collections import Counter
 
 from hypothesis import HealthCheck, Phase, given, settings
 from support import answer
 
 import pdes
-from generated.cases import cases, check, make_case
+from generated.actors import NEVER, Script
+from generated.cases import Schedule, cases, check
 
 QUICK = settings(
     max_examples=300,
@@ -38,6 +38,22 @@ def test_any_model_on_any_schedule_commits_the_events_of_the_reference(tmp_path)
 
 
 def test_anti_messages_catch_up_with_a_wrong_chain_that_would_go_on_for_ever():
-    script, schedule = make_case(random.Random(257))
-    assert script.until is None and all(script.deaf) and script.fan_outs == [1]
+    targets = [[1, -1, -1], [0, 0, 1], [6, 0, 7], [1, 5, -1], [4, 2, -1], [7, 2, 5], [3, 0, 3]]
+    script = Script(
+        neighbours=[[(target, 0) for target in row] for row in [*targets, [3, 4, 6]]],
+        declares="links",
+        delays=[0, 1],
+        fan_outs=[1],
+        priorities=[-1, 0, 1],
+        first_time=0.0,
+        first_events=[0, 0, 1, 0, 3, 3, 4, 3],
+        allowances=[80, 80, 80, 80, 40, 80, 80, 80],
+        deaf=[True] * 8,
+        makes_promises=False,
+        fails_at=[NEVER] * 8,
+        stops_at=NEVER,
+        stop_notice=0.0,
+        until=None,
+    )
+    schedule = Schedule(3, [2, 0, 0, 2, 1, 0, 1, 2], 2561459857, 0, {"kernel": "timewarp"})
     assert check(script, schedule).events.rolled_back < 10_000
