@@ -128,13 +128,13 @@ class PreemptiveStation(OrderedStation, report_as=Station):
 
     def dispatch(self) -> None:
         while self.in_service and self.busy.value + self.blocked.value > self.on_duty():
-            self.interrupt(self.last_in_service())
+            self.put_back(self.last_in_service())
         self.fill_servers()
         while self.discipline == PREEMPTIVE and self.line and self.in_service:
             place = self.last_in_service()
             if self.in_service[place].rank <= self.line[0].rank:
                 break
-            self.interrupt(place)
+            self.put_back(place)
             self.fill_servers()
 
     def last_in_service(self) -> int:
@@ -144,7 +144,7 @@ class PreemptiveStation(OrderedStation, report_as=Station):
                 last = place
         return last
 
-    def interrupt(self, place: int) -> None:
+    def put_back(self, place: int) -> None:
         task = self.in_service[place]
         del self.in_service[place]
         self.cancel(task.timer)

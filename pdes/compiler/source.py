@@ -13,7 +13,6 @@ import functools
 import inspect
 import linecache
 import os
-import pickle
 from dataclasses import dataclass, field
 from types import FunctionType, ModuleType
 from typing import Any
@@ -121,9 +120,20 @@ def located(filename: str, line: int, problem: str) -> CompileError:
     return error
 
 
+def _copied(node: Any) -> Any:
+    """Copy a tree, several times as fast as `deepcopy`: every run reads every handler."""
+    if isinstance(node, list):
+        return [_copied(item) for item in node]
+    if not isinstance(node, ast.AST):
+        return node
+    copy = ast.AST.__new__(type(node))
+    for name, value in vars(node).items():
+        setattr(copy, name, _copied(value))
+    return copy
+
+
 def read_source(function: FunctionType) -> Source:
-    # Several times as fast as deepcopy, and every run reads every handler.
-    definition = pickle.loads(pickle.dumps(find_definition(function)))
+    definition = _copied(find_definition(function))
     source = Source(function, definition)
     definition.decorator_list, definition.returns = [], None
     arguments = definition.args

@@ -1,7 +1,7 @@
 """Tunes Time Warp's optimism as it runs: the batch, the window beyond GVT, and the history.
 
-The first two trade the time spent on work that is later undone against the time spent not working, so each
-moves towards the point where the two losses are alike.
+The first two trade the time spent on work that is later undone against the time spent not working,
+so each moves towards the point where the two losses are alike.
 """
 
 from __future__ import annotations

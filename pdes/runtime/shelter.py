@@ -43,4 +43,4 @@ def shelters(
         frontier = np.unique(targets[is_shorter])
     # Any path not yet followed passes through the frontier.
     distances = np.minimum(distances, distances[frontier].min(initial=np.inf))
-    return (distances.view(np.int64) >> SHELTER_SHIFT).astype(np.int16)
+    return np.array(distances.view(np.int64) >> SHELTER_SHIFT, np.int16)
