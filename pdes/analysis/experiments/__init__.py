@@ -1,0 +1,1 @@
+"""Private. Replications, long runs, and the confidence intervals that they give."""
