@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import csv
+import fcntl
 import json
 import math
 import os
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TextIO
@@ -24,6 +26,8 @@ TRACE_HEADER = "time,depth,priority,send_time,sender,index,lp,handler,payload"
 SUMMARY = "summary.json"
 ROWS_FOLDER = "rows"
 ROWS_AT_ONCE = 2**16
+# The ranks of a killed run may take a moment to go.
+LOCK_PATIENCE_SECONDS = 5.0
 # A spreadsheet takes a cell that starts with one of these for a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -53,6 +57,28 @@ def require_writable(path: Path, force: bool) -> None:
 
 def _is_device(path: Path) -> bool:
     return path.exists() and not path.is_file()
+
+
+@contextlib.contextmanager
+def locked(path: Path, refusal: str) -> Iterator[None]:
+    """Hold a lock file, or raise `refusal` if another process keeps holding it."""
+    with path.open("a") as lock:
+        deadline = time.monotonic() + LOCK_PATIENCE_SECONDS
+        while not _try_to_lock(lock):
+            if time.monotonic() > deadline:
+                raise InputError(refusal)
+            time.sleep(0.05)
+        yield
+
+
+def _try_to_lock(file: Any) -> bool:
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except OSError:  # the file system has no locks
+        pass
+    return True
 
 
 class Drafts:

@@ -10,24 +10,20 @@ Parts are never changed, and the earlier state is removed only after the manifes
 from __future__ import annotations
 
 import contextlib
-import fcntl
 import hashlib
 import json
 import os
 import shutil
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from pdes.errors import InputError, RunError
-from pdes.runtime.files import require_writable
+from pdes.runtime.files import locked, require_writable
 from pdes.transport.packing import pack, unpack
 
 FORMAT = 1
 MANIFEST = "checkpoint.json"
-# The ranks of a killed run may take a moment to go.
-LOCK_PATIENCE_SECONDS = 5.0
 
 Manifest = dict[str, Any]
 
@@ -77,12 +73,7 @@ class Folder:
                 "--force to replace it"
             )
         require_writable(self.path / MANIFEST, force=True)
-        with (self.path / "lock").open("a") as lock:
-            deadline = time.monotonic() + LOCK_PATIENCE_SECONDS
-            while not _try_to_lock(lock):
-                if time.monotonic() > deadline:
-                    raise InputError(f"another run is saving checkpoints in {self.path}")
-                time.sleep(0.05)
+        with locked(self.path / "lock", f"another run is saving checkpoints in {self.path}"):
             yield
 
     def read_manifest(self) -> Manifest:
@@ -149,13 +140,3 @@ class Folder:
 
     def _part(self, generation: int, rank: int) -> Path:
         return self._state(generation) / f"rank-{rank}.msgpack"
-
-
-def _try_to_lock(file: Any) -> bool:
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    except OSError:  # the file system has no locks
-        pass
-    return True

@@ -1,0 +1,98 @@
+"""Makes one run, and reduces it to named figures such as "Station.wait.mean"."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import math
+import numbers
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from pdes.analysis.experiments.design import Run
+from pdes.analysis.experiments.journal import Record
+from pdes.analysis.experiments.scenarios import Scenario
+from pdes.errors import InputError, unknown
+from pdes.runtime.driver import conduct
+from pdes.runtime.result import Result
+from pdes.runtime.stepping import Observer
+from pdes.transport.base import Team
+
+# A class with at most this many LPs also gives figures for each LP that has a name.
+MOST_NAMED_LPS = 100
+MAIN_FIGURES = ("mean", "rate")
+_ONLY_POOLED = ("sd", "min", "max", "final")
+
+
+def measure(
+    team: Team, scenario: Scenario, run: Run, kernel: str, observer: Observer | None
+) -> Record:
+    """Only rank 0 of the team gets the figures of single LPs."""
+    streams = {"replication": run.replication, "antithetic": run.antithetic}
+    with _collecting_warnings() as warnings:
+        settings = scenario.settings | streams | {"kernel": kernel}
+        result = conduct(team, scenario.model(), settings, observer)
+    pooled = {
+        f"{name}.{figure}": _plain(value)
+        for name, figures in result.stats.items()
+        for figure, value in figures.items()
+    }
+    record = {"digest": result.digest, "events": result.events.committed, "warnings": warnings}
+    if "sample" in settings:
+        return record | {"figures": pooled, "samples": result._summary["samples"]}
+    single = {name: value for name, value in _of_named_lps(result) if name not in pooled}
+    return record | {"figures": pooled, "lp_figures": single}
+
+
+def figures_of(record: Record) -> dict[str, float | None]:
+    return {**record["figures"], **record.get("lp_figures", {})}
+
+
+def resolve(asked: str, names: Iterable[str]) -> str:
+    """Return the figure that a user means: a statistic's name stands for its mean or its rate."""
+    known = list(names)
+    for name in (asked, *(f"{asked}.{figure}" for figure in MAIN_FIGURES)):
+        if name in known:
+            return name
+    raise InputError(unknown("statistic", asked, known))
+
+
+def is_main(name: str) -> bool:
+    return name.rpartition(".")[2] in MAIN_FIGURES
+
+
+def _of_named_lps(result: Result) -> Iterator[tuple[str, float | None]]:
+    for title, table in result.tables.items():
+        if len(table["id"]) > MOST_NAMED_LPS:
+            continue
+        columns = [
+            column
+            for column, values in table.items()
+            if values.dtype.kind in "biuf"
+            and column.rpartition(".")[2] not in ("id", *_ONLY_POOLED)
+        ]
+        for row, name in enumerate(table["name"]):
+            for column in columns if name else ():
+                yield f"{title}[{name}].{column}", _plain(table[column][row].item())
+
+
+def _plain(value: Any) -> Any:
+    return value if isinstance(value, numbers.Real) and math.isfinite(value) else None
+
+
+@contextlib.contextmanager
+def _collecting_warnings() -> Iterator[list[str]]:
+    """Hold a run's warnings back, so that a thousand runs do not repeat them."""
+    warnings: list[str] = []
+
+    def passes(record: logging.LogRecord) -> bool:
+        if record.levelno == logging.WARNING:
+            warnings.append(record.getMessage())
+        return record.levelno != logging.WARNING
+
+    logger = logging.getLogger("pdes")
+    logger.addFilter(passes)
+    try:
+        yield warnings
+    finally:
+        logger.removeFilter(passes)
