@@ -9,7 +9,7 @@ import numbers
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from pdes.analysis.experiments.design import Run
+from pdes.analysis.experiments.design import Design, Run
 from pdes.analysis.experiments.journal import Record
 from pdes.analysis.experiments.scenarios import Scenario
 from pdes.errors import InputError, unknown
@@ -55,6 +55,24 @@ def resolve(asked: str, names: Iterable[str]) -> str:
         if name in known:
             return name
     raise InputError(unknown("statistic", asked, known))
+
+
+def chosen_figures(design: Design, records: list[Record]) -> list[str]:
+    """Return the full names of the statistics in `design.on`, given a run of each scenario."""
+    known = dict.fromkeys(name for record in records for name in record["figures"])
+    if not known:
+        raise InputError(
+            "the model has no statistics to estimate; give an LP a Tally, a Level or a Counter"
+        )
+    single = {name for record in records for name in record.get("lp_figures", ())}
+    chosen = [resolve(asked, [*known, *sorted(single)]) for asked in design.on]
+    for name in chosen if design.batches else ():
+        if name in single or not is_main(name):
+            raise InputError(
+                f"batches give intervals for pooled means and rates only; for {name}, use "
+                "--replications"
+            )
+    return list(dict.fromkeys(chosen))
 
 
 def is_main(name: str) -> bool:

@@ -12,9 +12,7 @@ from collections import defaultdict
 from pdes.analysis.experiments.design import Design, Run
 from pdes.analysis.experiments.intervals import Moments
 from pdes.analysis.experiments.journal import Record
-from pdes.analysis.experiments.measures import figures_of, is_main, resolve
-from pdes.analysis.experiments.series import series_of
-from pdes.errors import InputError
+from pdes.analysis.experiments.measures import chosen_figures, figures_of
 
 Observation = dict[str, float | None]
 
@@ -75,31 +73,14 @@ class Sample:
         self.records |= finished
         while not self.is_complete and not self.missing(size := len(self), size + 1):
             if size == 0:
-                self._choose()
+                firsts = [self.records[run] for run in self.runs(0, 1)]
+                self.chosen = chosen_figures(self.design, firsts)
             for scenario, observations in enumerate(self.observations):
                 runs = self.design.runs(size, scenario)
                 observations.append(_average([figures_of(self.records[run]) for run in runs]))
                 for name in self.chosen:
                     if name in observations[0]:
                         self._moments[scenario, name].add(observations[-1].get(name))
-
-    def _choose(self) -> None:
-        firsts = [self.records[run] for run in self.runs(0, 1)]
-        names = dict.fromkeys(name for record in firsts for name in figures_of(record))
-        if not names:
-            raise InputError(
-                "the model has no statistics to estimate; give an LP a Tally, a Level or a Counter"
-            )
-        ordered = sorted(names, key=lambda name: not is_main(name))
-        self.chosen = list(dict.fromkeys(resolve(asked, ordered) for asked in self.design.on))
-        if self.design.batches:
-            usable = {name for record in firsts for name in series_of(record["samples"])}
-            for name in self.chosen:
-                if name not in usable:
-                    raise InputError(
-                        f"batches give intervals for means and rates only; for {name}, use "
-                        "--replications"
-                    )
 
 
 def _average(runs: list[Observation]) -> Observation:
