@@ -1,0 +1,85 @@
+"""Opens a report in headless Chromium, and checks what a reader would see there."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
+needs_browser = pytest.mark.skipif(BROWSER is None, reason="there is no chromium on PATH")
+
+_FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND",
+]
+
+_INSPECT = """() => {
+  const charts = [...document.querySelectorAll('figure')].map(figure => {
+    const svg = figure.querySelector('svg'), frame = svg.getBoundingClientRect();
+    const texts = [...svg.querySelectorAll('text')].filter(text => text.textContent.trim())
+      .map(text => ({text: text.textContent, box: text.getBoundingClientRect()}));
+    const faults = [];
+    texts.forEach(({text, box}, position) => {
+      if (box.left < frame.left - 2 || box.right > frame.right + 2 ||
+          box.top < frame.top - 2 || box.bottom > frame.bottom + 2)
+        faults.push(`"${text}" is cut off`);
+      for (const other of texts.slice(0, position)) {
+        const wide = Math.min(box.right, other.box.right) - Math.max(box.left, other.box.left);
+        const high = Math.min(box.bottom, other.box.bottom) - Math.max(box.top, other.box.top);
+        if (wide > 1 && high > 3) faults.push(`"${text}" overlaps "${other.text}"`);
+      }
+    });
+    // Matplotlib clips data to their axes, and keeps the grid within the axis groups.
+    const marks = [...svg.querySelectorAll('[clip-path]')]
+      .filter(mark => !mark.closest('[id*="matplotlib.axis"]'))
+      .filter(mark => mark.getBBox().width + mark.getBBox().height > 0);
+    if (!marks.length || frame.height < 50) faults.push('nothing is drawn');
+    const caption = figure.querySelector('figcaption').textContent;
+    return {caption, texts: texts.map(({text}) => text), faults};
+  });
+  return {charts, text: document.body.innerText, scripts: document.scripts.length,
+          is_too_wide: document.documentElement.scrollWidth > window.innerWidth};
+}"""
+
+
+def check_page(path):
+    """Assert that a page is sound, and return its `text` and its `charts`.
+
+    Sound means: no script, no console error, no request for anything else, and at least one chart,
+    each with data drawn and with no text cut off or overlapping. A chart has `caption` and `texts`.
+    Set PDES_SCREENSHOTS to a folder to keep a picture of each page there.
+    """
+    from playwright.sync_api import sync_playwright
+
+    path, faults = Path(path).resolve(), []
+
+    def note_request(request):
+        if request.url != path.as_uri() and not request.url.startswith("data:"):
+            faults.append(f"it requests {request.url}")
+
+    def note_message(message):
+        if message.type in ("error", "warning"):
+            faults.append(f"the console says: {message.text}")
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=BROWSER, args=_FLAGS)
+        page = browser.new_page(viewport={"width": 1100, "height": 800}, offline=True)
+        page.on("request", note_request)
+        page.on("console", note_message)
+        page.on("pageerror", lambda error: faults.append(f"it fails with: {error}"))
+        page.goto(path.as_uri())
+        seen = page.evaluate(_INSPECT)
+        if folder := os.environ.get("PDES_SCREENSHOTS"):
+            page.screenshot(path=Path(folder, f"{path.parent.name}.png"), full_page=True)
+        browser.close()
+    faults += [f"{c['caption'][:40]}: {fault}" for c in seen["charts"] for fault in c["faults"]]
+    faults += ["it has no chart"] * (not seen["charts"])
+    faults += ["it has a script"] * seen["scripts"]
+    faults += ["it is wider than the window"] * seen["is_too_wide"]
+    assert not faults, "\n".join(faults)
+    return seen
