@@ -3,6 +3,9 @@
 The public API is the names in `__all__` here and in `pdes.dist`. Every other module is private.
 """
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from pdes import dist
 from pdes._version import VERSION as __version__
 from pdes.dist.distribution import Distribution
@@ -26,12 +29,23 @@ from pdes.tables.reader import read_table
 from pdes.tables.sheet import Sheet
 from pdes.tables.text import read_text
 
+if TYPE_CHECKING:
+    from pdes.analysis.experiments.api import experiment
+    from pdes.analysis.experiments.result import Experiment
+
+# These are imported on first use, so that a plain run does not wait for them.
+_LAZY = {
+    "Experiment": "pdes.analysis.experiments.result",
+    "experiment": "pdes.analysis.experiments.api",
+}
+
 __all__ = [
     "LP",
     "CompileError",
     "Counter",
     "Distribution",
     "Error",
+    "Experiment",
     "Figures",
     "Group",
     "Handle",
@@ -58,9 +72,21 @@ __all__ = [
     "__version__",
     "dist",
     "event",
+    "experiment",
     "process",
     "read_table",
     "read_text",
     "resume",
     "run",
 ]
+
+# Hidden from type checkers, which would take every misspelt name for one of these.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'pdes' has no attribute {name!r}")
+        return getattr(importlib.import_module(_LAZY[name]), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_LAZY})

@@ -6,7 +6,7 @@ import contextlib
 import datetime
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from pdes.cli.terminal import console, terminal_width
@@ -15,6 +15,9 @@ from pdes.runtime.stepping import Observer, Progress
 BAR_AFTER_SECONDS = 0.5
 FIRST_LINE_SECONDS = 5.0
 LONGEST_SILENCE_SECONDS = 60.0
+
+# Takes the seconds so far, the share that is done if it is known, and a source of the text.
+Display = Callable[[float, float | None, Callable[[], str]], None]
 
 
 def _share_done(progress: Progress) -> float | None:
@@ -28,19 +31,23 @@ def describe(progress: Progress) -> str:
     if share is not None:
         text += f" of {progress.until:,.6g} ({share:.0%})"
     text += f", {progress.events / progress.seconds:,.0f} events/s"
-    if share and (left := progress.seconds * (1 - share) / share) < 1e9:
-        text += f", {datetime.timedelta(seconds=round(left))} left"
-    return text
+    return text + time_left(progress.seconds, share)
+
+
+def time_left(seconds: float, share: float | None) -> str:
+    if share and (left := seconds * (1 - share) / share) < 1e9:
+        return f", {datetime.timedelta(seconds=round(left))} left"
+    return ""
 
 
 class _Lines:
     def __init__(self) -> None:
         self._due = FIRST_LINE_SECONDS
 
-    def __call__(self, progress: Progress) -> None:
-        if progress.seconds >= self._due:
-            self._due = progress.seconds + min(progress.seconds, LONGEST_SILENCE_SECONDS)
-            print(f"pdes: {describe(progress)}", file=sys.stderr, flush=True)
+    def __call__(self, seconds: float, share: float | None, text: Callable[[], str]) -> None:
+        if seconds >= self._due:
+            self._due = seconds + min(seconds, LONGEST_SILENCE_SECONDS)
+            print(f"pdes: {text()}", file=sys.stderr, flush=True)
 
 
 class _Bar:
@@ -48,8 +55,8 @@ class _Bar:
         self._cleanup = cleanup
         self._bar: Any = None
 
-    def __call__(self, progress: Progress) -> None:
-        if progress.seconds < BAR_AFTER_SECONDS:
+    def __call__(self, seconds: float, share: float | None, text: Callable[[], str]) -> None:
+        if seconds < BAR_AFTER_SECONDS:
             return
         if self._bar is None:
             from rich.progress import BarColumn, TextColumn
@@ -62,12 +69,17 @@ class _Bar:
             self._bar = self._cleanup.enter_context(bar)
             # A launcher's abort would leave the cursor hidden.
             bar.console.show_cursor()
-            bar.add_task("", total=None if _share_done(progress) is None else 1.0)
-        share, text = _share_done(progress), describe(progress)
-        self._bar.update(self._bar.task_ids[0], completed=share, description=text, refresh=True)
+            bar.add_task("", total=None if share is None else 1.0)
+        self._bar.update(self._bar.task_ids[0], completed=share, description=text(), refresh=True)
+
+
+@contextlib.contextmanager
+def displaying() -> Iterator[Display]:
+    with contextlib.ExitStack() as cleanup:
+        yield _Bar(cleanup) if terminal_width(2) else _Lines()
 
 
 @contextlib.contextmanager
 def showing_progress() -> Iterator[Observer]:
-    with contextlib.ExitStack() as cleanup:
-        yield _Bar(cleanup) if terminal_width(2) else _Lines()
+    with displaying() as show:
+        yield lambda now: show(now.seconds, _share_done(now), lambda: describe(now))

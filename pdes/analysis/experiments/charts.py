@@ -81,6 +81,7 @@ def _draw_curves(
     for label, entries in curves.items():
         places = [entry["parameters"][along] for entry in entries]
         means, widths = _intervals(entries, part, name)
+        # Matplotlib hides a label that starts with an underscore.
         axes.errorbar(
             places, means, widths, marker="o", markersize=4, capsize=3, label=" " + _short(label)
         )
@@ -140,7 +141,9 @@ def _draw_trend(axes: Axes, entry: Entry, name: str) -> None:
     styles = (("wide window", COLOURS[0], 1.5), ("narrow window", "#a9cfe6", 0.8))
     for trend, (label, colour, width) in zip(reversed(diagnosis["trends"]), styles, strict=False):
         means = np.array(trend["mean"], float)
-        axes.plot(trend["time"], means, color=colour, linewidth=width, label=label, zorder=2 + width)
+        axes.plot(
+            trend["time"], means, color=colour, linewidth=width, label=label, zorder=2 + width
+        )
     if (mean := entry["estimates"][name]["mean"]) is not None:
         axes.hlines(mean, entry["warmup"], entry["until"], "#222222", label="estimate", zorder=4)
     if entry["warmup"]:
@@ -158,9 +161,10 @@ def _panels(figure: Figure, count: int) -> list[Axes]:
 
 
 def _add_legend(figure: Figure, panels: list[Axes]) -> None:
-    handles = {}
+    handles: dict[str, Any] = {}
     for axes in panels:
-        handles |= dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
+        artists, labels = axes.get_legend_handles_labels()
+        handles |= zip(labels, artists, strict=True)
     figure.legend(list(handles.values()), list(handles), loc="outside upper center", ncols=3)
 
 

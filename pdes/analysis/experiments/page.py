@@ -51,4 +51,6 @@ def experiment_page(summary: dict[str, Any], is_brief: bool = False) -> Page:
 def _add_rows(page: Page, rows: list[dict[str, Any]]) -> None:
     page.table(list(rows[0]), (list(row.values()) for row in rows[:MOST_ROWS]))
     if len(rows) > MOST_ROWS:
-        page.paragraph(f"These are the first {MOST_ROWS:,} of {len(rows):,} rows; see the CSV files.")
+        page.paragraph(
+            f"These are the first {MOST_ROWS:,} of {len(rows):,} rows; see the CSV files."
+        )

@@ -68,7 +68,7 @@ class Experiment:
         return Figures(entry["differences"][resolve(statistic, entry["differences"])])
 
     def to_pandas(self, table: str = "estimates") -> Any:
-        """Return "estimates", "differences" or "observations" as a tidy DataFrame, as in its CSV."""
+        """Return "estimates", "differences" or "observations" as a DataFrame, as in its CSV."""
         if table not in tables.TIDY:
             raise InputError(unknown("table", table, tables.TIDY))
         try:
@@ -92,12 +92,16 @@ class Experiment:
 
     def _scenario(self, wanted: dict[str, Any]) -> dict[str, Any]:
         scenarios: list[dict[str, Any]] = self._summary["scenarios"]
-        plain = {n: as_plain(v.item() if isinstance(v, np.generic) else v) for n, v in wanted.items()}
+        plain = {
+            n: as_plain(v.item() if isinstance(v, np.generic) else v) for n, v in wanted.items()
+        }
         matches = [entry for entry in scenarios if plain.items() <= entry["parameters"].items()]
         if len(matches) == 1:
             return matches[0]
         labels = "; ".join(entry["label"] for entry in scenarios[:10])
-        listed = f"they are {labels}{'; ...' * (len(scenarios) > 10)}" if labels else "none is swept"
+        listed = (
+            f"they are {labels}{'; ...' * (len(scenarios) > 10)}" if labels else "none is swept"
+        )
         raise InputError(f"{len(matches)} scenarios match ({sweep.label(wanted)}); {listed}")
 
     def _save(self, folder: Path) -> None:

@@ -22,7 +22,7 @@ from pdes.transport.solo import SoloTeam
 # Ranks meet about this often, unless a single run takes longer.
 WAVE_SECONDS = 1.0
 
-# Is told about how many runs are done, and how many there will probably be.
+# Is told about how many runs have been made, and about how many will be, apart from saved ones.
 Tracker = Callable[[int, int], None]
 # A run, with the class and the text of its error.
 Failure = tuple[Run, str, str]
@@ -42,7 +42,7 @@ class Runner:
 
     def __post_init__(self) -> None:
         self._workers = 1 if self.design.shares_runs else self.team.size
-        self._rounds = 1
+        self._rounds, self._made = 1, 0
 
     def complete(self) -> None:
         while wave := self.team.broadcast(self._next_wave()):
@@ -54,7 +54,7 @@ class Runner:
                 self._rounds *= 2
 
     def _next_wave(self) -> list[Run]:
-        """A wave has as many runs of each scenario for each rank, since scenarios differ in cost."""
+        """Give each rank as many runs of each scenario, since scenarios differ in cost."""
         sample = self.sample
         if sample is None or sample.is_complete:
             return []
@@ -85,19 +85,23 @@ class Runner:
                 return finished, (run, type(error).__name__, str(error))
             if is_keeper:
                 finished.append((run, record))
-                self._track(len(finished) * self._workers)
+                self._track()
         return finished, None
 
-    def _track(self, done_in_wave: int) -> None:
+    def _track(self) -> None:
+        """Within a wave, rank 0 takes the others to be as far as it is."""
+        self._made += self._workers
         if self.tracker and self.sample is not None:
             width = len(self.sample.runs(0, 1))
             total = width * math.ceil(min(self.sample.likely_size, self.design.cap))
-            self.tracker(min(width * len(self.sample) + done_in_wave, total), total)
+            total = max(1, total - len(self.sample.saved))
+            self.tracker(min(self._made, total), total)
 
     def _take(self, outcomes: list[Any]) -> None:
         if self.sample is None:
             return
         self.sample.extend({Run(*run): record for some, _ in outcomes for run, record in some})
+        self._made = len(self.sample.records) - len(self.sample.saved)
         failures = [(Run(*failure[0]), *failure[1:]) for _, failure in outcomes if failure]
         # A run beyond the complete sample would not have been made by fewer ranks.
         if failures and not self.sample.is_complete:

@@ -19,7 +19,7 @@ Observation = dict[str, float | None]
 
 class Sample:
     def __init__(self, design: Design, scenarios: int, saved: dict[Run, Record]) -> None:
-        self.design, self.records, self._saved = design, saved, set(saved)
+        self.design, self.records, self.saved = design, saved, set(saved)
         # For each scenario, each replication's figures. An antithetic pair gives its average.
         self.observations: list[list[Observation]] = [[] for _ in range(scenarios)]
         # The full names of the figures that the user named.
@@ -55,7 +55,7 @@ class Sample:
 
     @property
     def reused(self) -> int:
-        return sum(run in self._saved for run in self.runs(0, len(self)))
+        return sum(run in self.saved for run in self.runs(0, len(self)))
 
     def runs(self, start: int, stop: int) -> list[Run]:
         """Return the runs of a range of replications, in order."""

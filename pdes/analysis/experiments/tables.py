@@ -117,11 +117,10 @@ def estimate_rows(summary: dict[str, Any], names: Iterable[str]) -> list[dict[st
 
 def span(summary: dict[str, Any]) -> str:
     """Say which simulated time the statistics cover."""
-    spans = dict.fromkeys(
-        f"t={number(s['warmup'])} to {'the last event' if s['until'] is None else number(s['until'])}"
-        for s in summary["scenarios"]
-    )
-    return next(iter(spans)) if len(spans) == 1 else "a time that depends on the scenario"
+    (start, end), *others = {(entry["warmup"], entry["until"]) for entry in summary["scenarios"]}
+    if others:
+        return "a time that depends on the scenario"
+    return f"t={number(start)} to {'the last event' if end is None else number(end)}"
 
 
 def _each(
@@ -158,4 +157,4 @@ def _state(found: dict[str, Any]) -> str:
 
 
 def _correlation(found: dict[str, Any]) -> float | None:
-    return found["correlation"] and round(found["correlation"], 2)
+    return None if found["correlation"] is None else round(float(found["correlation"]), 2)
