@@ -64,7 +64,12 @@ class _Bar:
 
             columns = BarColumn(), TextColumn("{task.description}", markup=False)
             bar = RichProgress(
-                *columns, console=console(stderr=True), transient=True, auto_refresh=False
+                *columns,
+                console=console(stderr=True),
+                transient=True,
+                auto_refresh=False,
+                # Rich would put back the stdout of this moment, which --json has diverted.
+                redirect_stdout=False,
             )
             self._bar = self._cleanup.enter_context(bar)
             # A launcher's abort would leave the cursor hidden.
