@@ -157,5 +157,6 @@ class Course:
         summary["events"]["before_resume"] = earlier["processed"] - earlier["rolled_back"]
         if self.plan.options.sample:
             summary["samples"] = self._samples.ending_with(summary["end_time"], summary["stats"])
+        if self.plan.options.timeline:
             summary["progress"] = [account["timeline"] for account in accounts]
         return result

@@ -56,6 +56,8 @@ class Options:
     checkpoint_every: float
     wall_limit: float | None
     interpret: bool
+    # Whether ranks record their progress over wall time, as they always do with `sample`.
+    timeline: bool
 
 
 def checked_options(
@@ -85,6 +87,7 @@ def checked_options(
     checkpoint_every: float | str | None = None,
     wall_limit: float | str | None = None,
     interpret: bool = False,
+    timeline: bool = False,
 ) -> Options:
     if not isinstance(model, Model):
         raise InputError(f"expected a pdes.Model, not {type(model).__name__}")
@@ -125,6 +128,7 @@ def checked_options(
         checkpoint_every=duration(every, "the checkpoint interval"),
         wall_limit=None if wall_limit is None else duration(wall_limit, "the wall limit"),
         interpret=bool(interpret),
+        timeline=timeline or sample is not None,
     )
 
 

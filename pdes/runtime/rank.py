@@ -65,7 +65,7 @@ class Rank:
         self._has_output = plan.has_output
         self.kernel: Kernel
         self.idle_seconds = 0.0
-        self.timeline = Timeline() if plan.options.sample else None
+        self.timeline = Timeline() if plan.options.timeline else None
 
     def start(self, *, call_start: bool = True) -> None:
         self.engine.start(self.population.ids if call_start else self.population.ids[:0])

@@ -8,7 +8,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from pdes.errors import unknown
+from pdes.errors import InputError, unknown
 
 FORMAT = 1
 
@@ -94,6 +94,42 @@ class Result:
         """Return the object that `pdes run --json` prints."""
         return copy.deepcopy(self._summary)
 
+    def to_pandas(self, table: str = "stats") -> Any:
+        """Return a DataFrame: "stats", "samples", or a class's name for a row for each LP.
+
+        The first has a row for each statistic, the second one for each statistic and sample time.
+        """
+        if table in self.tables:
+            return data_frame(self.tables[table]).set_index("id")
+        if table == "stats":
+            rows = [{"statistic": name, **row} for name, row in self._summary["stats"].items()]
+            return data_frame(rows or {"statistic": []}).set_index("statistic")
+        if table != "samples":
+            raise InputError(unknown("table", table, ["stats", "samples", *self.tables]))
+        if (samples := self._summary.get("samples")) is None:
+            raise InputError("this run has no samples; run it with sample=DT")
+        return data_frame(
+            [
+                {"time": time, "statistic": name} | {key: cells[at] for key, cells in series.items()}
+                for name, series in samples["stats"].items()
+                for at, time in enumerate(samples["time"])
+            ]
+        )
+
+    def _repr_html_(self) -> str:
+        from pdes.analysis.report.run import overview
+
+        return overview(self._summary).fragment()
+
     def __repr__(self) -> str:
         kernel, committed = self._summary["kernel"], self.events.committed
         return f"<Result of {committed} events under {kernel}, digest {self.digest}>"
+
+
+def data_frame(data: Any) -> Any:
+    """Pandas is optional, and slow to import."""
+    try:
+        import pandas
+    except ImportError:
+        raise InputError("to_pandas needs pandas: pip install pandas") from None
+    return pandas.DataFrame(data)

@@ -1,0 +1,1 @@
+"""Times every kernel on one model, and says which wins and why."""
