@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -24,7 +25,17 @@ def build_from(source: Source, given: Mapping[str, Any]) -> Model:
                 "a built model has no parameters to set or sweep; pass the function that builds it"
             )
         return source
-    builder = _builder(source)
+    return _build(_builder(source), given)
+
+
+def factory(source: Source) -> Callable[[Mapping[str, Any]], Model]:
+    """Return `build_from` for one source. A file is loaded once, so its models share classes."""
+    if isinstance(source, Model):
+        return functools.partial(build_from, source)
+    return functools.partial(_build, _builder(source))
+
+
+def _build(builder: Builder, given: Mapping[str, Any]) -> Model:
     known, values = builder.parameters, {}
     for name, value in given.items():
         if name not in known:

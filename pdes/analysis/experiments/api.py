@@ -16,9 +16,10 @@ from pdes.analysis.experiments.measures import chosen_figures, measure
 from pdes.analysis.experiments.result import OUTPUTS, Experiment
 from pdes.analysis.experiments.runner import Runner, Tracker
 from pdes.analysis.experiments.sample import Sample
-from pdes.analysis.experiments.scenarios import Scenario, Source, build_scenarios
+from pdes.analysis.experiments.scenarios import Scenario, build_scenarios
 from pdes.analysis.experiments.summary import summarise
 from pdes.analysis.provenance import provenance
+from pdes.analysis.source import Source
 from pdes.errors import InputError
 from pdes.runtime.agreement import fingerprint, mathematics_fingerprint, together
 from pdes.runtime.options import DEFAULT_SEED, PathLike

@@ -12,15 +12,14 @@ import numpy as np
 from pdes.analysis import sweep
 from pdes.analysis.experiments import tables
 from pdes.analysis.experiments.measures import resolve
-from pdes.analysis.experiments.page import experiment_page
+from pdes.analysis.experiments.page import brief_page, experiment_page
 from pdes.analysis.experiments.summary import Columns
 from pdes.analysis.report.page import PAGE
 from pdes.errors import InputError, unknown
-from pdes.runtime.files import Drafts, write_table
+from pdes.runtime.files import SUMMARY, Drafts, write_table
 from pdes.runtime.parameters import as_plain
 from pdes.runtime.result import Figures
 
-SUMMARY = "experiment.json"
 OUTPUTS = (*(f"{name}.csv" for name in tables.TIDY), PAGE, SUMMARY)
 
 
@@ -85,7 +84,7 @@ class Experiment:
         return f"<Experiment on {tables.headline(self._summary)}>"
 
     def _repr_html_(self) -> str:
-        return experiment_page(self._summary, is_brief=True).fragment()
+        return brief_page(self._summary).fragment()
 
     def _table(self, name: str) -> tables.Table:
         return tables.tidy_table(name, self._summary, self._observations or [])

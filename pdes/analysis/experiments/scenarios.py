@@ -4,26 +4,21 @@ from __future__ import annotations
 
 import functools
 import math
-import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from pdes.analysis import sweep
 from pdes.analysis.experiments.design import Design
-from pdes.errors import InputError, unknown
+from pdes.analysis.source import Source, factory
+from pdes.errors import InputError
 from pdes.modeling.model import Model
 from pdes.runtime.agreement import fingerprint
-from pdes.runtime.catalog import Builder, find_builder
 from pdes.runtime.checkpoint.identity import identity_of
 from pdes.runtime.driver import compile_all
-from pdes.runtime.options import PathLike, checked_options
+from pdes.runtime.options import checked_options
 from pdes.runtime.parameters import as_plain
 from pdes.runtime.rank import Plan
-
-Source = Model | Callable[..., Model] | PathLike
 
 SLICES = 1000
 # Beyond this many LPs in all, a scenario's model is built again for each run, to save memory.
@@ -56,18 +51,11 @@ def build_scenarios(
     compiles: bool,
 ) -> list[Scenario]:
     """Build every scenario once, so that a bad value is refused before anything runs."""
-    if isinstance(source, Model):
-        if fixed or sweeps:
-            raise InputError(
-                "a model that is built already has no parameters to set or sweep; pass its build "
-                "function instead"
-            )
-        return [_scenario(source, (), lambda: source, design, compiles)]
-    builder, room = _builder(source), MOST_KEPT_LPS
+    build_with, room = factory(source), MOST_KEPT_LPS
     found: dict[str, Scenario] = {}
     for swept in sweep.scenarios(sweeps, fixed):
         try:
-            build = functools.partial(builder, _values(builder, {**fixed, **swept}))
+            build = functools.partial(build_with, {**fixed, **swept})
             model = build()
             room -= len(model)
             get = functools.partial(_itself, model) if room >= 0 or not swept else build
@@ -85,32 +73,6 @@ def in_scenario(label: str, text: str) -> str:
 
 def _itself(model: Model) -> Model:
     return model
-
-
-def _builder(source: Source) -> Builder:
-    if isinstance(source, str | os.PathLike):
-        return find_builder(os.fspath(source))
-    if not callable(source):
-        raise InputError(
-            "expected a pdes.Model, a function that builds one, or a model's name or file, not "
-            + type(source).__name__
-        )
-    name = getattr(source, "__name__", "build")
-    return Builder(name if name.isidentifier() and name != "build" else "model", "", source)
-
-
-def _values(builder: Builder, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Read texts as `--set` does, and take other values as they are."""
-    parameters, values = builder.parameters, {}
-    for name, value in given.items():
-        if name not in parameters:
-            raise InputError(unknown(f"parameter of {builder.title}", name, parameters))
-        value = value.item() if isinstance(value, np.generic) else value
-        values[name] = parameters[name].parse(value) if isinstance(value, str) else value
-    for name, parameter in parameters.items():
-        if parameter.is_required and name not in values:
-            raise InputError(f"{builder.title} needs a value for {name}: set it or sweep it")
-    return values
 
 
 def _scenario(
