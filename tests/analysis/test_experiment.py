@@ -11,6 +11,7 @@ import pdes
 from pdes_models import network, queue_events
 
 GAMBLER = MODELS / "gambler.py"
+WORKSHOP = MODELS.parent / "queueing/networks/workshop.toml"
 
 
 def waits(count, service=0.8, **settings):
@@ -87,9 +88,13 @@ def test_runs_in_which_a_figure_is_undefined_are_left_out_and_counted():
     assert f"undefined in {10 - found.n} of 10" in result.warnings[0]
 
 
+def test_a_misspelt_station_is_refused_without_waiting_for_a_run():
+    with pytest.raises(pdes.InputError, match=r"did you mean 'Station\[repair\]"):
+        pdes.experiment(WORKSHOP, until=1e15, on="Station[repiar].wait.mean")
+
+
 def test_named_stations_get_their_own_intervals():
-    path = MODELS.parent / "queueing/networks/workshop.toml"
-    result = pdes.experiment(path, replications=4, until=50_000, on="Station[intake].utilisation")
+    result = pdes.experiment(WORKSHOP, replications=4, until=50_000)
     # The traffic equations: intake = 0.5 + 0.2 * (0.3 * intake + 0.9 * (0.1 + 0.6 * intake)).
     found = result.estimate("Station[intake].utilisation")
     assert found.mean == pytest.approx(0.518 / 0.832, abs=0.01)

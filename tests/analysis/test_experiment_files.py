@@ -67,9 +67,8 @@ def test_more_replications_and_sweep_values_reuse_the_saved_runs(tmp_path):
     pdes.experiment(GAMBLER, sweep={"counts_above": [0.2]}, replications=3, out=tmp_path)
     settings = {"sweep": {"counts_above": [0.1, 0.2]}, "replications": 4}
     extended = pdes.experiment(GAMBLER, out=tmp_path, **settings)
-    assert reused(extended) == 3 and answer(extended) == answer(
-        pdes.experiment(GAMBLER, **settings)
-    )
+    assert reused(extended) == 3
+    assert answer(extended) == answer(pdes.experiment(GAMBLER, **settings))
 
 
 def test_runs_of_another_experiment_are_neither_used_nor_lost(tmp_path):

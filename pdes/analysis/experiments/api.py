@@ -169,7 +169,7 @@ def _check_names(design: Design, scenarios: Sequence[Scenario]) -> None:
         return
     records = []
     for scenario in scenarios:
-        empty = dataclasses.replace(scenario, settings={"until": 0.0})
+        empty = dataclasses.replace(scenario, settings={"until": 0.0, "warmup": 0.0})
         try:
             records.append(measure(SoloTeam(), empty, Run(0, 0, False), "sequential", None))
         except Exception:

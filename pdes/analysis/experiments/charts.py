@@ -19,8 +19,9 @@ if TYPE_CHECKING:
 COLUMNS = 2
 MOST_ROWS = 30
 MOST_MARKED = 7
-LONGEST_LABEL = 34
-PANEL_INCHES = 2.7
+LONGEST_LABEL = 30
+TITLE_WIDTH = 36
+PANEL_INCHES = 3.0
 LEGEND_ROW_INCHES = 0.3
 
 Entry = dict[str, Any]
@@ -43,19 +44,19 @@ def draw_intervals(page: Page, summary: dict[str, Any], part: str, names: list[s
     listed = scenarios[is_difference:][:MOST_ROWS]
     if not curves and len(scenarios) - is_difference > MOST_ROWS:
         caption += f" Only the first {MOST_ROWS} scenarios are drawn."
-    height = PANEL_INCHES if curves else 0.95 + 0.26 * len(listed)
+    height = PANEL_INCHES if curves else 1.1 + 0.26 * len(listed)
     legend = LEGEND_ROW_INCHES * math.ceil(len(curves) / 3) * (len(curves) > 1)
     with page.figure(caption, height * math.ceil(len(names) / COLUMNS) + legend) as figure:
         panels = _panels(figure, len(names))
         for axes, name in zip(panels, names, strict=True):
-            quantity = "difference in " * is_difference + _unit(name)
+            quantity = _quantity(name, is_difference)
             if curves:
                 _draw_curves(axes, along, curves, part, name)
-                axes.set(xlabel=_short(along), ylabel=_wrapped(quantity, 30))
+                axes.set(xlabel=_short(along), ylabel=quantity)
             else:
                 _draw_rows(axes, listed, part, name)
                 axes.set(xlabel=quantity)
-            axes.set_title(_wrapped(name, 40))
+            axes.set_title(_wrapped(name))
             if is_difference:
                 (axes.axhline if curves else axes.axvline)(0, color="#555555", linewidth=0.8)
         if legend:
@@ -99,7 +100,10 @@ def _draw_rows(axes: Axes, entries: list[Entry], part: str, name: str) -> None:
     means, widths = _intervals(entries, part, name)
     rows = np.arange(len(entries))
     axes.errorbar(means, rows, xerr=widths, fmt="o", markersize=4, capsize=3)
-    axes.set_yticks(rows, [_short(entry["label"]) for entry in entries])
+    labels = [entry["label"] for entry in entries]
+    if max(map(len, labels)) > LONGEST_LABEL:
+        labels = [", ".join(map(str, entry["parameters"].values())) for entry in entries]
+    axes.set_yticks(rows, [_short(label) for label in labels])
     axes.set_ylim(len(entries) - 0.5, -0.5)
     axes.locator_params(axis="x", nbins=4)
     if not entries[0]["label"]:
@@ -150,12 +154,13 @@ def _draw_trend(axes: Axes, entry: Entry, name: str) -> None:
         axes.axvspan(0, entry["warmup"], color="#eeeeee", label="warm-up left out")
     if (suggested := diagnosis["suggested_warmup"]) is not None:
         axes.axvline(suggested, color=COLOURS[1], linestyle="--", label="MSER-5 warm-up", zorder=4)
-    title = "\n".join(filter(None, [_wrapped(name, 40), _short(entry["label"])]))
-    axes.set(title=title, xlabel="simulated time", ylabel=_wrapped(_unit(name), 30))
+    title = "\n".join(filter(None, [_wrapped(name), _short(entry["label"])]))
+    axes.set(title=title, xlabel="simulated time (model's units)", ylabel=_quantity(name))
     axes.locator_params(axis="x", nbins=5)
 
 
 def _panels(figure: Figure, count: int) -> list[Axes]:
+    figure.set_layout_engine("constrained", h_pad=0.1, w_pad=0.1)
     grid = figure.add_gridspec(math.ceil(count / COLUMNS), min(count, COLUMNS))
     return [figure.add_subplot(grid[at]) for at in range(count)]
 
@@ -168,11 +173,11 @@ def _add_legend(figure: Figure, panels: list[Axes]) -> None:
     figure.legend(list(handles.values()), list(handles), loc="outside upper center", ncols=3)
 
 
-def _unit(name: str) -> str:
+def _quantity(name: str, is_difference: bool = False) -> str:
     """A model does not declare its units, so only those of counts and rates are known."""
     figure = name.rpartition(".")[2]
-    units = {"rate": "count per unit of time", "count": "count per run"}
-    return units.get(figure) or f"{_short(figure)} (model's units)"
+    unit = {"rate": "per unit of time", "count": "per run"}.get(figure, "model's units")
+    return f"{'difference' if is_difference else figure[:10]} ({unit})"
 
 
 def _short(text: str) -> str:
@@ -180,5 +185,5 @@ def _short(text: str) -> str:
     return text if len(text) <= LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
 
 
-def _wrapped(text: str, width: int) -> str:
-    return textwrap.fill(text, width, max_lines=2, placeholder="…")
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, TITLE_WIDTH, max_lines=2, placeholder="…")

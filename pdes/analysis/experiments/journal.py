@@ -40,8 +40,9 @@ class Journal:
     @contextlib.contextmanager
     def claimed(self, outputs: Sequence[str], force: bool) -> Iterator[None]:
         """Take the folder for this experiment. Only its own earlier files may be replaced."""
-        for name in outputs:
-            require_writable(self._folder / name, force or self._manifest.exists())
+        paths = [self._folder / name for name in outputs]
+        for path in [*paths, *self._files()]:
+            require_writable(path, force or self._manifest.exists())
         require_writable(self._manifest, force=True)
         with locked(self._runs / "lock", f"another experiment is running in {self._folder}"):
             known = {}
@@ -49,7 +50,7 @@ class Journal:
                 known = self._read_manifest()
                 self._require_same(known)
             else:
-                for path in [*self._files(), *(self._folder / name for name in outputs)]:
+                for path in [*self._files(), *paths]:
                     path.unlink(missing_ok=True)
             known |= {scenario.label: _description(scenario) for scenario in self._scenarios}
             manifest = {"format": FORMAT, "scenarios": known}

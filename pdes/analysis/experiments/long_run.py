@@ -73,9 +73,8 @@ class LongRun:
 
     def advice(self, diagnoses: dict[str, dict[str, Any]]) -> list[str]:
         """Say what casts doubt on the intervals of the diagnosed statistics."""
-        suggested = {n: d for n, d in diagnoses.items() if d["suggested_warmup"] is not None}
-        drifting = [name for name, found in suggested.items() if not found["settled"]]
-        times = {n: d["suggested_warmup"] for n, d in suggested.items() if d["settled"]}
+        drifting = [name for name, found in diagnoses.items() if found["settled"] is False]
+        times = {n: d["suggested_warmup"] for n, d in diagnoses.items() if d["settled"]}
         limit = SUSPICIOUS / self.batches**0.5
         correlated = [n for n, d in diagnoses.items() if (d["correlation"] or 0) > limit]
         notes = []

@@ -9,11 +9,11 @@ from pdes.analysis.experiments import charts, tables
 from pdes.analysis.experiments.summary import MOST_CHARTS
 from pdes.analysis.report.page import Page
 
-MOST_ROWS = 2000
+MOST_ROWS = 200
 
 
-def experiment_page(summary: dict[str, Any], is_brief: bool = False) -> Page:
-    """A brief page, for a notebook, leaves out the other statistics and the provenance."""
+def brief_page(summary: dict[str, Any], heading_level: int = 4) -> Page:
+    """The shown statistics alone, as a notebook displays them."""
     page = Page(f"Experiment on {summary['model']}")
     page.paragraph(f"{tables.headline(summary)}. Statistics cover {tables.span(summary)}.")
     if note := tables.precision_note(summary):
@@ -22,14 +22,17 @@ def experiment_page(summary: dict[str, Any], is_brief: bool = False) -> Page:
         page.warning(warning)
     drawn = summary["shown"][:MOST_CHARTS]
     for part, (title, rows) in tables.readable_tables(summary).items():
-        page.heading(title, 4 if is_brief else 2)
+        page.heading(title, heading_level)
         if part == "diagnoses":
             charts.draw_trends(page, summary, drawn)
         else:
             charts.draw_intervals(page, summary, part, drawn)
         _add_rows(page, rows)
-    if is_brief:
-        return page
+    return page
+
+
+def experiment_page(summary: dict[str, Any]) -> Page:
+    page = brief_page(summary, heading_level=2)
     names = dict.fromkeys(name for entry in summary["scenarios"] for name in entry["estimates"])
     if others := [name for name in names if name not in summary["shown"]]:
         page.heading("Other statistics")

@@ -50,16 +50,17 @@ class Series:
         is_constant = np.abs(deviations).max() <= ROUNDING * abs(mean)
         return np.asarray(mean + deviations * (not is_constant))
 
-    def warmup(self) -> tuple[float | None, bool]:
-        """Return MSER-5's warm-up, if there are data enough, and whether the series has settled."""
+    def warmup(self) -> tuple[float | None, bool | None]:
+        """Return MSER-5's warm-up, if any, and whether the series settles, if data are enough."""
         edges = np.arange(0, self.slices + 1, MSER_GROUP)
         means = self.means(edges[:-1], edges[1:])
         observed = np.flatnonzero(np.isfinite(means))
         if len(observed) < FEWEST_GROUPS:
-            return None, False
+            return None, None
         dropped = mser(means[observed])
-        time = float(self.time[edges[observed[dropped - 1] + 1]]) if dropped else 0.0
-        return time, dropped < len(observed) // 2
+        if dropped == len(observed) // 2:
+            return None, False
+        return float(self.time[edges[observed[dropped - 1] + 1]]) if dropped else 0.0, True
 
     def moving_average(self, reach: int) -> Floats:
         """Welch's: over `reach` slices to each side, or as many as there are before the slice."""

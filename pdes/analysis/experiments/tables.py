@@ -151,7 +151,7 @@ def _verdict(found: dict[str, Any]) -> str:
 
 
 def _state(found: dict[str, Any]) -> str:
-    if found["suggested_warmup"] is None:
+    if found["settled"] is None:
         return "too few slices"
     return "reached" if found["settled"] else "not reached"
 

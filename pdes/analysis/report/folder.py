@@ -28,6 +28,7 @@ DETAILS = "details.json"
 _KINDS = {
     "run": (SUMMARY, "pdes.analysis.report.run:run_page"),
     "compare": (SUMMARY, "pdes.analysis.report.comparison:comparison_page"),
+    "experiment": (SUMMARY, "pdes.analysis.experiments.page:experiment_page"),
 }
 
 
