@@ -3,6 +3,8 @@
 The public API is the names in `__all__` here and in `pdes.dist`. Every other module is private.
 """
 
+from typing import TYPE_CHECKING
+
 from pdes import dist
 from pdes._version import VERSION as __version__
 from pdes.dist.distribution import Distribution
@@ -26,8 +28,27 @@ from pdes.tables.reader import read_table
 from pdes.tables.sheet import Sheet
 from pdes.tables.text import read_text
 
+if TYPE_CHECKING:
+    from pdes.analysis.comparison.api import compare
+    from pdes.analysis.comparison.result import Comparison
+else:
+    # These load when first used, which keeps the start of a plain run short.
+    _LAZY = {
+        "compare": "pdes.analysis.comparison.api",
+        "Comparison": "pdes.analysis.comparison.result",
+    }
+
+    def __getattr__(name: str) -> object:
+        import importlib
+
+        if name not in _LAZY:
+            raise AttributeError(f"module 'pdes' has no attribute {name!r}")
+        return getattr(importlib.import_module(_LAZY[name]), name)
+
+
 __all__ = [
     "LP",
+    "Comparison",
     "CompileError",
     "Counter",
     "Distribution",
@@ -56,6 +77,7 @@ __all__ = [
     "Table",
     "Tally",
     "__version__",
+    "compare",
     "dist",
     "event",
     "process",

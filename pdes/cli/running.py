@@ -7,13 +7,16 @@ import logging
 import shlex
 import signal
 import sys
+from pathlib import Path
 from typing import Any
 
 from pdes.cli.closing import print_result
 from pdes.cli.progress import showing_progress
 from pdes.modeling.model import Model
+from pdes.runtime.agreement import together
 from pdes.runtime.checkpoint.keeper import Origin
 from pdes.runtime.driver import conduct
+from pdes.runtime.files import SUMMARY, require_writable
 from pdes.transport.base import Team
 
 _log = logging.getLogger("pdes")
@@ -32,6 +35,9 @@ def run_and_print(
     """Return the exit status."""
     # Python's own handler would never get a turn if a compiled handler looped for ever.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    folder = None if settings.get("out") is None else Path(settings["out"])
+    if folder:
+        _require_room_for_page(team, folder, settings)
     with contextlib.ExitStack() as stack:
         # A progress bar would draw over the debugger, and a handler's prints would spoil the JSON.
         observer = None if settings.get("interpret") else stack.enter_context(showing_progress())
@@ -46,4 +52,18 @@ def run_and_print(
                 result.end_time,
                 shlex.quote(str(settings["checkpoint"])),
             )
+        elif folder:
+            from pdes.analysis.report.run import report_run
+
+            sys.stdout.flush()
+            report_run(folder, model, result, settings)
     return 0 if result.is_complete else SAVED_AND_STOPPED
+
+
+def _require_room_for_page(team: Team, folder: Path, settings: dict[str, Any]) -> None:
+    from pdes.analysis.report.folder import DETAILS
+    from pdes.analysis.report.page import PAGE
+
+    with together(team):
+        for name in (SUMMARY, PAGE, DETAILS) if team.rank == 0 else ():
+            require_writable(folder / name, settings.get("force", False))

@@ -110,7 +110,8 @@ class Result:
             raise InputError("this run has no samples; run it with sample=DT")
         return data_frame(
             [
-                {"time": time, "statistic": name} | {key: cells[at] for key, cells in series.items()}
+                {"time": time, "statistic": name}
+                | {key: cells[at] for key, cells in series.items()}
                 for name, series in samples["stats"].items()
                 for at, time in enumerate(samples["time"])
             ]

@@ -30,7 +30,9 @@ class Comparison:
     def winners(self) -> dict[str, list[str]]:
         """The winner of each scenario, or all that tie. Without a sweep, the one label is ""."""
         verdicts = {entry["label"]: entry["verdict"] for entry in self._summary["scenarios"]}
-        return {label: [v["winner"]] if v["winner"] else v["tied"][:] for label, v in verdicts.items()}
+        return {
+            label: [v["winner"]] if v["winner"] else v["tied"][:] for label, v in verdicts.items()
+        }
 
     @property
     def warnings(self) -> list[str]:
@@ -62,7 +64,9 @@ class Comparison:
             for name in tables.TIDY:
                 table = tables.tidy_table(name, self._summary)
                 with drafts.writing(folder / f"{name}.csv") as file:
-                    write_table(file, {key: np.array(cells, object) for key, cells in table.items()})
+                    write_table(
+                        file, {key: np.array(cells, object) for key, cells in table.items()}
+                    )
             with drafts.writing(folder / SUMMARY) as file:
                 file.write(json.dumps(self._summary, indent=2) + "\n")
             drafts.commit()

@@ -65,7 +65,7 @@ _LINES: dict[str, Callable[[Row], str]] = {
     "time (s)": lambda row: _seconds(row["seconds"]),
     "spread (s)": lambda row: f"{_seconds(row['seconds_min'])} to {_seconds(row['seconds_max'])}",
     "events a second": _formatted("event_rate", ",.0f"),
-    "speed-up": _formatted("speedup", ".2f"),
+    "speed-up": _formatted("speedup", "#.3g"),
     "efficiency": _formatted("efficiency", ".1%"),
     "rollbacks": _formatted("rollbacks", ","),
     "mean rollback depth": _formatted("rollback_depth", ",.1f"),

@@ -18,6 +18,9 @@ FEW_EVENTS = 100
 
 def judge(rows: list[Row], events: int | None, bound: float | None) -> dict[str, Any]:
     """`bound` is the greatest speed-up that the model's critical path allows."""
+    # A parallel kernel on one rank shows its overhead, but nobody would choose it.
+    most = max(row["ranks"] for row in rows)
+    rows = [row for row in rows if row["kernel"] == "sequential" or row["ranks"] > 1 or most == 1]
     finished = sorted((row for row in rows if not row["timed_out"]), key=lambda row: row["seconds"])
     if not finished:
         return {"winner": None, "tied": [], "text": "Nothing finished in time.", "reasons": []}
@@ -65,7 +68,7 @@ def _reasons(rows: list[Row], events: int, bound: float | None) -> list[str]:
         )
     variants: dict[str, list[Row]] = {}
     for row in rows:
-        if row["kernel"] != "sequential" and (row["ranks"] > 1 or most == 1):
+        if row["kernel"] != "sequential":
             variants.setdefault(Configuration.of(row).variant, []).append(row)
     for tried in variants.values():
         row = min(tried, key=lambda row: (row["timed_out"], row["seconds"] or 0))
@@ -75,7 +78,7 @@ def _reasons(rows: list[Row], events: int, bound: float | None) -> list[str]:
 
 
 def _cause(row: Row, events: int) -> str:
-    speed = "" if row["speedup"] is None else f"ran at {row['speedup']:.2f} times sequential speed"
+    speed = "" if row["speedup"] is None else f"ran at {row['speedup']:.3g} times sequential speed"
     findings = [*_waiting(row, events), *_undoing(row)]
     if not findings:
         findings = [f"worked for {row['working']:.0%} of its time"]

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pdes.runtime import wording
 from pdes.runtime.files import Drafts
 
 if TYPE_CHECKING:
@@ -44,8 +45,7 @@ def number(value: Any) -> str:
         return "-"
     if not _is_number(value):
         return str(value)
-    is_whole = isinstance(value, numbers.Integral) or 1e5 <= abs(value) < 1e15
-    return f"{value:,.0f}" if is_whole else f"{value:,.5g}"
+    return wording.number(int(value) if isinstance(value, numbers.Integral) else value)
 
 
 def html_table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -144,7 +144,7 @@ class Page:
         self._parts.append(f"<figure>{svg}<figcaption>{html.escape(caption)}</figcaption></figure>")
 
     def provenance(self, machine: Mapping[str, Any], inputs: Mapping[str, Any]) -> None:
-        """Close the page with `inputs`, such as parameters and seed, and a stored `provenance()`."""
+        """Close the page with `inputs`, such as the seed, and a stored `provenance()`."""
         self.heading("How this was made")
         versions = (f"{name} {machine[name]}" for name in ("pdes", "python", "numpy", "numba"))
         memory = f"{machine['memory_bytes'] / 2**30:.1f} GiB"

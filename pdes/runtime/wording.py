@@ -1,0 +1,69 @@
+"""A run's summary in words, as the terminal and the HTML page both show it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+_FIRST_COLUMNS = ("count", "rate", "mean", "sd", "min", "max")
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return (
+        f"{value:,.0f}" if isinstance(value, int) or 1e5 <= abs(value) < 1e15 else f"{value:,.5g}"
+    )
+
+
+def statistic_columns(stats: dict[str, dict[str, Any]]) -> list[str]:
+    present = dict.fromkeys(figure for figures in stats.values() for figure in figures)
+    columns = [name for name in _FIRST_COLUMNS if name in present]
+    return columns + [name for name in present if name not in columns]
+
+
+def _partition_rows(summary: dict[str, Any]) -> dict[str, str]:
+    if summary["ranks"] == 1:
+        return {}
+    partition = summary["partition"]
+    rows = {"partition": partition["method"], "balance": f"{partition['balance']:.3f}"}
+    if partition["cut_links"]:
+        rows["links cut"] = number(partition["cut_links"])
+        rows["expected traffic cut"] = f"{partition['cut_traffic']:.2%}"
+    return rows
+
+
+def headline(summary: dict[str, Any]) -> str:
+    kernel = summary["kernel"] + (
+        f" ({summary['cancellation']})" if summary["cancellation"] else ""
+    )
+    ranks = f"{summary['ranks']} rank{'s' * (summary['ranks'] != 1)}"
+    span = f"t={number(summary['warmup'])} to {number(summary['end_time'])}"
+    lps = f"{summary['lps']:,} LP{'s' * (summary['lps'] != 1)}"
+    return f"{summary['model']}: {lps}, {kernel} on {ranks}, seed {summary['seed']}, {span}"
+
+
+def kernel_rows(summary: dict[str, Any]) -> dict[str, str]:
+    events, sync, seconds = summary["events"], summary["sync"], summary["seconds"]
+    efficiency = events["committed"] / events["processed"] if events["processed"] else 1.0
+    counts = {
+        "events rolled back": events["rolled_back"],
+        "rollbacks": sync["rollbacks"],
+        "anti-messages": sync["anti_messages"],
+        "null messages": sync["null_messages"],
+        "GVT rounds": sync["gvt_rounds"],
+    }
+    if summary["cancellation"] == "lazy":
+        counts["lazy hits"] = sync["lazy_hits"]
+    if summary["kernel"] == "conservative":
+        counts["deadlock recoveries"] = sync["deadlock_recoveries"]
+    return {
+        "events committed": number(events["committed"]),
+        "events a second": number(round(events["committed"] / seconds["run"])),
+        "efficiency": f"{efficiency:.1%}",
+        **{name: number(count) for name, count in counts.items()},
+        **_partition_rows(summary),
+        "set-up time": f"{seconds['setup']:.3f} s",
+        "run time": f"{seconds['run']:.3f} s",
+        "peak memory of a rank": f"{summary['memory']['peak_bytes'] / 2**20:,.0f} MiB",
+        "digest": summary["digest"],
+    }
