@@ -69,9 +69,6 @@ def summarise(
             f"some runs took only {1000 * min(times):.1f} ms, which is too short to time well; "
             "simulate for longer"
         )
-    # A rank that is bound to a core sees that one alone, so count those of all the ranks.
-    machine = launcher.machines[max(launcher.machines)]
-    cores = max(*launcher.cores.values(), *(m["cores"] for m in launcher.machines.values()))
     return {
         "format": FORMAT,
         "kind": "compare",
@@ -80,7 +77,7 @@ def summarise(
         **design,
         "scenarios": entries,
         "warnings": warnings,
-        "machine": machine | {"cores": cores},
+        "machine": launcher.machines[max(launcher.machines)],
     }
 
 

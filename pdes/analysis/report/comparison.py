@@ -113,7 +113,7 @@ def _add_rank_curves(page: Page, scenarios: list[dict[str, Any]]) -> None:
         for axes, scenario in zip(charts.panels(figure, len(scenarios), 2), scenarios, strict=True):
             speedups.draw_over_ranks(axes, scenario)
             axes.set_title(charts.shortened(scenario["label"], 50))
-        charts.add_legend(figure, columns=3)
+        charts.add_legend(figure, columns=5)
 
 
 def _add_time_shares(page: Page, scenario: dict[str, Any]) -> None:

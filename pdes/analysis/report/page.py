@@ -26,7 +26,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff;
-       max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
+       max-width: 54rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
 h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd }
 .table { overflow-x: auto; margin: 1rem 0 }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
@@ -95,6 +95,8 @@ def drawing(height: float, width: float = WIDTH_INCHES) -> Iterator[Figure]:
         "axes.axisbelow": True,
         "grid.color": "#e8e8e8",
         "legend.frameon": False,
+        "figure.constrained_layout.hspace": 0.08,
+        "figure.constrained_layout.wspace": 0.04,
     }
     with matplotlib.style.context(["default", style]), warnings.catch_warnings():
         # The browser sets the text, with its own fonts.
@@ -153,7 +155,7 @@ class Page:
             | {
                 "versions": ", ".join(versions),
                 "MPI library": machine["mpi"] or "none was used",
-                "hardware": f"{machine['processor']}; usable cores: {machine['cores']}; {memory}",
+                "hardware": f"{machine['processor']}, {machine['cores']} logical cores, {memory}",
                 "system": machine["system"],
                 "date": machine["date"],
             }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,15 +11,12 @@ from numpy.typing import NDArray
 from pdes.analysis.report import charts
 from pdes.analysis.report.page import COLOURS, Page
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 MOST_PANELS = 24
 MOST_POINTS = 1000
 MOST_BARS = 16
 BINS = 30
 PANEL_INCHES = 2.3
-TITLE_LENGTH = 34
+TITLE_LENGTH = 30
 
 
 def spreads(tables: dict[str, dict[str, NDArray[Any]]]) -> list[dict[str, Any]]:
@@ -68,7 +65,7 @@ def add_spreads(page: Page, entries: list[dict[str, Any]]) -> None:
             else:
                 axes.stairs(entry["counts"], entry["edges"], fill=True)
                 axes.set_ylabel("LPs")
-            _set_title(axes, entry["statistic"])
+            axes.set_title(charts.shortened(entry["statistic"], TITLE_LENGTH))
             axes.set_xlabel("mean" if entry["figure"] == "mean" else "count per unit of time")
 
 
@@ -92,7 +89,7 @@ def add_samples(page: Page, samples: dict[str, Any], warmup: float) -> None:
             axes.plot(times, overall, marker=dots, color=COLOURS[1], label="average so far")
             axes.set(xlabel=charts.SIMULATED_TIME, ylabel=label, xlim=(0, times[-1] or 1))
             charts.few_ticks(axes)
-            _set_title(axes, name)
+            axes.set_title(charts.shortened(name, TITLE_LENGTH))
         charts.add_legend(figure)
 
 
@@ -110,8 +107,3 @@ def _curves(
         return "mean observation", sums / np.where(counts > 0, counts, np.nan), series["mean"]
     spans = np.diff(np.maximum(times, warmup), prepend=warmup)
     return "count per unit of time", counts / np.where(spans > 0, spans, np.nan), series["rate"]
-
-
-def _set_title(axes: Axes, name: str) -> None:
-    # The padding leaves room for the power of ten above the axis.
-    axes.set_title(charts.shortened(name, TITLE_LENGTH), loc="right", pad=14)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import statistics
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from pdes.analysis.comparison.configuration import VARIANTS, Configuration
 from pdes.analysis.report.charts import shortened
@@ -14,6 +17,7 @@ if TYPE_CHECKING:
 Scenario = dict[str, Any]
 
 MOST_TICKS = 7
+SLOW = 0.2
 _PARALLEL = list(VARIANTS.values())[1:]
 _STYLES = {
     name: {"color": colour, "marker": marker}
@@ -56,27 +60,35 @@ def draw_along_sweep(axes: Axes, name: str, scenarios: list[Scenario], ranks: in
 
 def _draw(axes: Axes, places: list[float], points: list[tuple[Scenario, int]]) -> None:
     """Draw each parallel kernel's median speed-up, with a bar from its slowest run to its best."""
+    from matplotlib.ticker import LogLocator
+
     axes.axhline(1, color="black", linestyle="--", linewidth=1, label="sequential")
+    drawn = [1.0]
     for variant, style in _STYLES.items():
-        medians, below, above = [], [], []
-        for place, (scenario, ranks) in zip(places, points, strict=True):
-            row = next(
-                row
-                for row in scenario["results"]
-                if row["ranks"] == ranks and Configuration.of(row).variant == variant
-            )
-            if row["timed_out"]:
-                axes.plot(place, 0, "x", color=style["color"], clip_on=False, label="timed out")
-            speedup = row["speedup"] or float("nan")
-            medians.append(speedup)
-            below.append(row["speedup"] and speedup * (1 - row["seconds"] / row["seconds_max"]))
-            above.append(row["speedup"] and speedup * (row["seconds"] / row["seconds_min"] - 1))
-        spread = [[length or 0 for length in side] for side in (below, above)]
+        rows = [_row(scenario, variant, ranks) for scenario, ranks in points]
+        names = ("speedup", "seconds", "seconds_max", "seconds_min")
+        speedup, median, slowest, fastest = (np.array([r[n] for r in rows], float) for n in names)
+        spread = speedup * (1 - median / slowest), speedup * (median / fastest - 1)
         axes.errorbar(
-            places, medians, spread, label=variant, ms=5, lw=1.4, elinewidth=0.8, capsize=2, **style
+            places, speedup, spread, label=variant, ms=5, lw=1.4, elinewidth=0.8, capsize=2, **style
         )
-    axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
+        drawn += speedup[np.isfinite(speedup)].tolist()
+        if late := [place for place, row in zip(places, rows, strict=True) if row["timed_out"]]:
+            floor = {"transform": axes.get_xaxis_transform(), "color": style["color"]}
+            axes.plot(late, [0.03] * len(late), "x", label="timed out", **floor)
+    # Kernels that are all far slower than sequential would lie flat on a linear axis.
+    if statistics.median(drawn) < SLOW:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        axes.yaxis.set_major_formatter("{x:g}")
+    else:
+        axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
     axes.set_ylabel("speed-up (sequential = 1)")
+
+
+def _row(scenario: Scenario, variant: str, ranks: int) -> dict[str, Any]:
+    rows: list[dict[str, Any]] = scenario["results"]
+    return next(r for r in rows if r["ranks"] == ranks and Configuration.of(r).variant == variant)
 
 
 def _set_ticks(axes: Axes, places: list[float], labels: list[str]) -> None:
