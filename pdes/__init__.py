@@ -3,8 +3,7 @@
 The public API is the names in `__all__` here and in `pdes.dist`. Every other module is private.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pdes import dist
 from pdes._version import VERSION as __version__
@@ -30,17 +29,30 @@ from pdes.tables.sheet import Sheet
 from pdes.tables.text import read_text
 
 if TYPE_CHECKING:
+    from pdes.analysis.comparison.api import compare
+    from pdes.analysis.comparison.result import Comparison
     from pdes.analysis.experiments.api import experiment
     from pdes.analysis.experiments.result import Experiment
+else:
+    # These load when first used, which keeps the start of a plain run short.
+    _LAZY = {
+        "compare": "pdes.analysis.comparison.api",
+        "Comparison": "pdes.analysis.comparison.result",
+        "experiment": "pdes.analysis.experiments.api",
+        "Experiment": "pdes.analysis.experiments.result",
+    }
 
-# These are imported on first use, so that a plain run does not wait for them.
-_LAZY = {
-    "Experiment": "pdes.analysis.experiments.result",
-    "experiment": "pdes.analysis.experiments.api",
-}
+    def __getattr__(name: str) -> object:
+        import importlib
+
+        if name not in _LAZY:
+            raise AttributeError(f"module 'pdes' has no attribute {name!r}")
+        return getattr(importlib.import_module(_LAZY[name]), name)
+
 
 __all__ = [
     "LP",
+    "Comparison",
     "CompileError",
     "Counter",
     "Distribution",
@@ -70,6 +82,7 @@ __all__ = [
     "Table",
     "Tally",
     "__version__",
+    "compare",
     "dist",
     "event",
     "experiment",
@@ -79,14 +92,3 @@ __all__ = [
     "resume",
     "run",
 ]
-
-# Hidden from type checkers, which would take every misspelt name for one of these.
-if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        if name not in _LAZY:
-            raise AttributeError(f"module 'pdes' has no attribute {name!r}")
-        return getattr(importlib.import_module(_LAZY[name]), name)
-
-    def __dir__() -> list[str]:
-        return sorted({*globals(), *_LAZY})
