@@ -43,7 +43,8 @@ def together(team: Team) -> Iterator[None]:
     if team.rank == 0:
         rank = next(rank for rank, problem in enumerate(problems) if problem)
         problem = problems[rank]
-        if not all(problems):
+        # Rank 0 does much on behalf of all, so its number would tell the user nothing.
+        if rank > 0:
             problem[1] = f"on rank {rank}: {problem[1]}"
     name, message = team.broadcast(problem)
     raise agreed(getattr(errors, name)(message))

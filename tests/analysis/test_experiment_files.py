@@ -47,7 +47,7 @@ def test_the_first_failure_is_reported_whichever_rank_meets_it():
     assert len(failing) > 1
     done = cli("experiment", GAMBLER, "-n", 2, "--sweep", "fails_above=1,0.5")
     assert done.returncode == 1 and done.stderr.count("error:") == 1
-    assert f"with fails_above=0.5: replication {failing.min()}: " in done.stderr
+    assert f"error: with fails_above=0.5: replication {failing.min()}: " in done.stderr
 
 
 def test_a_killed_experiment_goes_on_from_its_finished_runs(tmp_path):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pdes.analysis import sweep
+from pdes.analysis.experiments.series import Floats
 from pdes.analysis.experiments.tables import level
 from pdes.analysis.report.page import COLOURS, Page, number
 
@@ -30,7 +31,7 @@ Entry = dict[str, Any]
 def draw_intervals(page: Page, summary: dict[str, Any], part: str, names: list[str]) -> None:
     """Draw "estimates" or "differences": along a numeric sweep as curves, or else as rows."""
     scenarios, is_difference = summary["scenarios"], part == "differences"
-    names = [name for name in names if any(name in entry[part] for entry in scenarios)]
+    names = [name for name in names if np.isfinite(_intervals(scenarios, part, name)[0]).any()]
     if not names:
         return
     caption = f"Points are means, and bars are {level(summary)} confidence intervals."
@@ -44,6 +45,10 @@ def draw_intervals(page: Page, summary: dict[str, Any], part: str, names: list[s
     listed = scenarios[is_difference:][:MOST_ROWS]
     if not curves and len(scenarios) - is_difference > MOST_ROWS:
         caption += f" Only the first {MOST_ROWS} scenarios are drawn."
+    labels = [entry["label"] for entry in listed]
+    if not curves and max(map(len, labels)) > LONGEST_LABEL:
+        labels = [", ".join(map(str, entry["parameters"].values())) for entry in listed]
+        caption += f" Rows give the values of {', '.join(listed[0]['parameters'])}."
     height = PANEL_INCHES if curves else 1.1 + 0.26 * len(listed)
     legend = LEGEND_ROW_INCHES * math.ceil(len(curves) / 3) * (len(curves) > 1)
     with page.figure(caption, height * math.ceil(len(names) / COLUMNS) + legend) as figure:
@@ -54,7 +59,7 @@ def draw_intervals(page: Page, summary: dict[str, Any], part: str, names: list[s
                 _draw_curves(axes, along, curves, part, name)
                 axes.set(xlabel=_short(along), ylabel=quantity)
             else:
-                _draw_rows(axes, listed, part, name)
+                _draw_rows(axes, labels, *_intervals(listed, part, name))
                 axes.set(xlabel=quantity)
             axes.set_title(_wrapped(name))
             if is_difference:
@@ -96,22 +101,19 @@ def _draw_curves(
         axes.set_xticks(places, [number(place) for place in places])
 
 
-def _draw_rows(axes: Axes, entries: list[Entry], part: str, name: str) -> None:
-    means, widths = _intervals(entries, part, name)
-    rows = np.arange(len(entries))
+def _draw_rows(axes: Axes, labels: list[str], means: Floats, widths: Floats) -> None:
+    rows = np.arange(len(labels))
     axes.errorbar(means, rows, xerr=widths, fmt="o", markersize=4, capsize=3)
-    labels = [entry["label"] for entry in entries]
-    if max(map(len, labels)) > LONGEST_LABEL:
-        labels = [", ".join(map(str, entry["parameters"].values())) for entry in entries]
     axes.set_yticks(rows, [_short(label) for label in labels])
-    axes.set_ylim(len(entries) - 0.5, -0.5)
+    axes.set_ylim(len(labels) - 0.5, -0.5)
     axes.locator_params(axis="x", nbins=4)
-    if not entries[0]["label"]:
+    if not any(labels):
         axes.set_yticks([])
         axes.spines["left"].set_visible(False)
 
 
-def _intervals(entries: list[Entry], part: str, name: str) -> Any:
+def _intervals(entries: list[Entry], part: str, name: str) -> Floats:
+    """Return a row of means and a row of half-widths."""
     found = [entry[part].get(name, {}) for entry in entries]
     return np.array([[one.get(key) for one in found] for key in ("mean", "half_width")], float)
 

@@ -54,7 +54,8 @@ def resolve(asked: str, names: Iterable[str]) -> str:
     for name in (asked, *(f"{asked}.{figure}" for figure in MAIN_FIGURES)):
         if name in known:
             return name
-    raise InputError(unknown("statistic", asked, known))
+    short = [name.rpartition(".")[0] for name in known if is_main(name)]
+    raise InputError(unknown("statistic", asked, short + known))
 
 
 def chosen_figures(design: Design, records: list[Record]) -> list[str]:
