@@ -24,7 +24,7 @@ import os, time
 from pdes_models import roundabout
 
 def build(hang: tuple[int, ...] = (), is_fickle: bool = False, fails: bool = False, tag: str = ""):
-    model = roundabout.build(travel_time=10 + is_fickle * os.getpid() / 1e7)
+    model = roundabout.build(travel_time=10 + is_fickle * os.getppid() / 1e7)
     runs = []
 
     def linger(report):
@@ -180,6 +180,7 @@ def test_a_launcher_starts_every_round_and_too_few_cores_are_flagged(tmp_path):
 
 
 CELL = """
+from __future__ import annotations
 import pdes
 
 class Parcel(pdes.Record):

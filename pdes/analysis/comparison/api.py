@@ -14,7 +14,8 @@ import numpy as np
 
 from pdes.analysis import sweep as sweeps
 from pdes.analysis.comparison.configuration import configurations
-from pdes.analysis.comparison.launcher import Launcher, launcher_words, packed
+from pdes.analysis.comparison.launcher import Launcher, launcher_words
+from pdes.analysis.comparison.parcel import pack
 from pdes.analysis.comparison.result import OUTPUTS, Comparison
 from pdes.analysis.comparison.rounds import time_all
 from pdes.analysis.comparison.summary import Scenario, progress_of, summarise
@@ -139,7 +140,7 @@ def _scenarios(
             options = checked_options(model, 1, **settings)
             # The fewest ranks are those that a given partition may not fit.
             compile_all(Plan.of(model, options, rank_counts[0]))
-            scenario = Scenario.of(model, options, given, packed(source, values))
+            scenario = Scenario.of(model, options, given, pack(source, values))
         if found.setdefault(scenario.label, scenario) is not scenario:
             raise InputError(f"the sweep has {scenario.label} twice")
     return list(found.values())

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import json
-import linecache
 import math
 import os
 import pickle
@@ -16,15 +15,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
-import cloudpickle
-
 from pdes.analysis.comparison import worker
-from pdes.analysis.source import Source
 from pdes.errors import InputError, RunError
 from pdes.transport.library import launch_command
 
@@ -33,6 +29,7 @@ PLACEHOLDER = "{ranks}"
 START_SECONDS = 600.0
 END_SECONDS = 5.0
 QUOTED_LINES = 12
+_PROGRAM = f"import sys, {worker.__name__} as worker; worker.main(sys.argv[1])"
 
 
 def launcher_words(template: str) -> list[str]:
@@ -46,17 +43,6 @@ def launcher_words(template: str) -> list[str]:
     if not shutil.which(words[0]):
         raise InputError(f"cannot find the launcher {words[0]!r}")
     return words
-
-
-def packed(source: Source, values: Mapping[str, Any]) -> bytes:
-    """Return what a worker needs to build a model. Classes of a script or notebook go whole."""
-    try:
-        return bytes(cloudpickle.dumps((source, dict(values))))
-    except Exception as error:
-        raise InputError(
-            f"cannot hand the model to other processes ({error}); put it in a file with a "
-            "build() function, and pass that file's path"
-        ) from None
 
 
 @dataclass
@@ -100,8 +86,6 @@ class Launcher:
             "tasks": tasks,
             "settings": self.settings,
             "timeout": self.timeout,
-            "path": sys.path,
-            "sources": _sources_without_files(),
         }
         with contextlib.ExitStack() as cleanup:
             try:
@@ -111,7 +95,7 @@ class Launcher:
                 (path := Path(folder, "job")).write_bytes(pickle.dumps(job))
                 errors = cleanup.enter_context(tempfile.TemporaryFile())
                 process = subprocess.Popen(
-                    [*self.command(ranks), sys.executable, "-P", "-m", worker.__name__, path],
+                    [*self.command(ranks), sys.executable, "-P", "-c", _PROGRAM, path],
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.PIPE,
                     stderr=errors,
@@ -175,8 +159,3 @@ def _end(process: subprocess.Popen[bytes]) -> None:
             with contextlib.suppress(ProcessLookupError, subprocess.TimeoutExpired):
                 os.killpg(process.pid, request)
                 process.wait(END_SECONDS)
-
-
-def _sources_without_files() -> dict[str, Any]:
-    """Return the text of a notebook's cells, which the compiler must be able to read."""
-    return {name: e for name, e in linecache.cache.items() if len(e) == 4 and e[1] is None}

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import contextlib
 import json
-import linecache
 import logging
 import os
 import pickle
@@ -19,8 +18,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from pdes.analysis.comparison.parcel import unpack
 from pdes.analysis.provenance import provenance
-from pdes.analysis.source import build_from
 from pdes.errors import Error, InputError
 from pdes.modeling.model import Model
 from pdes.runtime.agreement import is_agreed, together
@@ -37,6 +36,7 @@ CRITICAL_PATH = "critical path"
 # A rank ends itself this long after its time is up, in case nobody is left to end it.
 SPARE_SECONDS = 5.0
 _LONGEST_TIMER = 1e8
+_ALONE = {"partition": "block"}
 
 
 def main(path: str) -> None:
@@ -66,14 +66,13 @@ def _work(team: Team, path: Path, say: Callable[..., None]) -> None:
                 f"the launcher should start {job['ranks']} ranks, but MPI sees {team.size}; "
                 "`pdes doctor` shows which MPI library is in use"
             )
-        sys.path[:] = job["path"]
-        linecache.cache.update(job["sources"])
-        model = build_from(*pickle.loads(job["model"]))
-    plan_options = {"interpret": job["settings"].get("interpret", False)}
+        model = unpack(job["model"])
     for compiles in (team.rank == 0, team.rank > 0):
         with together(team):
             if compiles:
-                compile_all(Plan.of(model, checked_options(model, 1, **plan_options), 1))
+                compile_all(
+                    Plan.of(model, checked_options(model, 1, **job["settings"] | _ALONE), 1)
+                )
     say(machine=provenance(), cores=_cores_in_use(team))
     for task in job["tasks"]:
         if job["timeout"] is not None:
@@ -81,7 +80,7 @@ def _work(team: Team, path: Path, say: Callable[..., None]) -> None:
                 signal.ITIMER_REAL, min(job["timeout"] + SPARE_SECONDS, _LONGEST_TIMER)
             )
         if task == CRITICAL_PATH:
-            say(done=critical_path(model, **job["settings"] | {"partition": "block"})._asdict())
+            say(done=critical_path(model, **job["settings"] | _ALONE)._asdict())
         else:
             say(done=_measure(team, model, job["settings"] | task))
     signal.setitimer(signal.ITIMER_REAL, 0)
@@ -112,7 +111,3 @@ def _cores_in_use(team: Team) -> int:
     for host, cores in team.gather([socket.gethostname(), list(allowed)]):
         hosts.setdefault(host, []).append(cores)
     return sum(min(len(ranks), len(set().union(*ranks))) for ranks in hosts.values())
-
-
-if __name__ == "__main__":
-    main(sys.argv[1])
