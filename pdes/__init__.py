@@ -3,6 +3,8 @@
 The public API is the names in `__all__` here and in `pdes.dist`. Every other module is private.
 """
 
+from typing import TYPE_CHECKING
+
 from pdes import dist
 from pdes._version import VERSION as __version__
 from pdes.dist.distribution import Distribution
@@ -26,12 +28,36 @@ from pdes.tables.reader import read_table
 from pdes.tables.sheet import Sheet
 from pdes.tables.text import read_text
 
+if TYPE_CHECKING:
+    from pdes.analysis.comparison.api import compare
+    from pdes.analysis.comparison.result import Comparison
+    from pdes.analysis.experiments.api import experiment
+    from pdes.analysis.experiments.result import Experiment
+else:
+    # These load when first used, which keeps the start of a plain run short.
+    _LAZY = {
+        "compare": "pdes.analysis.comparison.api",
+        "Comparison": "pdes.analysis.comparison.result",
+        "experiment": "pdes.analysis.experiments.api",
+        "Experiment": "pdes.analysis.experiments.result",
+    }
+
+    def __getattr__(name: str) -> object:
+        import importlib
+
+        if name not in _LAZY:
+            raise AttributeError(f"module 'pdes' has no attribute {name!r}")
+        return getattr(importlib.import_module(_LAZY[name]), name)
+
+
 __all__ = [
     "LP",
+    "Comparison",
     "CompileError",
     "Counter",
     "Distribution",
     "Error",
+    "Experiment",
     "Figures",
     "Group",
     "Handle",
@@ -56,8 +82,10 @@ __all__ = [
     "Table",
     "Tally",
     "__version__",
+    "compare",
     "dist",
     "event",
+    "experiment",
     "process",
     "read_table",
     "read_text",
