@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-import pdes
-
 from . import disciplines, formulas
 from .description import Description, Mask
 from .figures import plain
@@ -18,7 +16,6 @@ from .traffic import offered_load, solve_traffic
 
 MOST_STATES = 10**7
 MOST_STEPS = 2 * 10**8
-_EXPONENTIAL = type(pdes.dist.exponential(mean=1))
 
 
 @dataclass(frozen=True)
@@ -73,7 +70,7 @@ class _Solver:
         self.sojourns, self.waits = self.means.copy(), np.zeros(self.means.shape)
         comes = self.offered > 0
         self.longest = np.where(comes, self.means, 0.0).max(axis=1)
-        is_other = ~service.map(lambda time: type(time) is _EXPONENTIAL, False)
+        is_other = ~service.map(lambda time: time.family == "exponential", False)
         is_odd = comes & (is_other | (self.means != self.longest[:, None]))
         self.is_memoryless = ~network.any_class(is_odd)
         self.is_ranked = np.isin(self.discipline, [disciplines.PRIORITY, disciplines.PREEMPTIVE])
@@ -119,7 +116,7 @@ class _Solver:
         for key in ("batch", "patience", "balking", "schedule", "time_to_failure"):
             self._refuse(network.has(key), f"has {key}")
         self._refuse(network.numbers("routing") == 1, "has round-robin routing")
-        other = network.columns["arrivals"].map(lambda gap: type(gap) is not _EXPONENTIAL, False)
+        other = network.columns["arrivals"].map(lambda gap: gap.family != "exponential", False)
         self._refuse(network.any_class(other), "has arrivals that are not Poisson")
         self._refuse(network.any_class(self.traffic.flooded), "gets jobs that have no route out")
 

@@ -1,123 +1,98 @@
-"""Distributions: their description in Python, and the field that draws from one in a handler.
-
-A description is encoded as a `Recipe` in memory. Each family's sampler is compiled on its own and
-called through the recipe, so a model's code does not depend on which distributions it is given.
-"""
+"""A distribution as Python sees it: its moments, its text, and how it is laid out as a recipe."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
+import dataclasses
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pdes.dist.stream import Stream
-from pdes.native.memory import Array, runtime
-from pdes.native.primitives import address_of, bits_float, call_export, inline, size_of, view
-from pdes.native.struct import Ref, Struct
-
-# A parameter is one number, or one for each LP of a group.
-Parameter = float | NDArray[np.float64]
-
-# These stand in `Recipe.sampler` for the families that are drawn without a call.
-EXPONENTIAL = 0
-CONSTANT = 1
+from pdes.dist.recipe import Sampler
 
 
-class Recipe(Struct):
-    """A distribution in memory. Its family's own parameters follow, as floats."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Description:
+    """What scalar and multivariate distributions share."""
 
-    sampler: int
-    mean: float
-    variance: float
-    lower_bound: float
+    _sampler: Sampler | int
+    # What follows the recipe's header: a number, an array with one for each LP, or the address of
+    # another distribution's recipe or of a table, which is a C-ordered array of two dimensions.
+    _numbers: tuple[Any, ...]
+    mean: Any
+    variance: Any
+    lower_bound: Any
+    _: dataclasses.KW_ONLY
+    family: str = ""
+    # The arguments that it was made with. One that goes by position has no name.
+    _arguments: tuple[tuple[str, Any], ...] = ()
 
-    @inline
-    def parameters(self) -> Array[float]:
-        return view(Array[float], address_of(self) + size_of(Recipe))
+    def __repr__(self) -> str:
+        given = (f"{name}=" * bool(name) + _text(value) for name, value in self._arguments)
+        return f"{self.family}({', '.join(given)})"
 
+    def _identity(self) -> list[Any]:
+        """Return what the modeller gave. Checkpoints hash this, so its form must never change."""
+        return [self.family, *([name, _identity(value)] for name, value in self._arguments)]
 
-class Variate(Struct):
-    """What a `Distribution` field is in compiled code: a recipe, and a stream of its own."""
+    def _parts(self) -> Iterator[Description]:
+        """Yield it, and all that it draws from."""
+        yield self
+        for number in self._numbers:
+            if isinstance(number, Description):
+                yield from number._parts()
 
-    _stream: Stream
-    _recipe: Ref[Recipe]
-
-    @inline
-    def draw(self) -> float:
-        recipe = self._recipe
-        if recipe.sampler == EXPONENTIAL:
-            return self._stream.exponential(recipe.mean)
-        if recipe.sampler == CONSTANT:
-            return recipe.mean
-        call_export(recipe.sampler, address_of(recipe), address_of(self._stream))
-        return bits_float(runtime().result)
-
-    @property
-    @inline
-    def mean(self) -> float:
-        return self._recipe.mean
-
-    @property
-    @inline
-    def variance(self) -> float:
-        return self._recipe.variance
-
-    @property
-    @inline
-    def lower_bound(self) -> float:
-        return self._recipe.lower_bound
-
-
-Sampler = Callable[[Recipe, Stream], float]
-
-
-class Distribution(ABC):
-    """A probability distribution, as `pdes.dist` makes them, and the type of a field for one.
-
-    Each such field draws from its own stream, and can be given any distribution, LP by LP.
-    """
-
-    def draw(self) -> float:
-        """Draw a value. This works on an LP's field, inside a handler."""
-        raise RuntimeError("draw() works on an LP's field, inside a handler")
-
-    @property
-    @abstractmethod
-    def mean(self) -> Any:
-        """The expected value."""
-
-    @property
-    @abstractmethod
-    def variance(self) -> Any:
-        """The variance."""
-
-    @property
-    @abstractmethod
-    def lower_bound(self) -> Any:
-        """No draw is less than this, so it can serve as a lookahead."""
-
-    @abstractmethod
-    def _sampler(self) -> Sampler | int: ...
-
-    def _parameters(self) -> list[Parameter]:
-        return []
+    def _header(self) -> tuple[Any, ...]:
+        return self.mean, self.variance, self.lower_bound
 
     def _rows(self) -> int | None:
         """Return how many LPs it has parameters for, or None if it suits any number."""
-        shape = np.broadcast(self.mean, self.variance, *self._parameters()).shape
-        return shape[0] if shape else None
+        mean = self._header()[0]
+        return len(mean) if isinstance(mean, np.ndarray) else None
 
-    def _identity(self) -> list[Any]:
-        """Return texts, numbers and arrays that differ between any two distributions."""
-        return [type(self).__name__, self.mean, *self._parameters()]
 
-    def _encode(self, locate: Callable[[Sampler], int]) -> NDArray[np.float64]:
-        """Return its recipe as one row, or as one row for each LP."""
-        sampler = self._sampler()
-        columns = [0.0, self.mean, self.variance, self.lower_bound, *self._parameters()]
-        rows: NDArray[np.float64] = np.column_stack(np.broadcast_arrays(*columns))
-        rows.view(np.int64)[:, 0] = sampler if isinstance(sampler, int) else locate(sampler)
-        return rows
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Distribution(Description):
+    """A probability distribution, as `pdes.dist` makes them, and the type of a field for one.
+
+    Each such field draws from its own stream, and can be given any distribution, LP by LP.
+    `mean` and `variance` are infinite or NaN where they do not exist. No draw is less than
+    `lower_bound`, so it can serve as a lookahead. `family` is the name of the function that made
+    it, and its `str` is a text that `pdes.dist.parse` reads.
+    """
+
+    # The name and the arguments of the same distribution in `scipy.stats`, if there is one.
+    _twin: tuple[Any, ...] = ()
+    # Whether it uses `Source.memory`, of which a field has only one.
+    _remembers: bool = False
+    # Whether it is an arrival process, whose draws are the times from one arrival to the next.
+    _is_process: bool = False
+
+    def draw(self) -> float:
+        """Draw a value. This works on an LP's field, inside a handler."""
+        raise RuntimeError("draw() works on an LP's field, inside a handler; here, use sample()")
+
+    def sample(self, size: int, *, seed: int = 1, antithetic: bool = False) -> NDArray[np.float64]:
+        """Return `size` successive draws, as a row for each LP if parameters are arrays."""
+        from pdes.dist.sampling import sample
+
+        return sample(self, size, seed, antithetic)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_text, value))}]"
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return json.dumps(value) if isinstance(value, str) else repr(value)
+
+
+def _identity(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_identity(item) for item in value]
+    return value._identity() if isinstance(value, Description) else value

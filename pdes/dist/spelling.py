@@ -1,76 +1,95 @@
-"""The text form of distributions, and the Erlang family that network files use."""
+"""Reads the text form of distributions. It has Python's syntax, but is never evaluated."""
 
 from __future__ import annotations
 
+import ast
 import inspect
-import re
-from dataclasses import dataclass
+import math
+import reprlib
+import warnings
+from typing import Any
 
-from pdes.dist.basic import constant, exponential, uniform
-from pdes.dist.distribution import Distribution, Parameter, Recipe, Sampler
-from pdes.dist.stream import Stream
+from pdes.dist.distribution import Description, Distribution
+from pdes.dist.families import FAMILIES, constant
 from pdes.errors import InputError, unknown
 
-MOST_PHASES = 10_000
+DEEPEST_NESTING = 30
+
+_WORDS = {"inf": math.inf, "true": True, "false": False}
 
 
-def _draw_erlang(recipe: Recipe, stream: Stream) -> float:
-    phases, total = recipe.parameters()[0], 0.0
-    for _ in range(int(phases)):
-        total += stream.exponential(recipe.mean / phases)
-    return total
+def parse(text: str, /) -> Any:
+    """Return the distribution that a text such as "gamma(shape=2, scale=1.5)" stands for.
 
-
-@dataclass(frozen=True, eq=False)
-class _Erlang(Distribution):
-    phases: float
-    total: float
-
-    @property
-    def mean(self) -> float:
-        return self.total
-
-    @property
-    def variance(self) -> float:
-        return self.total * self.total / self.phases
-
-    @property
-    def lower_bound(self) -> float:
-        return 0.0
-
-    def _sampler(self) -> Sampler:
-        return _draw_erlang
-
-    def _parameters(self) -> list[Parameter]:
-        return [self.phases]
-
-
-def erlang(*, k: int, mean: float) -> Distribution:
-    """The sum of `k` exponential phases, with this mean in all."""
-    if not (1 <= k <= MOST_PHASES and k == int(k) and 0 < mean < float("inf")):
-        raise InputError(f"erlang: k must be a whole number from 1 to {MOST_PHASES}, and mean above 0")
-    return _Erlang(float(k), float(mean))
-
-
-def parse(text: str, /) -> Distribution:
-    """Read a text such as "exponential(rate=2)". Nothing in it is evaluated."""
-    families = {family.__name__: family for family in (constant, erlang, exponential, uniform)}
-    match = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", text)
-    if not match:
-        raise InputError(f"expected a distribution such as exponential(mean=2), not {text!r}")
-    if match[1] not in families:
-        raise InputError(unknown("distribution", match[1], families))
-    family, values = families[match[1]], {}
-    signature = inspect.signature(family)
-    for part in match[2].split(","):
-        name, _, value = (piece.strip() for piece in part.partition("="))
-        if name not in signature.parameters:
-            raise InputError(unknown(f"parameter of {match[1]}", name, signature.parameters))
-        try:
-            values[name] = float(value)
-        except ValueError:
-            raise InputError(f"{match[1]}: {name} must be a number, not {value!r}") from None
+    A number alone is a constant. Nothing in the text is evaluated.
+    """
     try:
-        return family(**values)  # type: ignore[arg-type]
-    except TypeError:
-        raise InputError(f"{match[1]} needs {' and '.join(signature.parameters)}") from None
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(text.strip(), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        tree = None
+    if isinstance(tree, ast.Name) and tree.id in FAMILIES:
+        tree = ast.Call(tree, [], [])
+    if isinstance(tree, ast.Call):
+        return _call(tree, 0)
+    if isinstance(tree, ast.Constant | ast.UnaryOp):
+        return constant(value=_value(tree, "a constant", 0))
+    raise InputError(f"expected a distribution such as exponential(mean=2), not {_brief(text)}")
+
+
+def parse_scalar(text: str) -> Distribution:
+    if not isinstance(parsed := parse(text), Distribution):
+        raise InputError(f"expected a distribution of single numbers, not {parsed.family}")
+    return parsed
+
+
+def _brief(text: str) -> str:
+    return repr(text if len(text) <= 80 else text[:77] + "...")
+
+
+def _call(node: ast.Call, depth: int) -> Description:
+    if not isinstance(node.func, ast.Name):
+        raise InputError("write a distribution's name alone, as in exponential(mean=2)")
+    name = node.func.id
+    if name not in FAMILIES:
+        raise InputError(unknown("distribution", name, FAMILIES))
+    declared = inspect.signature(FAMILIES[name]).parameters.values()
+    leading = [p.name for p in declared if p.kind is p.POSITIONAL_ONLY]
+    named = {p.name: p for p in declared if p.kind is p.KEYWORD_ONLY}
+    usage = f"{name}({', '.join([*map(str.upper, leading), *(f'{key}=...' for key in named)])})"
+    if len(node.args) != len(leading):
+        raise InputError(f"{name}: write it with named parameters, as {usage}")
+    keywords = {}
+    for keyword in node.keywords:
+        key = keyword.arg or "**"
+        if key not in named and not any(p.kind is p.VAR_KEYWORD for p in declared):
+            raise InputError(unknown(f"parameter of {name}", key, named))
+        if key in keywords:
+            raise InputError(f"{name}: {key} is given twice")
+        keywords[key] = _value(keyword.value, f"{name}: {key}", depth + 1)
+    for key, parameter in named.items():
+        if parameter.default is parameter.empty and key not in keywords:
+            raise InputError(f"{name}: {key} is missing; write {usage}")
+    arguments = [_value(argument, f"{name}: {leading[0]}", depth + 1) for argument in node.args]
+    return FAMILIES[name](*arguments, **keywords)
+
+
+def _value(node: ast.expr, where: str, depth: int) -> Any:
+    if depth > DEEPEST_NESTING:
+        raise InputError(f"{where} is nested more than {DEEPEST_NESTING} deep")
+    match node:
+        case ast.Call():
+            return _call(node, depth)
+        case ast.List(elts=items) | ast.Tuple(elts=items):
+            return [_value(item, where, depth + 1) for item in items]
+        case ast.Constant(value=bool(value) | str(value) | float(value)):
+            return value
+        case ast.Constant(value=int(whole)):
+            return float(whole) if whole.bit_length() < 1024 else math.inf
+        case ast.Name(id=word) if word in _WORDS:
+            return _WORDS[word]
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+            if isinstance(number := _value(operand, where, depth + 1), float):
+                return -number if isinstance(sign, ast.USub) else number
+    found = reprlib.repr(node.id) if isinstance(node, ast.Name) else "an expression"
+    raise InputError(f"{where} must be a number, a list or a distribution, not {found}")

@@ -8,7 +8,7 @@ from typing import Any
 
 from pdes.compiler.loader import Library, export_of, load
 from pdes.compiler.unit import Unit
-from pdes.dist.distribution import Variate
+from pdes.dist.recipe import Variate
 from pdes.dist.stream import Stream
 from pdes.engine.context import Context
 from pdes.interpreted.bridge import builtin

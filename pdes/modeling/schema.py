@@ -11,7 +11,8 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from pdes.dist.distribution import Distribution, Variate
+from pdes.dist.distribution import Distribution
+from pdes.dist.recipe import Variate
 from pdes.errors import InputError
 from pdes.modeling.attributes import empty_value, is_plain
 from pdes.modeling.containers import Container

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.dist import constant
-from pdes.dist.distribution import Distribution, Variate
+from pdes.dist.distribution import Distribution
+from pdes.dist.recipe import Variate
 from pdes.errors import InputError
 from pdes.modeling.schema import Declared
 from pdes.native.kinds import Kind, ReadOnlyArray, Scalar, Value, leaves

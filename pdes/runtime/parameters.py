@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
 
+from pdes.dist.distribution import Distribution
+from pdes.dist.spelling import parse_scalar
 from pdes.errors import InputError
 
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
@@ -92,7 +94,7 @@ def _type_name(annotation: Any) -> str:
     if get_origin(annotation) in (list, tuple, Sequence):
         return f"{_type_name(get_args(annotation)[0])}, or several with commas"
     names = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
-    names |= {types.NoneType: "none", Path: "a path"}
+    names |= {types.NoneType: "none", Path: "a path", Distribution: "a distribution"}
     return names.get(annotation) or str(getattr(annotation, "__name__", annotation))
 
 
@@ -103,8 +105,10 @@ def _parse(annotation: Any, text: str) -> Any:
     if origin in (Union, types.UnionType):
         return _parse_any(get_args(annotation), text)
     if origin in (list, tuple, Sequence):
-        items = [_parse(get_args(annotation)[0], item) for item in word.split(",")] if word else []
+        items = [_parse(get_args(annotation)[0], item) for item in _items(word)]
         return items if origin is list else tuple(items)
+    if annotation is Distribution:
+        return parse_scalar(word)
     if annotation is bool:
         return _TRUTH[word.lower()]
     if annotation is int:
@@ -116,6 +120,17 @@ def _parse(annotation: Any, text: str) -> Any:
     if annotation in (str, Path):
         return annotation(text)
     raise InputError(f"a value of type {_type_name(annotation)} cannot be given as text")
+
+
+def _items(text: str) -> list[str]:
+    """Split a text at its commas, except those within brackets, which a distribution has."""
+    items: list[str] = []
+    for piece in text.split(",") if text else ():
+        if items and items[-1].count("(") > items[-1].count(")"):
+            items[-1] += "," + piece
+        else:
+            items.append(piece)
+    return items
 
 
 def _parse_any(annotations: tuple[Any, ...], text: str) -> Any:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.compiler.program import CompiledClass, Program
-from pdes.dist.distribution import Variate
+from pdes.dist.recipe import Variate
 from pdes.dist.stream import Stream, initial_states
 from pdes.engine.event import Process
 from pdes.engine.store import Store

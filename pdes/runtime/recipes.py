@@ -1,34 +1,25 @@
-"""Puts distributions in memory, with their samplers compiled."""
+"""The recipes of a model's distributions on one rank."""
 
 from __future__ import annotations
 
-import functools
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pdes.compiler.loader import export_of, load
-from pdes.compiler.unit import Unit
-from pdes.dist.distribution import Distribution, Sampler
+from pdes.dist.distribution import Description
+from pdes.dist.sampling import place, sampler_word
 from pdes.modeling.model import Model
 from pdes.modeling.values import Choice
-
-
-@functools.cache
-def sampler_address(sampler: Sampler) -> int:
-    export = export_of(sampler)
-    unit = Unit("a distribution's sampler", (export,), ("dist",), sampler.__module__)
-    return load(unit).address(export.name)
 
 
 def compile_samplers(model: Model) -> None:
     choices = [
         v for group in model._groups for v in group._values.values() if isinstance(v, Choice)
     ]
-    for sampler in {d._sampler() for choice in choices for d in choice.distinct}:
-        if not isinstance(sampler, int):
-            sampler_address(sampler)
+    parts = (part for choice in choices for whole in choice.distinct for part in whole._parts())
+    for sampler in {part._sampler for part in parts}:
+        sampler_word(sampler)
 
 
 class Recipes:
@@ -46,13 +37,10 @@ class Recipes:
         (distribution,) = choice.distinct
         if distribution._rows() is None:
             return self._address(distribution)
-        rows = distribution._encode(sampler_address)[chosen]
-        self._kept.append(rows)
-        return rows.ctypes.data + np.arange(len(rows)) * rows.strides[0]
+        addresses: NDArray[np.int64] = place(distribution, self._kept, chosen)
+        return addresses
 
-    def _address(self, distribution: Distribution) -> int:
+    def _address(self, distribution: Description) -> int:
         if id(distribution) not in self._shared:
-            row = distribution._encode(sampler_address)
-            self._kept += [distribution, row]
-            self._shared[id(distribution)] = row.ctypes.data
+            self._shared[id(distribution)] = place(distribution, self._kept)
         return self._shared[id(distribution)]
