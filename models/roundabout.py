@@ -6,11 +6,18 @@ changes. It then takes the exit road, or drives on to the next junction's ring q
 """
 
 import math
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 
 import pdes
+
+HOUR = 3600
+# The arrival rate in each hour from midnight, as a multiple of the day's mean.
+RUSH_HOURS = (
+    *(0.2, 0.1, 0.1, 0.1, 0.2, 0.5, 1.1, 1.7, 1.8, 1.4, 1.2, 1.2),
+    *(1.3, 1.2, 1.3, 1.4, 1.7, 1.8, 1.5, 1.2, 1.1, 0.9, 0.6, 0.4),
+)
 
 
 class Car(pdes.Record):
@@ -99,6 +106,9 @@ def build(
     green_time: Annotated[float, "seconds of green for each road in turn"] = 20.0,
     crossing_time: Annotated[float, "seconds that a car takes to cross"] = 2.0,
     travel_time: Annotated[float, "seconds to the next junction: the lookahead"] = 10.0,
+    profile: Annotated[
+        Literal["steady", "rush-hour"], "an hour of even traffic, or a day with two peaks"
+    ] = "steady",
 ) -> pdes.Model:
     if junctions < 1:
         raise pdes.InputError(f"junctions must be at least 1, not {junctions}")
@@ -114,7 +124,13 @@ def build(
             raise pdes.InputError(f"{name} must be above 0 and finite, not {value}")
     if not 0 <= travel_time < math.inf:
         raise pdes.InputError(f"travel_time must be 0 or more and finite, not {travel_time}")
-    model = pdes.Model(until=3600)
+    until, arrivals = HOUR, pdes.dist.exponential(rate=arrival_rate)
+    if profile == "rush-hour":
+        until, rates = 24 * HOUR, arrival_rate * np.array(RUSH_HOURS)
+        arrivals = pdes.dist.poisson_process(times=HOUR * np.arange(24), rates=rates, period=until)
+    elif profile != "steady":
+        raise pdes.InputError(f"profile must be steady or rush-hour, not {profile!r}")
+    model = pdes.Model(until=until)
     ring = model.add(
         Junction,
         junctions,
@@ -122,7 +138,7 @@ def build(
         crossing_time=crossing_time,
         travel_time=travel_time,
         exit_probability=exit_probability,
-        arrival_gap=pdes.dist.exponential(rate=arrival_rate),
+        arrival_gap=arrivals,
     )
     following = np.roll(ring.ids, -1)
     ring.set(next_junction=following)

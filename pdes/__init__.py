@@ -5,7 +5,7 @@ The public API is the names in `__all__` here and in `pdes.dist`. Every other mo
 
 from pdes import dist
 from pdes._version import VERSION as __version__
-from pdes.dist.distribution import Distribution
+from pdes.dist.distribution import Distribution, Multivariate
 from pdes.dist.stream import Stream
 from pdes.errors import CompileError, Error, InputError, RunError
 from pdes.modeling.containers import PriorityQueue, Queue
@@ -40,6 +40,7 @@ __all__ = [
     "Interrupt",
     "Level",
     "Model",
+    "Multivariate",
     "PriorityQueue",
     "Process",
     "PythonLP",

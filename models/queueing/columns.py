@@ -119,11 +119,9 @@ def read_column(key: str, given: Any, names: Names, label: str | None = None) ->
     for position, value in enumerate(distinct):
         try:
             values.append(KEYS[key].default if value is None else KEYS[key].convert(value))
-            if isinstance(value, pdes.Distribution) and np.shape(value.mean) not in (
-                (),
-                index.shape,
-            ):
-                raise ValueError(f"has {len(value.mean)} means for {len(names)} stations")
+            mean = values[-1].mean if isinstance(values[-1], pdes.Distribution) else 0.0
+            if np.shape(mean) not in ((), index.shape):
+                raise ValueError(f"has {np.size(mean)} means for {len(names)} stations")
         except ValueError as error:
             names.refuse(index == position, key, f"{label}: {error}")
     return Column(values, index)

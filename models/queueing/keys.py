@@ -19,6 +19,7 @@ UNLIMITED = 2**50
 MOST_SERVERS = 10**9
 MOST_JOBS = 10**7
 ROUTINGS = ("random", "round-robin")
+ARRIVAL_PROCESSES = ("batches", "poisson_process", "recorded", "renewal")
 
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> str:
@@ -54,7 +55,7 @@ def _count(value: Any, least: int, most: int, *, may_be_infinite: bool = False) 
     return int(number)
 
 
-def _time(value: Any) -> pdes.Distribution:
+def _distribution(value: Any) -> pdes.Distribution:
     number = as_number(value)
     if isinstance(value, pdes.Distribution):
         time = value
@@ -62,15 +63,23 @@ def _time(value: Any) -> pdes.Distribution:
         time = pdes.dist.constant(value=number)
     elif isinstance(value, str) and math.isnan(number):
         time = pdes.dist.parse(value)
+        if not isinstance(time, pdes.Distribution):
+            raise ValueError(f"must be a distribution of single numbers, not {time.family}")
     else:
         raise ValueError(f"must be a finite number or a distribution, not {value!r}")
     if np.min(time.lower_bound) < 0:
-        raise ValueError(f"must never be negative, but {value!r} allows that")
+        raise ValueError(f"must never be negative, but {value!r} allows that; see truncated")
     return time
 
 
-def _gap(value: Any) -> pdes.Distribution:
-    time = _time(value)
+def _time(value: Any) -> pdes.Distribution:
+    time = _distribution(value)
+    if time.family in ARRIVAL_PROCESSES:
+        raise ValueError(f"must be a distribution, but {time.family} is an arrival process")
+    return time
+
+
+def _advancing(time: pdes.Distribution) -> pdes.Distribution:
     if np.min(time.mean) <= 0:
         raise ValueError("must have a mean above 0, or time would stand still")
     return time
@@ -128,7 +137,7 @@ class Key(NamedTuple):
 KEYS = {
     "service": Key(_time),
     "servers": Key(lambda value: _count(value, 1, MOST_SERVERS, may_be_infinite=True)),
-    "arrivals": Key(_gap),
+    "arrivals": Key(lambda value: _advancing(_distribution(value))),
     "batch": Key(_batch),
     "population": Key(lambda value: _count(value, 0, MOST_JOBS), 0),
     "routing": Key(_one_of(*ROUTINGS), 0),
@@ -139,7 +148,7 @@ KEYS = {
     "patience": Key(_patience),
     "balking": Key(_balking),
     "schedule": Key(_schedule),
-    "time_to_failure": Key(_gap),
+    "time_to_failure": Key(lambda value: _advancing(_time(value))),
     "time_to_repair": Key(_time),
 }
 CLASS_KEYS = ("arrivals", "batch", "service", "population", "patience")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.dist.recipe import Sampler
+
+_ONLY_IN_HANDLERS = "only an LP's field can be drawn from, inside a handler; here, use sample()"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +32,15 @@ class Description:
     family: str = ""
     # The arguments that it was made with. One that goes by position has no name.
     _arguments: tuple[tuple[str, Any], ...] = ()
+
+    def sample(self, size: int, *, seed: int = 1, antithetic: bool = False) -> NDArray[np.float64]:
+        """Return `size` successive draws, made by the same code as in a handler.
+
+        If parameters are arrays, there is a row of draws for each LP. A vector is a row too.
+        """
+        from pdes.dist.sampling import sample
+
+        return sample(self, size, seed, antithetic)
 
     def __repr__(self) -> str:
         given = (f"{name}=" * bool(name) + _text(value) for name, value in self._arguments)
@@ -64,7 +76,8 @@ class Distribution(Description):
     it, and its `str` is a text that `pdes.dist.parse` reads.
     """
 
-    # The name and the arguments of the same distribution in `scipy.stats`, if there is one.
+    # Where `inversion` finds its distribution function: mostly a name in `scipy.stats`, followed
+    # by the arguments.
     _twin: tuple[Any, ...] = ()
     # Whether it uses `Source.memory`, of which a field has only one.
     _remembers: bool = False
@@ -73,13 +86,26 @@ class Distribution(Description):
 
     def draw(self) -> float:
         """Draw a value. This works on an LP's field, inside a handler."""
-        raise RuntimeError("draw() works on an LP's field, inside a handler; here, use sample()")
+        raise RuntimeError(_ONLY_IN_HANDLERS)
 
-    def sample(self, size: int, *, seed: int = 1, antithetic: bool = False) -> NDArray[np.float64]:
-        """Return `size` successive draws, as a row for each LP if parameters are arrays."""
-        from pdes.dist.sampling import sample
 
-        return sample(self, size, seed, antithetic)
+@dataclass(frozen=True, eq=False, repr=False)
+class Multivariate(Description):
+    """A distribution of vectors, and the type of a field for one.
+
+    In a handler, `self.field.draw()` draws a new vector, and `self.field[i]` is a component of
+    the latest. `mean`, `variance` and `lower_bound` have a value for each component.
+    """
+
+    def draw(self) -> None:
+        """Draw a new vector. This works on an LP's field, inside a handler."""
+        raise RuntimeError(_ONLY_IN_HANDLERS)
+
+    def __getitem__(self, index: int) -> float:
+        raise TypeError(_ONLY_IN_HANDLERS)
+
+    def _header(self) -> tuple[Any, ...]:
+        return math.nan, math.nan, math.nan
 
 
 def _text(value: Any) -> str:

@@ -127,7 +127,7 @@ def family(function: F) -> F:
         shown = tuple(
             (key * (declared[key].kind is not inspect.Parameter.POSITIONAL_ONLY), _plain(value))
             for key, value in given.items()
-            if np.ndim(value) or value != declared[key].default
+            if isinstance(value, np.ndarray) or value != declared[key].default
         )
         moments = {key: _plain(getattr(made, key), shape) for key in _MOMENTS}
         return dataclasses.replace(made, family=name, _arguments=shown, **moments)

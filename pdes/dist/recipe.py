@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from pdes.dist.stream import Stream
 from pdes.native.memory import Array, runtime
-from pdes.native.primitives import address_of, bits_float, call_export, inline, size_of, view
+from pdes.native.primitives import address_of, as_int, bits_float, call_export, inline, size_of, view
 from pdes.native.struct import Ref, Struct
 
 # These stand in `Recipe.sampler` for the families that are drawn without a call.
@@ -60,11 +60,15 @@ class Recipe(Struct):
 Sampler = Callable[[Recipe, Source], float]
 
 
-class Variate(Struct):
-    """What a `Distribution` field is in compiled code. Checkpoints hold these fields by name."""
+class RandomField(Struct):
+    """A recipe with a stream of its own. Checkpoints hold the stream's fields by their names."""
 
     _stream: Source
     _recipe: Ref[Recipe]
+
+
+class Variate(RandomField):
+    """What a `Distribution` field is in compiled code."""
 
     @inline
     def draw(self) -> float:
@@ -84,6 +88,32 @@ class Variate(Struct):
     @inline
     def lower_bound(self) -> float:
         return self._recipe.lower_bound
+
+
+class VectorVariate(RandomField):
+    """What a `Multivariate` field is in compiled code.
+
+    It holds no vector. The next words of its stream stand for the current one, a word for each
+    component, so the field has the same size for any length.
+    """
+
+    @inline
+    def __len__(self) -> int:
+        return int(self._recipe[0])
+
+    def draw(self) -> None:
+        for _ in range(len(self)):
+            self._stream.random()
+
+    def __getitem__(self, index: int) -> float:
+        if not -len(self) <= as_int(index, "the index") < len(self):
+            raise IndexError(f"index {index} is outside a vector of {len(self)} values")
+        source = self._stream
+        first, second = source._first, source._second
+        source.memory = index % len(self)
+        value = self._recipe.draw(source)
+        source._first, source._second, source.memory = first, second, 0
+        return value
 
 
 @inline

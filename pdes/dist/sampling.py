@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from pdes.compiler.loader import Instance, Library, export_of, load
 from pdes.compiler.unit import Unit
-from pdes.dist.distribution import Description
-from pdes.dist.recipe import Variate
+from pdes.dist.distribution import Description, Multivariate
+from pdes.dist.recipe import Variate, VectorVariate
 from pdes.dist.stream import initial_states
 from pdes.engine.context import Context, context
 from pdes.modeling.values import checked_count
@@ -56,7 +56,7 @@ def place(distribution: Description, kept: list[Any], chosen: Any = slice(None))
     return rows.ctypes.data + (0 if count is None else np.arange(len(rows)) * rows.strides[0])
 
 
-def _fill(variates: int, count: int, target: int, size: int) -> None:
+def _fill(variates: int, target: int, size: int, count: int) -> None:
     for row in range(count):
         variate = view(Variate, variates + row * size_of(Variate))
         values = view(Array[float], target + row * size * WORD)
@@ -69,6 +69,13 @@ def _fill(variates: int, count: int, target: int, size: int) -> None:
                 context().now += value
 
 
+def _fill_vectors(variate: VectorVariate, target: int, size: int) -> None:
+    for row in range(size):
+        variate.draw()
+        for at in range(len(variate)):
+            view(Array[float], target)[row * len(variate) + at] = variate[at]
+
+
 def sample(distribution: Description, size: int, seed: int, antithetic: bool) -> NDArray[Any]:
     size, seed = checked_count(size, "size", 0, 2**40), checked_count(seed, "seed", 0, 2**63 - 1)
     rows, kept = distribution._rows(), list[Any]()
@@ -76,8 +83,13 @@ def sample(distribution: Description, size: int, seed: int, antithetic: bool) ->
     variates["_recipe"] = place(distribution, kept)
     for member, state in initial_states(np.arange(len(variates)), seed).items():
         variates["_stream"][member] = state
-    values = np.empty(size if rows is None else (rows, size))
-    instance = Instance(_library(_fill), Context)
+    fill: Callable[..., None]
+    if isinstance(distribution, Multivariate):
+        fill, counts, values = _fill_vectors, [size], np.empty((size, len(distribution.mean)))
+    else:
+        fill, counts = _fill, [size, len(variates)]
+        values = np.empty(size if rows is None else (rows, size))
+    instance = Instance(_library(fill), Context)
     instance.state.antithetic = -1 if antithetic else 0
-    instance.bind(_fill)(variates.ctypes.data, len(variates), values.ctypes.data, size)
+    instance.bind(fill)(variates.ctypes.data, values.ctypes.data, *counts)
     return values

@@ -9,7 +9,7 @@ import reprlib
 import warnings
 from typing import Any
 
-from pdes.dist.distribution import Description, Distribution
+from pdes.dist.distribution import Description
 from pdes.dist.families import FAMILIES, constant
 from pdes.errors import InputError, unknown
 
@@ -35,12 +35,6 @@ def parse(text: str, /) -> Any:
     if isinstance(tree, ast.Constant | ast.UnaryOp):
         return constant(value=_value(tree, "a constant", 0))
     raise InputError(f"expected a distribution such as exponential(mean=2), not {_brief(text)}")
-
-
-def parse_scalar(text: str) -> Distribution:
-    if not isinstance(parsed := parse(text), Distribution):
-        raise InputError(f"expected a distribution of single numbers, not {parsed.family}")
-    return parsed
 
 
 def _brief(text: str) -> str:

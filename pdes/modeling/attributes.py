@@ -12,7 +12,7 @@ from typing import Any, get_origin
 
 import numpy as np
 
-from pdes.dist.distribution import Distribution
+from pdes.dist.distribution import Distribution, Multivariate
 from pdes.errors import InputError
 from pdes.modeling.lp import Handle
 from pdes.modeling.table import Table
@@ -27,7 +27,7 @@ def is_plain(annotation: Any) -> bool:
     """Tell whether a `PythonLP` keeps a field of this type as a Python attribute."""
     origin = get_origin(annotation) or annotation
     is_struct = isinstance(origin, type) and issubclass(origin, Struct)
-    return not (is_struct or origin is Table or origin is Distribution)
+    return not (is_struct or origin in (Table, Distribution, Multivariate))
 
 
 def empty_value(annotation: Any) -> Any:

@@ -11,8 +11,8 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from pdes.dist.distribution import Distribution
-from pdes.dist.recipe import Variate
+from pdes.dist.distribution import Distribution, Multivariate
+from pdes.dist.recipe import Variate, VectorVariate
 from pdes.errors import InputError
 from pdes.modeling.attributes import empty_value, is_plain
 from pdes.modeling.containers import Container
@@ -158,6 +158,8 @@ def _field_kind(annotation: Any, where: str) -> Kind:
         return ReadOnlyArray(np.dtype(get_args(annotation)[0]), 1)
     if annotation is Distribution:
         annotation = Variate
+    if annotation is Multivariate:
+        annotation = VectorVariate
     if isinstance(annotation, type) and issubclass(annotation, Container):
         if annotation._item is None:
             raise InputError(f"{where} needs an item type, as in {annotation.__name__}[int]")
@@ -167,7 +169,7 @@ def _field_kind(annotation: Any, where: str) -> Kind:
         raise InputError(
             f"{where} has the type {inspect.formatannotation(annotation)}; a field is an int, "
             "float, bool, Record, Handle, Queue[...], PriorityQueue[...], Table[int, float or "
-            "bool], Distribution, Stream, Resource, Store[...] or statistic. "
+            "bool], Distribution, Multivariate, Stream, Resource, Store[...] or statistic. "
             "A pdes.PythonLP can hold any type"
         )
     return kind

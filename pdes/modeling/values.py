@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.dist import constant
-from pdes.dist.distribution import Distribution
-from pdes.dist.recipe import Variate
+from pdes.dist.distribution import Description, Distribution, Multivariate
+from pdes.dist.recipe import Variate, VectorVariate
 from pdes.errors import InputError
 from pdes.modeling.schema import Declared
 from pdes.native.kinds import Kind, ReadOnlyArray, Scalar, Value, leaves
@@ -25,7 +26,7 @@ _TYPE_NAMES = {"f": "float", "i": "int", "b": "bool"}
 class Choice:
     """A distribution for each LP of a group, as an index into the distinct ones."""
 
-    distinct: list[Distribution]
+    distinct: list[Description]
     # None if there is only one, which may itself have parameters for each LP.
     index: NDArray[np.intp] | None
 
@@ -38,7 +39,9 @@ def checked_value(field: Declared, given: Any, count: int, where: str) -> Any:
             raise InputError(f"{where} must be an array, not {given!r}")
         return table
     if field.holds(Variate):
-        return _choice(given, count, where)
+        return _choice(given, count, where, _distribution)
+    if field.holds(VectorVariate):
+        return _choice(given, count, where, _multivariate)
     if isinstance(field.kind, Scalar | Value):
         rows = _words(field.kind, given, where)
         _require_count(len(rows) if _is_many(given) else None, count, where)
@@ -103,25 +106,35 @@ def _words(kind: Kind, given: Any, where: str) -> NDArray[np.int64]:
     return np.hstack(members)
 
 
-def _choice(given: Any, count: int, where: str) -> Choice:
+def _choice(
+    given: Any, count: int, where: str, checked: Callable[[Any, str], Description]
+) -> Choice:
     items = given if isinstance(given, list | tuple) else ()
-    if not any(isinstance(item, Distribution) for item in items):
-        only = _distribution(given, where)
+    if not any(isinstance(item, Description) for item in items):
+        only = checked(given, where)
         _require_count(only._rows(), count, where)
         return Choice([only], None)
     _require_count(len(items), count, where)
     _, first, index = np.unique(list(map(id, items)), return_index=True, return_inverse=True)
     # In the order of first use, so that nothing depends on addresses.
     order = np.argsort(first)
-    distinct = [_distribution(items[position], where) for position in first[order]]
+    distinct = [checked(items[position], where) for position in first[order]]
     if any(distribution._rows() is not None for distribution in distinct):
         raise InputError(f"{where}: each distribution in a list must have single parameters")
     return Choice(distinct, np.argsort(order)[index])
 
 
+def _multivariate(given: Any, where: str) -> Multivariate:
+    if not isinstance(given, Multivariate):
+        raise InputError(f"{where} must be a multivariate distribution, not {given!r}")
+    return given
+
+
 def _distribution(given: Any, where: str) -> Distribution:
     if isinstance(given, Distribution):
         return given
+    if isinstance(given, Multivariate):
+        raise InputError(f"{where} is given vectors, so its type must be pdes.Multivariate")
     try:
         return constant(value=given)
     except ValueError:

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from pdes.dist.distribution import Distribution
-from pdes.dist.spelling import parse_scalar
+from pdes.dist.distribution import Distribution, Multivariate
+from pdes.dist.spelling import parse
 from pdes.errors import InputError
 
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
@@ -94,7 +94,8 @@ def _type_name(annotation: Any) -> str:
     if get_origin(annotation) in (list, tuple, Sequence):
         return f"{_type_name(get_args(annotation)[0])}, or several with commas"
     names = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
-    names |= {types.NoneType: "none", Path: "a path", Distribution: "a distribution"}
+    names |= {types.NoneType: "none", Path: "a path"}
+    names |= {Distribution: "a distribution", Multivariate: "a multivariate distribution"}
     return names.get(annotation) or str(getattr(annotation, "__name__", annotation))
 
 
@@ -107,8 +108,10 @@ def _parse(annotation: Any, text: str) -> Any:
     if origin in (list, tuple, Sequence):
         items = [_parse(get_args(annotation)[0], item) for item in _items(word)]
         return items if origin is list else tuple(items)
-    if annotation is Distribution:
-        return parse_scalar(word)
+    if annotation in (Distribution, Multivariate):
+        if not isinstance(distribution := parse(word), annotation):
+            raise ValueError(word)
+        return distribution
     if annotation is bool:
         return _TRUTH[word.lower()]
     if annotation is int:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.compiler.program import CompiledClass, Program
-from pdes.dist.recipe import Variate
+from pdes.dist.recipe import RandomField
 from pdes.dist.stream import Stream, initial_states
 from pdes.engine.event import Process
 from pdes.engine.store import Store
@@ -125,7 +125,7 @@ class Cohort:
             self.view(Store, offset)["item_size"] = container._stored_size()
             self.field(name)["_store"] = self.addresses() + offset
         self._seed(salts)
-        for name in self.fields(Variate):
+        for name in self.fields(RandomField):
             addresses = self.field(name)["_recipe"]
             for group, rows, chosen in self._parts():
                 addresses[rows] = recipes.addresses(group._values[name], chosen)
@@ -137,7 +137,7 @@ class Cohort:
 
     def _require_values(self) -> None:
         for name, field in self.compiled.layout.fields.items():
-            if isinstance(field.kind, ReadOnlyArray) or name in self.fields(Variate):
+            if isinstance(field.kind, ReadOnlyArray) or name in self.fields(RandomField):
                 for group in self._groups:
                     if name not in group._values:
                         raise InputError(
@@ -155,7 +155,7 @@ class Cohort:
 
     def _seed(self, salts: tuple[int, int]) -> None:
         streams = {name: self.field(name) for name in self.fields(Stream)}
-        streams |= {name: self.field(name)["_stream"] for name in self.fields(Variate)}
+        streams |= {name: self.field(name)["_stream"] for name in self.fields(RandomField)}
         if not streams:
             return
         keys, earlier = np.empty(len(self.ids), np.int64), 0
