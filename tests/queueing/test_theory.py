@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pdes
+from pdes_models.queueing import Network
 from queueing.building import assert_estimates, exponential, network, replications, row
 
 UNTIL, WARMUP = 40_000, 200
@@ -136,3 +137,28 @@ def test_a_plain_station_counts_only_what_happens_between_warmup_and_until():
     figures = row(pdes.run(model).tables["Station"], "s")
     assert (figures["wait.count"], figures["wait.mean"]) == (1, 3)
     assert (figures["served.count"], figures["sojourn.mean"]) == (1, 4)
+
+
+@pytest.mark.parametrize("discipline", ["fcfs", "lcfs"])
+def test_a_rush_fills_infinite_servers_as_in_mt_m_infinity(discipline):
+    # The mean number present, m, follows m' = rate - m. Here it starts each period almost at 0.
+    arrivals = "poisson_process(times=[0, 2], rates=[4000, 0], period=20)"
+    keys = MM1 | {"arrivals": arrivals, "servers": "inf", "discipline": discipline}
+    peak = 4000 * (1 - np.exp(-2))
+    for start, mean in [(20, 4000 - peak / 2), (22, peak * (1 - np.exp(-2)) / 2)]:
+        assert_estimates(
+            replications(network(start + 2, start, s=keys)), "s", {"present.mean": mean}
+        )
+
+
+def test_a_class_can_arrive_at_recorded_times():
+    keys = {"service": 2, "high": {"arrivals": "recorded(times=[1, 1, 2, 10])"}}
+    figures = row(pdes.run(network(100, s=keys).model()).tables["Station"], "s")
+    assert (figures["served.count"], figures["wait.mean"]) == (4, (0 + 2 + 3 + 0) / 4)
+
+
+def test_only_arrivals_can_be_a_process_and_theory_declines_one():
+    process = "poisson_process(times=[0, 1], rates=[0.1, 0.5], period=2)"
+    with pytest.raises(pdes.InputError, match=r"service: .* is an arrival process"):
+        network(1, s={"service": process})
+    assert "not Poisson" in Network(1, **MM1 | {"arrivals": process}).solve().reason
