@@ -15,14 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from pdes.compiler.source import (
-    HandlerName,
-    Inherited,
-    as_constant,
-    find_definition,
-    is_library,
-    read_source,
-)
+from pdes.compiler.source import HandlerName, Inherited, as_constant, find_definition, is_library, read_source
 from pdes.native import kinds
 from pdes.native.record import Record
 from pdes.native.struct import kind_of, layout_of

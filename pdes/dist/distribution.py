@@ -97,6 +97,9 @@ class Multivariate(Description):
     the latest. `mean`, `variance` and `lower_bound` have a value for each component.
     """
 
+    # As a container's does, this tells the rewriter of processes what indexing gives.
+    _item = float
+
     def draw(self) -> None:
         """Draw a new vector. This works on an LP's field, inside a handler."""
         raise RuntimeError(_ONLY_IN_HANDLERS)

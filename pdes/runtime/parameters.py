@@ -106,7 +106,9 @@ def _parse(annotation: Any, text: str) -> Any:
     if origin in (Union, types.UnionType):
         return _parse_any(get_args(annotation), text)
     if origin in (list, tuple, Sequence):
-        items = [_parse(get_args(annotation)[0], item) for item in _items(word)]
+        items = [
+            _parse(get_args(annotation)[0], item) for item in _items(get_args(annotation)[0], word)
+        ]
         return items if origin is list else tuple(items)
     if annotation in (Distribution, Multivariate):
         if not isinstance(distribution := parse(word), annotation):
@@ -125,11 +127,12 @@ def _parse(annotation: Any, text: str) -> Any:
     raise InputError(f"a value of type {_type_name(annotation)} cannot be given as text")
 
 
-def _items(text: str) -> list[str]:
-    """Split a text at its commas, except those within brackets, which a distribution has."""
+def _items(annotation: Any, text: str) -> list[str]:
+    """Split a text at its commas, except those within a distribution's brackets."""
     items: list[str] = []
+    can_nest = annotation in (Distribution, Multivariate)
     for piece in text.split(",") if text else ():
-        if items and items[-1].count("(") > items[-1].count(")"):
+        if can_nest and items and items[-1].count("(") > items[-1].count(")"):
             items[-1] += "," + piece
         else:
             items.append(piece)

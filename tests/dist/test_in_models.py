@@ -85,3 +85,27 @@ def test_compiled_samplers_load_without_numba_or_scipy():
     for text in texts:
         dist.parse(text).sample(1)
     assert execute([sys.executable, "-c", code, *texts]).stdout == "set()\n"
+
+
+class Sampler(pdes.LP):
+    arrivals: pdes.Distribution
+    vector: pdes.Multivariate
+    kept: pdes.Tally
+
+    def start(self) -> None:
+        self.work()
+
+    @pdes.process
+    def work(self) -> pdes.Steps:
+        while True:
+            self.vector.draw()
+            component = self.vector[1]
+            yield self.hold(self.arrivals.draw())
+            self.kept.add(component - self.vector[1] + self.now)
+
+
+def test_a_process_keeps_a_component_while_it_waits_for_a_recorded_arrival():
+    model = pdes.Model(until=50)
+    model.add(Sampler, 1, arrivals=dist.recorded(times=[1, 2, 6]), vector=draws.PAIR)
+    kept = pdes.run(model).stats["Sampler.kept"]
+    assert (kept.count, kept.mean) == (3, 3)
