@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from pdes import dist
 from pdes._version import VERSION as __version__
-from pdes.dist.distribution import Distribution
+from pdes.dist.distribution import Distribution, Multivariate
 from pdes.dist.stream import Stream
 from pdes.errors import CompileError, Error, InputError, RunError
 from pdes.modeling.containers import PriorityQueue, Queue
@@ -66,6 +66,7 @@ __all__ = [
     "Interrupt",
     "Level",
     "Model",
+    "Multivariate",
     "PriorityQueue",
     "Process",
     "PythonLP",
