@@ -4,23 +4,22 @@ python scripts/benchmark_queueing.py simpy | parallel | scale
 """
 
 import argparse
-import json
 import math
 import random
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+
+from _runs import pdes
 
 SIDE = 100
 LOAD = 0.8
 
 
 def run(*arguments):
-    command = [sys.executable, "-P", "-m", "pdes", "run", *map(str, arguments), "--json"]
-    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    return pdes("run", *arguments)
 
 
 def services_a_second(result):
@@ -135,7 +134,7 @@ def main():
     parser.add_argument("part", choices=parts)
     parser.add_argument("--until", type=float, default=400)
     parser.add_argument("--simpy-until", type=float, default=20)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
     parts[options.part](options)
 

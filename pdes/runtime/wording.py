@@ -45,6 +45,7 @@ def headline(summary: dict[str, Any]) -> str:
 def kernel_rows(summary: dict[str, Any]) -> dict[str, str]:
     events, sync, seconds = summary["events"], summary["sync"], summary["seconds"]
     efficiency = events["committed"] / events["processed"] if events["processed"] else 1.0
+    new_events = events["committed"] - events["before_resume"]
     counts = {
         "events rolled back": events["rolled_back"],
         "rollbacks": sync["rollbacks"],
@@ -58,7 +59,7 @@ def kernel_rows(summary: dict[str, Any]) -> dict[str, str]:
         counts["deadlock recoveries"] = sync["deadlock_recoveries"]
     return {
         "events committed": number(events["committed"]),
-        "events a second": number(round(events["committed"] / seconds["run"])),
+        "events a second": number(round(new_events / seconds["run"])),
         "efficiency": f"{efficiency:.1%}",
         **{name: number(count) for name, count in counts.items()},
         **_partition_rows(summary),
