@@ -5,6 +5,8 @@ The public API is the names in `__all__` here and in `pdes.dist`. Every other mo
 
 from pdes import dist
 from pdes._version import VERSION as __version__
+from pdes.analysis.fitting.api import fit
+from pdes.analysis.fitting.result import Fit, FitResult
 from pdes.dist.distribution import Distribution
 from pdes.dist.stream import Stream
 from pdes.errors import CompileError, Error, InputError, RunError
@@ -33,6 +35,8 @@ __all__ = [
     "Distribution",
     "Error",
     "Figures",
+    "Fit",
+    "FitResult",
     "Group",
     "Handle",
     "Histogram",
@@ -58,6 +62,7 @@ __all__ = [
     "__version__",
     "dist",
     "event",
+    "fit",
     "process",
     "read_table",
     "read_text",

@@ -1,0 +1,1 @@
+"""Experiments, comparisons, fitting and reports."""

@@ -1,0 +1,114 @@
+"""`pdes fit`."""
+
+from __future__ import annotations
+
+import json
+import logging
+from pathlib import Path
+from typing import Any, Literal
+
+import click
+
+from pdes.analysis.fitting.api import RESAMPLES, fit
+from pdes.analysis.fitting.columns import read_observations
+from pdes.analysis.fitting.result import require_picture
+from pdes.cli.closing import print_rows
+from pdes.cli.terminal import console
+
+MOST_GROUPS_SHOWN = 20
+TEST_HEADINGS = {"chi_square": "chi-square", "kolmogorov_smirnov": "K-S", "anderson_darling": "A-D"}
+
+
+@click.command("fit")
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--column", metavar="NAME", help="The column to fit, if several hold numbers.")
+@click.option("--by", metavar="NAME", help="Test whether the groups in this column are alike.")
+@click.option(
+    "--discrete/--continuous",
+    default=None,
+    help="The kind of families to try. Whole numbers get the discrete ones by default.",
+)
+@click.option("--family", "families", metavar="NAME", multiple=True, help="Try only these.")
+@click.option(
+    "--resamples",
+    type=click.IntRange(min=0),
+    default=RESAMPLES,
+    show_default=True,
+    help="Samples to draw for each fit's tests; 0 skips them.",
+)
+@click.option("--decimal", type=click.Choice([".", ","]), help="The file's decimal mark.")
+@click.option(
+    "--plot",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Save a histogram with Q-Q and P-P plots, as .png, .svg or .pdf.",
+)
+@click.option("--force", is_flag=True, help="Replace an earlier picture.")
+@click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
+def command(
+    file: Path,
+    column: str | None,
+    by: str | None,
+    decimal: Literal[".", ","] | None,
+    plot: Path | None,
+    force: bool,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Fit distributions to a column of the table in FILE, and rank them."""
+    if plot:
+        require_picture(plot, force)
+    column, values, labels = read_observations(file, column, by, decimal)
+    result = fit(values, by=labels, **options)
+    findings = result.to_dict() | {"column": column}
+    if as_json:
+        print(json.dumps(findings, indent=2))
+    else:
+        _print_data(findings, by)
+        _print_fits(findings)
+        if findings["discrete"] and options["discrete"] is None and not options["families"]:
+            console().print("\nThe values are whole. If they were rounded, use --continuous.")
+    for warning in result.warnings:
+        logging.getLogger("pdes").warning(warning)
+    if plot:
+        result.plot(plot, label=column, force=force)
+
+
+def _print_data(findings: dict[str, Any], by: str | None) -> None:
+    rounding = f", taken as rounded to {findings['step']:g}" if findings["step"] else ""
+    serial = {"lag-1 correlation": round(findings["autocorrelation"]["by_lag"][0], 3)}
+    print_rows(findings["column"] + rounding, [findings["summary"] | serial])
+    if test := findings["kruskal_wallis"]:
+        title = f"By {by}: Kruskal-Wallis H = {test['statistic']:.4g}, p = {test['p']:.3g}"
+        if len(test["groups"]) > MOST_GROUPS_SHOWN:
+            title += f"; the first {MOST_GROUPS_SHOWN} of {len(test['groups']):,} groups"
+        print_rows(title, test["groups"][:MOST_GROUPS_SHOWN])
+
+
+def _print_fits(findings: dict[str, Any]) -> None:
+    fits, title = findings["fits"], "Fits by AIC"
+    if findings["resamples"]:
+        title += f"; each test's statistic, and its p-value from {findings['resamples']} resamples"
+    if 0 < findings["tested"] < findings["summary"]["count"]:
+        title += f" of {findings['tested']:,} of the values"
+    rows = []
+    for each in fits:
+        row = {"family": each["family"], "AIC": each["aic"]}
+        row["above first"] = round(each["aic"] - fits[0]["aic"], 1)
+        for name, heading in TEST_HEADINGS.items() if findings["resamples"] else ():
+            test = each["tests"].get(name)
+            row[heading] = f"{test['statistic']:<7.3g} {test['p']:.3f}" if test else "-"
+        rows.append(row)
+    print_rows(title, rows)
+    screen = console()
+    screen.print("\nReady to paste", style="bold")
+    for each in fits:
+        # A table would fold a long one, and a folded one cannot be pasted.
+        screen.print(each["text"], soft_wrap=True)
+    by_reason: dict[str, list[str]] = {}
+    for family, reason in findings["left_out"].items():
+        by_reason.setdefault(reason, []).append(family)
+    if by_reason:
+        screen.print("\nLeft out", style="bold")
+    for reason, families in by_reason.items():
+        screen.print(f"{', '.join(families)}: {reason}")
