@@ -16,7 +16,7 @@ from pdes.cli.closing import print_rows
 from pdes.cli.terminal import console
 
 MOST_GROUPS_SHOWN = 20
-TEST_HEADINGS = {"chi_square": "chi-square", "kolmogorov_smirnov": "K-S", "anderson_darling": "A-D"}
+TEST_HEADINGS = {"chi_square": "chi2", "kolmogorov_smirnov": "K-S", "anderson_darling": "A-D"}
 
 
 @click.command("fit")
@@ -88,16 +88,17 @@ def _print_data(findings: dict[str, Any], by: str | None) -> None:
 def _print_fits(findings: dict[str, Any]) -> None:
     fits, title = findings["fits"], "Fits by AIC"
     if findings["resamples"]:
-        title += f"; each test's statistic, and its p-value from {findings['resamples']} resamples"
+        title += f", with p-values from {findings['resamples']} resamples"
     if 0 < findings["tested"] < findings["summary"]["count"]:
         title += f" of {findings['tested']:,} of the values"
     rows = []
     for each in fits:
-        row = {"family": each["family"], "AIC": each["aic"]}
-        row["above first"] = round(each["aic"] - fits[0]["aic"], 1)
+        row = {"family": each["family"], "AIC": round(each["aic"], 1)}
+        row["+AIC"] = round(each["aic"] - fits[0]["aic"], 1)
         for name, heading in TEST_HEADINGS.items() if findings["resamples"] else ():
             test = each["tests"].get(name)
-            row[heading] = f"{test['statistic']:<7.3g} {test['p']:.3f}" if test else "-"
+            row[heading] = float(f"{test['statistic']:.3g}") if test else None
+            row[f"{heading} p"] = test["p"] if test else None
         rows.append(row)
     print_rows(title, rows)
     screen = console()
