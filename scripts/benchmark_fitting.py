@@ -27,7 +27,12 @@ LEVEL_CASES = [
     *((name, name, 100, draw) for name, draw in TRUTHS.items()),
     ("uniform", "uniform", 100, lambda rng, n: rng.uniform(1, 4, n)),
     ("shifted gamma", "shifted_gamma", 100, lambda rng, n: 5 + rng.gamma(3, 1, n)),
-    ("negative binomial", "negative_binomial", 100, lambda rng, n: rng.negative_binomial(3, 0.4, n)),
+    (
+        "negative binomial",
+        "negative_binomial",
+        100,
+        lambda rng, n: rng.negative_binomial(3, 0.4, n),
+    ),
     ("gamma to 0.1", "gamma", 1000, lambda rng, n: rng.gamma(2.5, 1.5, n).round(1)),
     ("gamma to 1", "gamma", 1000, lambda rng, n: rng.gamma(2.5, 1.5, n).round()),
     ("exponential to 0.1", "exponential", 1000, lambda rng, n: rng.exponential(1, n).round(1)),
@@ -39,7 +44,17 @@ def measure_time(trials: int = 1) -> None:
     rng = np.random.default_rng(1)
     with tempfile.TemporaryDirectory() as folder:
         data, picture = Path(folder, "data.csv"), Path(folder, "fit.png")
-        command = [sys.executable, "-m", "pdes", "fit", data, "--json", "--plot", picture, "--force"]
+        command = [
+            sys.executable,
+            "-m",
+            "pdes",
+            "fit",
+            data,
+            "--json",
+            "--plot",
+            picture,
+            "--force",
+        ]
         for name, draw in [*TRUTHS.items()] * trials:
             np.savetxt(data, draw(rng, DRAWS), header="value", comments="")
             began = time.perf_counter()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import io
 import logging
 import os
 import pkgutil
@@ -41,6 +42,9 @@ def _pdes() -> None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's encoding lacks must not cost the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
     logger = logging.getLogger("pdes")
     logger.addHandler(handler := logging.StreamHandler())
     handler.setFormatter(_Notes())

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import os
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 from pdes.errors import InputError, unknown
 from pdes.modeling.model import Model
 from pdes.modeling.values import numbers_of
+from pdes.tables.text import read_text
 
 METHODS = ("block", "round-robin", "metis")
 # Cutting a link without lookahead costs as much as this many others with the same traffic.
@@ -151,16 +151,10 @@ def _whole(weights: NDArray[np.float64], mean: float | None = None) -> NDArray[n
 
 def _read(path: Path, ranks: int) -> NDArray[np.int64]:
     """Read one rank a line, in the order of the ids, as METIS writes them. `#` starts a comment."""
-    try:
-        content = path.read_bytes()
-    except FileNotFoundError:
-        raise InputError(unknown("partition method or file", str(path), METHODS)) from None
-    except OSError as error:
-        raise InputError(f"cannot read the partition {path}: {error.strerror}") from None
-    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    if not os.path.exists(path):
+        raise InputError(unknown("partition method or file", str(path), METHODS))
     owners = []
-    text = content.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
-    for number, line in enumerate(text.splitlines(), start=1):
+    for number, line in enumerate(read_text(path).split("\n"), start=1):
         entry = line.partition("#")[0].strip()
         if not entry:
             continue

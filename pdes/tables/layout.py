@@ -17,6 +17,9 @@ _ONE_COLUMN = "\0"
 _SAMPLE_ROWS = 100
 _BLOCK = 1 << 18
 _MISSING = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "?"}
+# A digit, or a spreadsheet's error such as #REF!, marks a cell that was meant as a number.
+_SPOILT_NUMBER = re.compile(r"\d|^#\S+[!?]$")
+_BARE_COLUMN = "value"
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,8 @@ def find_layout(text: str, source: str, keys: Set[str]) -> Layout:
     rows = samples[separator]
     if not rows:
         raise InputError(f"{source} holds no table; expected a header and rows")
+    if separator == _ONE_COLUMN and not keys and marks_of(rows[0].cells[0]):
+        rows = [Row(0, 0, [_BARE_COLUMN]), *rows]
     index = _find_header(rows, keys)
     header = rows[index]
     if not _matches(header, keys) and header.has_values:
@@ -98,7 +103,8 @@ def _rows(text: str, separator: str, skips_first: bool) -> Iterator[Row]:
     try:
         for cells in reader:
             row = Row(line, reader.line_num, [cell.strip() for cell in cells])
-            if row.filled and not (skips_first and line == 1):
+            is_blank = not "".join(row.cells).strip(_SEPARATORS + " ")
+            if not is_blank and not (skips_first and line == 1):
                 yield row
             line = reader.line_num + 1
     except csv.Error:
@@ -126,7 +132,7 @@ def _choose_separator(samples: dict[str, list[Row]], keys: Set[str]) -> str:
 def _is_one_column(rows: list[Row]) -> bool:
     """Tell whether the commas are inside numbers, below a header that has none."""
     first = next((index for index, row in enumerate(rows) if row.has_values), 0)
-    if first == 0 or "," in rows[first - 1].cells[0]:
+    if first == 0 or "," in rows[_header_above(rows, first)].cells[0]:
         return False
     return 2 * sum(row.has_values for row in rows[first:]) > len(rows) - first
 
@@ -136,8 +142,29 @@ def _find_header(rows: list[Row], keys: Set[str]) -> int:
     if any(named):
         return named.index(max(named))
     for index, row in enumerate(rows):
+        if _is_title(row, rows[index + 1 : index + 3]):
+            continue
         if row.has_values:
-            return max(index - 1, 0)
+            return _header_above(rows, index)
         if row.filled > 1 and not row.cells[0].startswith("#"):
             return index
     return 0
+
+
+def _is_title(row: Row, below: list[Row]) -> bool:
+    """Tell a title that holds a separator, by the wider header and row below it."""
+    is_narrow = len(below) == 2 and all(other.filled > len(row.cells) for other in below)
+    return is_narrow and not below[0].has_values
+
+
+def _header_above(rows: list[Row], first_value: int) -> int:
+    """Step back over spoilt numbers. Taken for the header, one would be lost without a word."""
+    index = max(first_value - 1, 0)
+    while (
+        index
+        and rows[index].filled == 1
+        and _SPOILT_NUMBER.search(rows[index].cells[0])
+        and rows[index - 1].last_line + 1 == rows[index].line
+    ):
+        index -= 1
+    return index

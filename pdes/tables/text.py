@@ -32,12 +32,13 @@ def read_text(path: str | os.PathLike[str]) -> str:
         text = _decode(content)
     except UnicodeDecodeError as error:
         before = error.object[: error.start].decode(error.encoding, errors="replace")
-        line = _unify_lines(before).count("\n") + 1
         raise InputError(
-            f"{path}:{line}: the text is damaged or in an unknown encoding; save it as UTF-8"
+            f"{path}:{_line_after(before)}: the text is damaged or in an unknown encoding; "
+            "save it as UTF-8"
         ) from None
     if "\0" in text:
-        raise InputError(f"{path} holds binary data, not text; save it as UTF-8")
+        line = _line_after(text.partition("\0")[0])
+        raise InputError(f"{path}:{line}: this is binary data (a NUL), not text; save it as UTF-8")
     return _unify_lines(text).lstrip("\ufeff").removesuffix("\x1a")
 
 
@@ -46,13 +47,23 @@ def _decode(content: bytes) -> str:
         if content.startswith(mark):
             return content.decode(encoding)
     start = content[:4096]
-    if b"\0" in start:
+    # In UTF-16, every digit, separator and line ending has a zero byte.
+    if start.count(0) > len(start) / 16:
         is_big_endian = start[0::2].count(0) > start[1::2].count(0)
         return content.decode("utf-16-be" if is_big_endian else "utf-16-le")
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
+        # Windows-1252 seldom looks like UTF-8 by chance, and would garble all that is UTF-8.
+        lenient = content.decode("utf-8", errors="replace")
+        accents = len(lenient) - len(lenient.encode("ascii", errors="ignore"))
+        if accents >= 2 * lenient.count("\ufffd"):
+            raise
         return content.decode("cp1252")
+
+
+def _line_after(text: str) -> int:
+    return _unify_lines(text).count("\n") + 1
 
 
 def _unify_lines(text: str) -> str:

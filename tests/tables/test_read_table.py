@@ -57,6 +57,8 @@ def test_one_column_keeps_its_decimal_commas(read, content):
         ("", "holds no table"),
         (b"PK\x03\x04", "save it as CSV"),
         (b"\xef\xbb\xbfx\n1\n\xff", "csv:3: the text is damaged"),
+        ("x\né\n".encode() + b"\xe9\n", "csv:3: the text is damaged"),
+        (b"name,x\nweld,1\npaint,2\0\n", "csv:3: this is binary data"),
         ("1\n2\n", "csv:1: expected the columns' names"),
         ("a,1\nname,x\nb,2\n", "csv:1: this row is above the header"),
         ("name,y\na,1\n", "csv:1: the column 'x' is missing"),
@@ -74,6 +76,29 @@ def test_one_column_keeps_its_decimal_commas(read, content):
 def test_bad_files_are_refused_with_line_and_cause(read, content, message):
     with pytest.raises(pdes.InputError, match=message):
         read(content, required=["x"]).numbers("x")
+
+
+@pytest.mark.parametrize("cell", ["about 1.5", "#REF!", "n/a", "1.5.2", "1,5 min"])
+def test_a_spoilt_first_number_is_not_taken_for_the_header(read, cell):
+    with pytest.raises(pdes.InputError, match="csv:2: 'x' must be a number"):
+        read(f"x\n{cell}\n2,5\n3,5\n4\n").numbers("x")
+
+
+@pytest.mark.parametrize("title", ["Times, by station", "Plant,2024", "# by hand, in May"])
+def test_a_title_may_hold_the_separator(read, title):
+    sheet = read(f"{title}\nname,x,y\na,1,2\nb,3,4\n")
+    assert sheet.numbers("x").tolist() == [1, 3]
+
+
+def test_a_bare_list_of_numbers_keeps_its_first(read):
+    sheet = read("\n1.5\n2\n3\n")
+    assert sheet.numbers("value").tolist() == [1.5, 2, 3]
+    assert sheet.where(0).endswith("csv:2")
+
+
+def test_bare_pairs_are_not_guessed_to_be_decimal_commas(read):
+    with pytest.raises(pdes.InputError, match="csv:1: expected the columns' names"):
+        read("1,5\n2,25\n3,5\n")
 
 
 @pytest.mark.parametrize(("decimal", "value"), [(".", 1.234), (",", 1234)])

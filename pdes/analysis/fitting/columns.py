@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import logging
+import math
+import re
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pdes.analysis.fitting.api import LARGEST
+from pdes.analysis.fitting.api import FEWEST_VALUES, LARGEST
 from pdes.analysis.fitting.sample import Values
 from pdes.errors import InputError
 from pdes.tables.layout import key_of
@@ -17,6 +20,8 @@ from pdes.tables.reader import read_table
 from pdes.tables.sheet import Sheet
 
 _log = logging.getLogger("pdes")
+_TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|average|mean):?", re.IGNORECASE)
+_FOOT_ROWS = 3
 
 
 class Observations(NamedTuple):
@@ -31,6 +36,8 @@ def read_observations(
     sheet = read_table(path, required=filter(None, (column, by)), decimal=decimal)
     if not len(sheet):
         raise InputError(f"{path} has a header but no rows")
+    if sheet.title and not column:
+        _log.info(f"{path}: taking {sheet.title!r} as a title above the header")
     column = column or _only_numeric_column(sheet, path, by)
     if by and key_of(by) == key_of(column):
         raise InputError(f"--by must name another column than the one to fit, not {by!r}")
@@ -41,6 +48,7 @@ def read_observations(
         others = f", with {empty.size - 1:,} more like it" if empty.size > 1 else ""
         _log.warning(f"{sheet.where(empty[0])}: {column!r} is empty; the row is left out{others}")
     rows = np.flatnonzero(~np.isnan(values))
+    _check_for_totals(sheet, values[rows], rows)
     if not by:
         return Observations(column, values[rows], None)
     cells = sheet.text(by)
@@ -48,6 +56,21 @@ def read_observations(
     if "" in labels:
         raise InputError(f"{sheet.where(rows[labels.index('')])}: {by!r} is empty; name a group")
     return Observations(column, values[rows], labels)
+
+
+def _check_for_totals(sheet: Sheet, values: Values, rows: NDArray[np.intp]) -> None:
+    """A spreadsheet's total at the foot of a column would pass for a huge observation."""
+    for cells in map(sheet.text, sheet.columns):
+        for row in rows[-_FOOT_ROWS:]:
+            # A word that recurs is a category, as in good, average and poor.
+            if _TOTAL.fullmatch(cells[row]) and cells.count(cells[row]) == 1:
+                raise InputError(
+                    f"{sheet.where(row)}: the row {cells[row]!r} is no observation; remove it"
+                )
+    if np.count_nonzero(values) > FEWEST_VALUES and math.isclose(
+        values[-1], values[:-1].sum(), rel_tol=1e-4
+    ):
+        _log.warning(f"{sheet.where(rows[-1])}: this is the sum of the others; remove any total")
 
 
 def _only_numeric_column(sheet: Sheet, path: Path, by: str | None) -> str:
