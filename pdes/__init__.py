@@ -7,7 +7,7 @@ from pdes import dist
 from pdes._version import VERSION as __version__
 from pdes.analysis.fitting.api import fit
 from pdes.analysis.fitting.result import Fit, FitResult
-from pdes.dist.distribution import Distribution
+from pdes.dist.distribution import Distribution, Multivariate
 from pdes.dist.stream import Stream
 from pdes.errors import CompileError, Error, InputError, RunError
 from pdes.modeling.containers import PriorityQueue, Queue
@@ -44,6 +44,7 @@ __all__ = [
     "Interrupt",
     "Level",
     "Model",
+    "Multivariate",
     "PriorityQueue",
     "Process",
     "PythonLP",
