@@ -16,7 +16,7 @@ import pdes
 from .columns import Names
 from .keys import CLASS_KEYS, KEYS, LIST_KEYS, is_number, unknown
 from .network import Network, require_size
-from .route_table import read_routes, read_sheet, require_at_most
+from .route_table import NOTES, read_routes, read_sheet, require_at_most
 from .routes import route_list
 
 MOST_TOML_BYTES = 64 << 20
@@ -119,7 +119,7 @@ class _Reader:
         sheet = self._sheet = read_sheet(self._table_path("stations"), ["name"], list(headings)[1:])
         self._count += len(sheet)
         require_size(max(1, self._count))
-        for column in sheet.columns:
+        for column in (name for name in sheet.columns if name not in NOTES):
             values = _values_in(sheet, column, headings[column][0])
             self._columns.setdefault(headings[column], [None] * self._inline).extend(values)
 

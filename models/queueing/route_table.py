@@ -17,6 +17,7 @@ from .keys import unknown
 from .routes import ROUNDING, SAME_CLASS, RouteList
 
 MOST_TABLE_BYTES = 4 << 30
+NOTES = ("note", "notes", "comment", "comments", "remarks", "description")
 
 
 def require_at_most(path: Path, size: int) -> None:
@@ -26,7 +27,7 @@ def require_at_most(path: Path, size: int) -> None:
 
 def read_sheet(path: Path, required: list[str], optional: list[str]) -> pdes.Sheet:
     require_at_most(path, MOST_TABLE_BYTES)
-    return pdes.read_table(path, required=required, optional=optional, strict=True)
+    return pdes.read_table(path, required=required, optional=[*optional, *NOTES], strict=True)
 
 
 def read_routes(

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterator, Set
 from dataclasses import dataclass
 from io import StringIO
@@ -51,7 +52,7 @@ class Layout:
 
 def key_of(name: str) -> str:
     """Reduce a column's name to what matters in matching it."""
-    return re.sub(r"[\s_-]+", "", name).casefold()
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFC", name)).casefold()
 
 
 def lines_of(text: str) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import unicodedata
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Literal
@@ -35,7 +36,8 @@ def read_table(
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}")
     source, required = os.fspath(path), list(required)
     expected = {key_of(name): name for name in [*required, *optional]}
-    text = read_text(path)
+    # An accent may be saved as a character of its own. Cells that look alike must be equal.
+    text = unicodedata.normalize("NFC", read_text(path))
     layout = find_layout(text, source, expected.keys())
     names = [expected.get(key_of(cell), cell) for cell in layout.header.cells]
     place = f"{source}:{layout.header.line}"

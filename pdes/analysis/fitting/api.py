@@ -49,10 +49,12 @@ def fit(
 def _checked(data: ArrayLike) -> Values:
     wanted = "the data must be one list or array of numbers; pdes.read_table reads them from a file"
     try:
-        given = np.asarray(np.ma.filled(data, np.nan) if np.ma.is_masked(data) else data)
+        given = np.asarray(data)
         if given.ndim != 1 or given.dtype.kind not in "biufO":
             raise InputError(wanted)
         values = given.astype(np.float64)
+        if isinstance(data, np.ma.MaskedArray):
+            values[np.ma.getmaskarray(data)] = np.nan
     except (TypeError, ValueError, OverflowError):
         raise InputError(wanted) from None
     if (wrong := np.flatnonzero(~(np.abs(values) < LARGEST))).size:

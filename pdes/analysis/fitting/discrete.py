@@ -13,6 +13,8 @@ from pdes.analysis.fitting.sample import Values
 
 # Where the likelihood grows for ever with n or r, the family is within 0.1% of a Poisson one here.
 _MOST_MEANS = 1000
+# Beyond this, rounding errors in the factorials swamp differences in likelihood.
+LARGEST_COUNT = 1e9
 
 
 def bernoulli(x: Values) -> Estimate:
@@ -91,5 +93,5 @@ def _search_margin(given: Callable[[float], Estimate], most: float) -> Estimate:
         margin = math.expm1(log_margin)
         return Estimate((margin,), given(margin).log_likelihood)
 
-    (margin,) = search_line(relaxed, 0, math.log1p(most)).parameters
+    (margin,) = search_line(relaxed, 0, math.log1p(min(most, LARGEST_COUNT))).parameters
     return best_of(given(math.floor(margin)), given(math.ceil(margin)))

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.analysis.fitting import description, goodness
+from pdes.analysis.fitting.discrete import LARGEST_COUNT
 from pdes.analysis.fitting.families import FAMILIES, POSITIVE, Family, Law
 from pdes.analysis.fitting.result import Fit, FitResult
 from pdes.analysis.fitting.sample import Recording, Values
@@ -21,7 +22,6 @@ WARNING_LEVEL = 0.01
 FEW_VALUES = 30
 COARSE_SHARE = 0.2
 NOTABLE_SHARE = 1e-6
-LARGEST_COUNT = 1e9
 
 
 def analyse(
