@@ -71,7 +71,7 @@ def measure_recovery(trials: int = 200) -> None:
 
 
 def measure_level(trials: int = 500) -> None:
-    """With 19 resamples the least p-value is 0.05, and a true family should get it 5% of the time."""
+    """With 19 resamples the least p-value is 0.05. A true family should get it 5% of the time."""
     rng = np.random.default_rng(3)
     print(f"{'rejected at 5%':<20}     n   chi2    K-S    A-D")
     for label, family, count, draw in LEVEL_CASES:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
@@ -97,6 +98,9 @@ class _Reader:
     def _add_station(self, number: int, station: dict[str, Any]) -> None:
         start = self._starts[number] if number < len(self._starts) else 0
         self._require_known(station, (*STATION_KEYS, "by_class"), start)
+        if isinstance(station.get("name"), str):
+            # Random streams follow the name, so it takes the form that it would have in a table.
+            station["name"] = unicodedata.normalize("NFC", station["name"])
         by_class = station.pop("by_class", {})
         if not isinstance(by_class, dict) or not all(
             isinstance(t, dict) for t in by_class.values()

@@ -85,10 +85,11 @@ def test_every_printed_fit_parses_and_has_the_fitted_moments(name):
             assert fit.distribution.variance == pytest.approx(law.var(), rel=0.01), fit.text
 
 
-def test_the_text_keeps_enough_digits_for_a_narrow_distribution():
+@pytest.mark.parametrize("family", ["normal", "triangular", "uniform"])
+def test_the_text_keeps_enough_digits_for_a_narrow_distribution(family):
     x = np.random.default_rng(1).normal(1_234_567.8, 0.5, 200)
-    fit = pdes.fit(x, families=["normal"], resamples=0).best
-    assert fit.distribution.mean == pytest.approx(x.mean(), abs=1e-4, rel=0)
+    fit = pdes.fit(x, families=[family], resamples=0).best
+    assert fit.distribution.mean == pytest.approx(fit.mean, abs=1e-4, rel=0)
 
 
 def test_a_search_over_both_ends_is_as_good_as_scipys():

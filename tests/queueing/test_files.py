@@ -119,7 +119,7 @@ def test_an_accented_name_matches_in_either_unicode_form(tmp_path):
     assert built.solve().table["busy.mean"][1] == pytest.approx(1.89423, abs=1e-5)
 
 
-def test_notes_and_the_unicode_form_of_a_table_leave_the_run_alone(tmp_path):
+def test_notes_and_the_unicode_form_of_names_leave_the_run_alone(tmp_path):
     def run(name, stations, routes):
         stations, routes = stations.replace("repair", name), routes.replace("repair", name)
         return digest(read(tmp_path, TABLES, stations=stations, routes=routes))
@@ -127,3 +127,6 @@ def test_notes_and_the_unicode_form_of_a_table_leave_the_run_alone(tmp_path):
     stations = STATIONS.replace("transit", "transit,Remarks").replace(",0.5\n", ",0.5,new\n")
     routes = ROUTES.replace("probability", "probability,Note").replace("0.6", "0.6,a guess")
     assert run("re\u0301pair", stations, routes) == run("r\xe9pair", STATIONS, ROUTES)
+    inline = (SAMPLES / "workshop.toml").read_text().replace("repair =", '"repair" =')
+    inline = inline.replace("repair", "re\u0301pair")
+    assert digest(read(tmp_path, inline)) == run("r\xe9pair", STATIONS, ROUTES)

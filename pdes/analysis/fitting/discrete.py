@@ -42,7 +42,7 @@ def poisson(x: Values) -> Estimate:
 
 
 def _poisson(values: Values, shares: Values) -> Estimate:
-    mean = shares @ values
+    mean = float(shares @ values)
     return Estimate((mean,), mean * (np.log(mean) - 1) - shares @ special.gammaln(values + 1))
 
 

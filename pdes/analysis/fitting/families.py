@@ -109,6 +109,11 @@ def _lognormal(mu: float, sigma: float, by: float = 0) -> tuple[float, ...]:
     return sigma, by, math.exp(mu)
 
 
+def _triangular(low: float, mode: float, high: float) -> tuple[float, ...]:
+    # The ends coincide when `Law.text` tries too few digits.
+    return np.divide(mode - low, high - low), low, high - low
+
+
 def _bounded(first: float, second: float, low: float, high: float) -> tuple[float, ...]:
     return first, second, low, high - low
 
@@ -169,7 +174,7 @@ _ALL = (
         ("low", "mode", "high"),
         continuous.triangular,
         stats.triang,
-        lambda low, mode, high: ((mode - low) / (high - low), low, high - low),
+        _triangular,
     ),
     Family(
         "pearson6",

@@ -146,8 +146,9 @@ def _doubts_of_data(values: Values, findings: dict[str, Any]) -> Iterator[str]:
     if findings["step"]:
         distinct, counts = np.unique(values, return_counts=True)
         if counts.max() > max(COARSE_SHARE * len(values), goodness.LEAST_EXPECTED):
+            share, commonest = counts.max() / len(values), distinct[counts.argmax()]
             yield (
-                f"{counts.max() / len(values):.0%} of the values are {distinct[counts.argmax()]:g}; "
+                f"{share:.0%} of the values are {commonest:g}; "
                 "continuous fits and their tests are rough for such data"
             )
 

@@ -37,7 +37,8 @@ class Fit:
     @property
     def distribution(self) -> Distribution:
         """The distribution that `text` spells."""
-        return dist.parse(self.text)
+        distribution: Distribution = dist.parse(self.text)
+        return distribution
 
 
 class FitResult:
