@@ -21,7 +21,7 @@ def outcomes(x, family, **options):
     ],
 )
 def test_p_values_of_the_true_family_are_uniform(family, draw):
-    """Without allowance for the fitted parameters, gamma's mean p-value is about 0.8."""
+    """Resamples that were not fitted afresh would push the p-values towards 1."""
     rng = np.random.default_rng(5)
     trials = [outcomes(draw(rng), family, resamples=9).values() for _ in range(TRIALS)]
     for p_values in np.transpose([[test["p"] for test in tests] for tests in trials]):
