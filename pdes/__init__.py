@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 from pdes import dist
 from pdes._version import VERSION as __version__
+from pdes.analysis.fitting.api import fit
+from pdes.analysis.fitting.result import Fit, FitResult
 from pdes.dist.distribution import Distribution, Multivariate
 from pdes.dist.stream import Stream
 from pdes.errors import CompileError, Error, InputError, RunError
@@ -59,6 +61,8 @@ __all__ = [
     "Error",
     "Experiment",
     "Figures",
+    "Fit",
+    "FitResult",
     "Group",
     "Handle",
     "Histogram",
@@ -87,6 +91,7 @@ __all__ = [
     "dist",
     "event",
     "experiment",
+    "fit",
     "process",
     "read_table",
     "read_text",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
@@ -16,7 +17,7 @@ import pdes
 from .columns import Names
 from .keys import CLASS_KEYS, KEYS, LIST_KEYS, is_number, unknown
 from .network import Network, require_size
-from .route_table import read_routes, read_sheet, require_at_most
+from .route_table import NOTES, read_routes, read_sheet, require_at_most
 from .routes import route_list
 
 MOST_TOML_BYTES = 64 << 20
@@ -97,6 +98,9 @@ class _Reader:
     def _add_station(self, number: int, station: dict[str, Any]) -> None:
         start = self._starts[number] if number < len(self._starts) else 0
         self._require_known(station, (*STATION_KEYS, "by_class"), start)
+        if isinstance(station.get("name"), str):
+            # Random streams follow the name, so it takes the form that it would have in a table.
+            station["name"] = unicodedata.normalize("NFC", station["name"])
         by_class = station.pop("by_class", {})
         if not isinstance(by_class, dict) or not all(
             isinstance(t, dict) for t in by_class.values()
@@ -119,7 +123,7 @@ class _Reader:
         sheet = self._sheet = read_sheet(self._table_path("stations"), ["name"], list(headings)[1:])
         self._count += len(sheet)
         require_size(max(1, self._count))
-        for column in sheet.columns:
+        for column in (name for name in sheet.columns if name not in NOTES):
             values = _values_in(sheet, column, headings[column][0])
             self._columns.setdefault(headings[column], [None] * self._inline).extend(values)
 
