@@ -47,11 +47,10 @@ KEY_FIELDS = ("time", "depth", "priority", "send_time", "sender", "index")
 
 _STATUS = struct.Struct("dqqqqqqq")
 _PARCEL = struct.Struct("qqqdq")
+_PARCEL_SIZE = _PARCEL.size
 _NOTE = dtype_of(Note)
-# Unlike ctypes.string_at, this takes sizes of 2 GiB and more.
-_bytes_at = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t)(
-    ("PyBytes_FromStringAndSize", ctypes.pythonapi)
-)
+# Every byte from address 1 on, since a slice costs far less than a call through ctypes.
+_MEMORY = memoryview((ctypes.c_char * 2**62).from_address(1)).cast("B")
 
 
 class Status(NamedTuple):
@@ -143,16 +142,18 @@ class Engine:
         """Return the time of the event that ran last."""
         return self._now.value
 
-    def take_batches(self) -> dict[int, tuple[bytes, Point]]:
-        """Return the events and anti-messages for each rank, and the point of the earliest."""
-        count, self._untaken = self._untaken, 0
-        if not count:
-            return {}
-        parcels = _bytes_at(self._parcels_data.value, count * _PARCEL.size)
-        return {
-            rank: (_bytes_at(data, size), (time, depth))
-            for rank, data, size, time, depth in _PARCEL.iter_unpack(parcels)
-        }
+    def take_batches(self) -> dict[int, tuple[memoryview, Point]]:
+        """Return the events and anti-messages for each rank, and the point of the earliest.
+
+        The views hold only until the engine is next called.
+        """
+        batches = {}
+        while self._untaken:
+            self._untaken -= 1
+            place = self._parcels_data.value - 1 + self._untaken * _PARCEL_SIZE
+            rank, data, size, time, depth = _PARCEL.unpack_from(_MEMORY, place)
+            batches[rank] = _MEMORY[data - 1 : data - 1 + size], (time, depth)
+        return batches
 
     def take_notes(self) -> tuple[NDArray[Any], NDArray[np.int64]]:
         """Return the notes left since the last call, and the words that they point into."""

@@ -99,19 +99,20 @@ class Conservative(ParallelKernel):
     def work(self) -> bool:
         if not self._has_news:
             return False
-        safe = min(self.channel_clocks.values(), default=END_OF_TIME)
+        safe = min(self.channel_clocks.values()) if self.channel_clocks else END_OF_TIME
         if self._undisturbed > safe:
             done = self._run(self._undisturbed, self._echo)
         else:
             done = self._run(self._halfway_if_far(safe), math.inf)
         if done:
             self._last_batch, self._busy_steps = done, self._busy_steps + 1
-            self._fruitless = max(0, self._fruitless - 1)
+            self._fruitless -= self._fruitless > 0
         elif not self._rounds_without_nulls:
             self._fruitless += 1
         self.is_creeping = self._fruitless >= CREEPING
-        self._send(safe)
-        self._has_news = done > 0 and self.next_event() < max(safe, self._undisturbed)
+        next_event = self.next_event()
+        self._send(next_event if next_event < safe else safe)
+        self._has_news = done > 0 and (next_event < safe or next_event < self._undisturbed)
         return done > 0
 
     def wants_round(self) -> bool:
@@ -146,9 +147,9 @@ class Conservative(ParallelKernel):
 
     def _halfway_if_far(self, safe: Point) -> Point:
         """Stop to renew the promises, or neighbours would take turns at running two lookaheads."""
-        if self._last_batch < WORTH_SPLITTING:
+        if self._last_batch < WORTH_SPLITTING or not self.promises:
             return safe
-        now, promised = self.engine.status.next_time, min(self.promises.values(), default=safe)
+        now, promised = self.engine.status.next_time, min(self.promises.values())
         is_far = math.inf > safe[0] - now > FAR * (promised[0] - now) > 0
         return min(safe, (now + (safe[0] - now) / 2, 1)) if is_far else safe
 
@@ -182,13 +183,12 @@ class Conservative(ParallelKernel):
         # Any event from the global bound on may yet stop the run.
         return advance(self.bound, self.channels.stop_notice)
 
-    def _send(self, safe: Point) -> None:
+    def _send(self, earliest_work: Point) -> None:
         """Send the last batch's events, and a null message where only a promise is new."""
         batches = self.engine.take_batches()
         sends_nulls = not self._rounds_without_nulls and self._fruitless < MOST_FRUITLESS_PROMISES
         if not batches and not sends_nulls:
             return
-        earliest_work = min(self.next_event(), safe)
         for rank, lookahead in self.channels.outputs.items():
             promise = advance(earliest_work, lookahead)
             if gateways := self.channels.gateways.get(rank):
@@ -197,7 +197,8 @@ class Conservative(ParallelKernel):
             if rank in batches:
                 events, earliest = batches[rank]
                 self.gvt.send(rank, events, earliest, promise)
-                self._undisturbed = min(self._undisturbed, advance(earliest, self._echo))
+                if earliest < self._undisturbed:
+                    self._undisturbed = min(self._undisturbed, advance(earliest, self._echo))
                 self._ahead.append((self.engine.now(), len(events)))
                 self._lead += len(events)
             elif sends_nulls and self.promises[rank] < min(promise, self.end):

@@ -36,8 +36,11 @@ class GlobalBound:
         self._before_cut = self._since_cut = self._this_epoch = self._next_epoch = 0
         self._earliest_since_cut = self.earliest_since_report = END_OF_TIME
 
-    def send(self, rank: int, events: bytes, earliest: Point, promise: Point = BEGINNING) -> None:
-        self._transport.send(rank, events + TRAILER.pack(self._epoch, *promise, *earliest))
+    def send(
+        self, rank: int, events: memoryview | bytes, earliest: Point, promise: Point = BEGINNING
+    ) -> None:
+        trailer = TRAILER.pack(self._epoch, promise[0], promise[1], earliest[0], earliest[1])
+        self._transport.send(rank, b"".join((events, trailer)))
         self.messages += 1
         self._this_epoch += 1
         if earliest < self.earliest_since_report:
