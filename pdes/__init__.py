@@ -45,6 +45,9 @@ else:
             raise AttributeError(f"module 'pdes' has no attribute {name!r}")
         return getattr(importlib.import_module(_LAZY[name]), name)
 
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_LAZY})
+
 
 __all__ = [
     "LP",

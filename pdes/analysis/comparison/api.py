@@ -112,7 +112,10 @@ def compare(
         comparison._save(Path(out))
         with sparing_results(Path(out)):
             first = build_from(model, {**(parameters or {}), **scenarios[0].given})
-            pictures = sketch(first, rank_counts[-1], ("conservative", "timewarp"), settings)
+            # What ran out of time may never end, and here nothing would stop it.
+            late = {configuration.kernel for configuration in timings[0].timed_out}
+            kernels = [kernel for kernel in ("conservative", "timewarp") if kernel not in late]
+            pictures = sketch(first, rank_counts[-1], kernels, settings)
             add_page(Path(out), summary, pictures | {"progress": progress_of(timings)})
     return comparison
 

@@ -66,6 +66,9 @@ def _opening(summary: dict[str, Any]) -> Page:
         page.table(["scenario", "verdict"], [[s["label"], s["verdict"]["text"]] for s in scenarios])
     else:
         _add_verdict(page, scenarios[0])
+    if all(scenario["results"][0]["timed_out"] for scenario in scenarios):
+        page.paragraph("The sequential kernel timed out, so there are no speed-ups.")
+        return page
     swept = [
         name for name in scenarios[0]["swept"] if len(_series(scenarios, name)) < len(scenarios)
     ]

@@ -68,7 +68,9 @@ def _add_graph(page: Page, graph: dict[str, Any], note: str) -> None:
             style = {"color": "black", "linestyle": "--"} if is_cut else {"color": "#999999"}
             arrow = {"arrowstyle": "-|>", "shrinkA": 10, "shrinkB": 10, "linewidth": 0.8}
             bend = {"connectionstyle": "arc3,rad=0.12"}
-            axes.annotate("", points[target], points[source], arrowprops=arrow | bend | style)
+            axes.annotate(
+                "", points[target], points[source], arrowprops=arrow | bend | style, zorder=0
+            )
         for rank in sorted(set(ranks)):
             colour = COLOURS[rank % len(COLOURS)]
             axes.scatter(

@@ -51,9 +51,10 @@ def spreads(tables: dict[str, dict[str, NDArray[Any]]]) -> list[dict[str, Any]]:
 def add_spreads(page: Page, entries: list[dict[str, Any]]) -> None:
     if not entries:
         return
+    page.heading("How the LPs differ")
     bars = max(len(entry.get("names", ())) for entry in entries)
     height = max(PANEL_INCHES, 1 + 0.19 * bars) * charts.panel_rows(len(entries))
-    with page.figure("How the LPs differ. The CSV files have every LP.", height) as figure:
+    with page.figure("The statistics of single LPs, which the CSV files list.", height) as figure:
         for axes, entry in zip(charts.panels(figure, len(entries)), entries, strict=True):
             charts.few_ticks(axes)
             if "names" in entry:
@@ -73,6 +74,7 @@ def add_samples(page: Page, samples: dict[str, Any], warmup: float) -> None:
     names = [name for name, series in samples["stats"].items() if {"mean", "rate"} & set(series)]
     if not names:
         return
+    page.heading("Over time")
     step = math.ceil(len(samples["time"]) / MOST_POINTS)
     kept = np.arange(len(samples["time"]))[::-step][::-1]
     caption = "The statistics over simulated time, pooled over the LPs of each class."

@@ -11,6 +11,7 @@ import io
 import math
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from pdes.runtime.rank import Plan, Rank
 from pdes.transport.simulated import Network
 from pdes.transport.solo import SoloTransport
 
-MOST_GRAPH_LPS = 64
+MOST_GRAPH_LPS = 40
 MOST_DIAGRAM_LPS = 16
 # The stretch has so many events, and follows the first few hundred, which are seldom typical.
 SHOWN_EVENTS, SKIPPED_EVENTS = 70, 300
@@ -93,9 +94,10 @@ def _diagram(
     numbers, dense = np.unique(owners, return_inverse=True)
     size = len(numbers)
     # Small batches and a narrow window keep the marks few enough to be read.
-    settings |= {"until": math.nextafter(end, math.inf), "warmup": 0, "trace": os.devnull}
-    settings |= {"partition": dense, "batch": 2, "window": (end - start) / 4}
-    plan = Plan.of(model, checked_options(model, size, **settings), size)
+    settings |= {"partition": dense, "batch": 2, "window": (end - start) / 4, "trace": os.devnull}
+    # Handlers can read their statistics, so the warm-up stays, even if it lies beyond this end.
+    options = replace(checked_options(model, size, **settings), until=math.nextafter(end, math.inf))
+    plan = Plan.of(model, options, size)
     network, recorder = Network(size, seed=0, delay=2, stall_chance=0), Recorder()
     with contextlib.ExitStack() as cleanup:
         ranks = [
