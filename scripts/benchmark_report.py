@@ -9,10 +9,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from pdes_models import roundabout
-
 import pdes
 from pdes.analysis.report.run import report_run
+from pdes_models import roundabout
 
 LPS = 1_000_000
 MOST_BYTES, MOST_SECONDS = 10_000_000, 10.0

@@ -72,17 +72,16 @@ def _add_graph(page: Page, graph: dict[str, Any], note: str) -> None:
                 "", points[target], points[source], arrowprops=arrow | bend | style, zorder=0
             )
         for rank in sorted(set(ranks)):
-            colour = COLOURS[rank % len(COLOURS)]
-            axes.scatter(
-                *points[np.equal(ranks, rank)].T, s=290, color=colour, label=f"rank {rank}"
-            )
+            colour, own = COLOURS[rank % len(COLOURS)], points[np.equal(ranks, rank)]
+            axes.scatter(own[:, 0], own[:, 1], s=290, color=colour, label=f"rank {rank}")
         for lp, (x, y) in enumerate(points):
             axes.text(x, y, str(lp), color="white", ha="center", va="center_baseline", size=8)
             if is_named:
-                side = 1 if x > -1e-9 else -1
-                place = {"ha": "left" if side > 0 else "right", "va": "center"}
-                offset = {"xytext": (14 * side, 12 * y), "textcoords": "offset points"}
-                axes.annotate(shortened(names[lp], 24), (x, y), **place, **offset)
+                side, shift = ("left", 14) if x > -1e-9 else ("right", -14)
+                name, offset = shortened(names[lp], 24), (shift, 12 * y)
+                axes.annotate(
+                    name, (x, y), offset, textcoords="offset points", ha=side, va="center"
+                )
         if len(set(ranks)) <= len(COLOURS):
             figure.legend(loc="outside lower center", ncols=len(COLOURS), markerscale=0.55)
 

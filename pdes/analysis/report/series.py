@@ -27,7 +27,7 @@ def spreads(tables: dict[str, dict[str, NDArray[Any]]]) -> list[dict[str, Any]]:
         for column in table
         if column.endswith((".mean", ".rate")) and len(table["id"]) > 1
     ]
-    found = []
+    found: list[dict[str, Any]] = []
     for name, table, column in columns:
         is_defined = np.isfinite(table[column])
         values = table[column][is_defined]

@@ -19,7 +19,7 @@ Scenario = dict[str, Any]
 MOST_TICKS = 7
 SLOW = 0.2
 _PARALLEL = list(VARIANTS.values())[1:]
-_STYLES = {
+_STYLES: dict[str, dict[str, Any]] = {
     name: {"color": colour, "marker": marker}
     for name, colour, marker in zip(_PARALLEL, COLOURS, "os^", strict=False)
 }
@@ -74,8 +74,10 @@ def _draw(axes: Axes, places: list[float], points: list[tuple[Scenario, int]]) -
         )
         drawn += speedup[np.isfinite(speedup)].tolist()
         if late := [place for place, row in zip(places, rows, strict=True) if row["timed_out"]]:
-            floor = {"transform": axes.get_xaxis_transform(), "color": style["color"]}
-            axes.plot(late, [0.03] * len(late), "x", label="timed out", **floor)
+            floor = axes.get_xaxis_transform()
+            axes.plot(
+                late, [0.03] * len(late), "x", label="timed out", c=style["color"], transform=floor
+            )
     # Kernels that are all far slower than sequential would lie flat on a linear axis.
     if statistics.median(drawn) < SLOW:
         axes.set_yscale("log")
