@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 
 from pdes import dist
 from pdes._version import VERSION as __version__
-from pdes.dist.distribution import Distribution
+from pdes.analysis.fitting.api import fit
+from pdes.analysis.fitting.result import Fit, FitResult
+from pdes.dist.distribution import Distribution, Multivariate
 from pdes.dist.stream import Stream
 from pdes.errors import CompileError, Error, InputError, RunError
 from pdes.modeling.containers import PriorityQueue, Queue
@@ -31,11 +33,15 @@ from pdes.tables.text import read_text
 if TYPE_CHECKING:
     from pdes.analysis.comparison.api import compare
     from pdes.analysis.comparison.result import Comparison
+    from pdes.analysis.experiments.api import experiment
+    from pdes.analysis.experiments.result import Experiment
 else:
     # These load when first used, which keeps the start of a plain run short.
     _LAZY = {
         "compare": "pdes.analysis.comparison.api",
         "Comparison": "pdes.analysis.comparison.result",
+        "experiment": "pdes.analysis.experiments.api",
+        "Experiment": "pdes.analysis.experiments.result",
     }
 
     def __getattr__(name: str) -> object:
@@ -56,7 +62,10 @@ __all__ = [
     "Counter",
     "Distribution",
     "Error",
+    "Experiment",
     "Figures",
+    "Fit",
+    "FitResult",
     "Group",
     "Handle",
     "Histogram",
@@ -64,6 +73,7 @@ __all__ = [
     "Interrupt",
     "Level",
     "Model",
+    "Multivariate",
     "PriorityQueue",
     "Process",
     "PythonLP",
@@ -83,6 +93,8 @@ __all__ = [
     "compare",
     "dist",
     "event",
+    "experiment",
+    "fit",
     "process",
     "read_table",
     "read_text",
