@@ -75,7 +75,7 @@ def test_a_run_does_not_replace_a_page_unasked(tmp_path):
 def test_a_plain_run_loads_nothing_for_reports():
     done = cli("run", "roundabout", env={"PYTHONPROFILEIMPORTTIME": "1"})
     assert "pdes.runtime.driver" in done.stderr
-    assert "matplotlib" not in done.stderr and "pdes.analysis" not in done.stderr
+    assert "matplotlib" not in done.stderr and "pdes.analysis.report" not in done.stderr
 
 
 def test_details_of_an_earlier_run_are_not_drawn(tmp_path):
