@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING
 
 from pdes import dist
 from pdes._version import VERSION as __version__
-from pdes.analysis.fitting.api import fit
-from pdes.analysis.fitting.result import Fit, FitResult
 from pdes.dist.distribution import Distribution, Multivariate
 from pdes.dist.stream import Stream
 from pdes.errors import CompileError, Error, InputError, RunError
@@ -35,6 +33,8 @@ if TYPE_CHECKING:
     from pdes.analysis.comparison.result import Comparison
     from pdes.analysis.experiments.api import experiment
     from pdes.analysis.experiments.result import Experiment
+    from pdes.analysis.fitting.api import fit
+    from pdes.analysis.fitting.result import Fit, FitResult
 else:
     # These load when first used, which keeps the start of a plain run short.
     _LAZY = {
@@ -42,6 +42,9 @@ else:
         "Comparison": "pdes.analysis.comparison.result",
         "experiment": "pdes.analysis.experiments.api",
         "Experiment": "pdes.analysis.experiments.result",
+        "fit": "pdes.analysis.fitting.api",
+        "Fit": "pdes.analysis.fitting.result",
+        "FitResult": "pdes.analysis.fitting.result",
     }
 
     def __getattr__(name: str) -> object:

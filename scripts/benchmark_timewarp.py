@@ -5,8 +5,8 @@ import statistics
 from pathlib import Path
 
 from _runs import alternate, pdes, rate, row, sets
-from models import backlog
 
+from models import backlog
 from pdes.runtime.rehearsal import rehearse
 from pdes.transport.simulated import Network
 

@@ -1,4 +1,4 @@
-"""Repeats runs on real MPI ranks with random settings, and compares each with the sequential run."""
+"""Repeats runs on real MPI ranks with random settings, and compares each with a sequential run."""
 
 import argparse
 import functools

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pdes.native.memory import Array, Vector, runtime
+from pdes.native.memory import CACHE_LINE, Array, Vector, runtime
 from pdes.native.primitives import address_of, cold, inline, outlined, prefetch, size_of, view
 from pdes.native.struct import Int16, Int32, Ref, Struct
 
@@ -93,6 +93,14 @@ def no_event() -> Event:
 
 
 @inline
+def prefetch_event(event: Event, stride: int) -> None:
+    prefetch(address_of(event))
+    if stride > CACHE_LINE:
+        prefetch(address_of(event) + CACHE_LINE)
+        prefetch(address_of(event) + stride - 1)
+
+
+@inline
 def precedes(a: Event, b: Event) -> bool:
     return a.time < b.time or (a.time == b.time and wins_tie(a, b))
 
@@ -130,12 +138,18 @@ class Pool(Struct):
     @inline
     def take_free(self) -> Event:
         # Time Warp frees events long after their last use, when they have left the cache.
-        prefetch(address_of(self.free[max(len(self.free) - POOL_PREFETCH, 0)]))
+        prefetch_event(self.free[max(len(self.free) - POOL_PREFETCH, 0)], self.stride)
         return self.free.pop()
 
     @inline
     def release(self, event: Event) -> None:
         self.free.append(event)
+
+    @inline
+    def release_if(self, event: Event, is_free: bool) -> None:
+        """For a condition that the processor cannot predict."""
+        self.free.append(event)
+        self.free.size -= 1 - is_free
 
     @cold
     def grow(self) -> None:

@@ -45,16 +45,18 @@ def _ends_before(entry: Entry, gvt: float) -> bool:
 
 @inline
 def commit_run(core: Core, entry: Entry) -> None:
+    """Free what a run holds. Its first entry is only read, since the tail is about to pass it."""
     while entry:
         for position in range(entry.effect_count):
             effect = entry.effects()[position]
             event = view(Event, effect & ~EFFECT_KIND)
-            if effect & EFFECT_KIND == SENT_AWAY:
-                core.pool.release(event)
-            elif effect & EFFECT_KIND == CANCELLED:
+            if effect & EFFECT_KIND == CANCELLED:
                 _commit_cancellation(core, event)
+            else:
+                core.pool.release_if(event, effect & EFFECT_KIND == SENT_AWAY)
         core.pool.release(entry.event)
-        entry.event = no_event()
+        if entry.place_in_run > 0:
+            entry.event = no_event()
         entry = entry.continued_by
 
 

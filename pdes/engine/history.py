@@ -31,7 +31,7 @@ class Entry(Struct):
     before it. A run starts with a full copy of the state, and is collected as a whole.
     """
 
-    # Null once it has been undone or collected.
+    # Null once it has been undone, or collected ahead of its block's tail.
     event: Ref[Event]
     time: float
     continued_by: Ref[Entry]

@@ -142,12 +142,12 @@ class Engine:
         """Return the time of the event that ran last."""
         return self._now.value
 
-    def take_batches(self) -> dict[int, tuple[memoryview, Point]]:
+    def take_batches(self) -> dict[int, tuple[memoryview | bytes, Point]]:
         """Return the events and anti-messages for each rank, and the point of the earliest.
 
         The views hold only until the engine is next called.
         """
-        batches = {}
+        batches: dict[int, tuple[memoryview | bytes, Point]] = {}
         while self._untaken:
             self._untaken -= 1
             place = self._parcels_data.value - 1 + self._untaken * _PARCEL_SIZE

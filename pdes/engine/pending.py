@@ -14,7 +14,7 @@ import math
 from typing import Annotated
 
 from pdes.engine.bucket import Bucket
-from pdes.engine.event import Event, no_event
+from pdes.engine.event import Event, no_event, prefetch_event
 from pdes.engine.heap import Heap
 from pdes.engine.sorting import LARGEST_SCALE, Sorter, Ticket
 from pdes.native.memory import CACHE_LINE, Array, Vector
@@ -59,7 +59,8 @@ class Rung(Struct):
 
 class PendingSet(Struct):
     size: int
-    # How much of an LP's memory to prefetch.
+    # How much of an event, and of an LP's memory, to prefetch.
+    event_size: int
     state_size: int
     run: Vector[Ticket]
     run_position: int
@@ -107,7 +108,7 @@ class PendingSet(Struct):
             return
         position, last = self.run_position, len(self.run) - 1
         self.run_position = position + 1
-        prefetch(address_of(self.run[min(position + EVENT_PREFETCH, last)].event))
+        prefetch_event(self.run[min(position + EVENT_PREFETCH, last)].event, self.event_size)
         self._prefetch_state(min(position + STATE_PREFETCH, last))
 
     @outlined
@@ -181,7 +182,7 @@ class PendingSet(Struct):
         # Spilling copies the run, so it must not happen more often than it pays for.
         self.heap_limit = count
         for position in range(min(count, EVENT_PREFETCH)):
-            prefetch(address_of(self.run[position].event))
+            prefetch_event(self.run[position].event, self.event_size)
         for position in range(min(count, STATE_PREFETCH)):
             self._prefetch_state(position)
 

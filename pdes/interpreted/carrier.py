@@ -33,7 +33,7 @@ class Carrier(Engine):
         self._sweep()
         super().run_optimistic(limit, budget, room)
 
-    def take_batches(self) -> dict[int, tuple[bytes, Point]]:
+    def take_batches(self) -> dict[int, tuple[memoryview | bytes, Point]]:
         return {
             rank: (b"".join([events, self._cargo(events), _EVENTS_SIZE.pack(len(events))]), point)
             for rank, (events, point) in super().take_batches().items()
@@ -52,7 +52,7 @@ class Carrier(Engine):
         self.call(list_payloads, self.core._address, KEY_SIZE, keys)
         return list(keys[: self.core.result].tolist())
 
-    def _cargo(self, batch: bytes) -> bytes:
+    def _cargo(self, batch: memoryview | bytes) -> bytes:
         stride = self.core.pool.stride
         count = len(batch) // stride
         events = np.ndarray(count, dtype_of(Event), batch, strides=stride)

@@ -43,8 +43,7 @@ class Container(Struct):
     def __bool__(self) -> bool:
         return len(self) > 0
 
-    def clear(self) -> None:
-        """Remove all items."""
+    def _clear(self) -> None:
         for position in range(self._start, self._end):
             self._store.remember(position)
         self._end = self._start
@@ -103,6 +102,10 @@ class Queue(Container, Generic[T]):
         self._store.remember(self._start)
         self._start += 1
         return self._load(self._start - 1)
+
+    def clear(self) -> None:
+        """Remove all items."""
+        self._clear()
 
     @inline
     def __getitem__(self, index: int) -> T:
@@ -197,6 +200,10 @@ class PriorityQueue(Container, Generic[T]):
         """Return the priority of the first item."""
         self._require_item()
         return self._priority(0)
+
+    def clear(self) -> None:
+        """Remove all items."""
+        self._clear()
 
     @inline
     def __getitem__(self, index: int) -> T:

@@ -65,6 +65,7 @@ class Assembly:
 
         payload_size = max(slot.size for slot in program.slots)
         core.pool.stride = max(CACHE_LINE, round_up(layout_of(Event).size + payload_size, 16))
+        core.pending.event_size = core.pool.stride
         largest = max(self.population.cohorts, key=lambda cohort: len(cohort.ids))
         straddle = CACHE_LINE - PLACE_UNIT if largest.stride % CACHE_LINE else 0
         core.pending.state_size = min(largest.stride + straddle, MOST_PREFETCHED)

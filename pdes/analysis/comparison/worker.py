@@ -10,7 +10,6 @@ import json
 import logging
 import os
 import pickle
-import re
 import signal
 import socket
 import sys
@@ -90,17 +89,7 @@ def _measure(team: Team, model: Model, settings: dict[str, Any]) -> dict[str, An
     with contextlib.suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")  # Linux forgets the peak so far
     summary = conduct(team, model, settings | {"timeline": True, "log": os.devnull})._summary
-    if peak := max(team.gather(_peak_bytes()), default=0):
-        summary["memory"]["peak_bytes"] = peak
     return summary | {"stats": None, "highlights": None}
-
-
-def _peak_bytes() -> int:
-    """A run's own figure would include earlier tasks, and the process that started this one."""
-    with contextlib.suppress(OSError):
-        if found := re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text()):
-            return int(found[1]) * 1024
-    return 0
 
 
 def _cores_in_use(team: Team) -> int:
