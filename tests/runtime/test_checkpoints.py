@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 import pytest
-from support import MODELS, PARALLEL_KERNELS, PDES, answer, cli, cli_json, simulated, started
+from support import MODELS, PARALLEL_KERNELS, PDES, TIME_LIMIT, answer, cli, cli_json, simulated, started
 
 import pdes
 from models import shop
@@ -133,8 +133,10 @@ LONG = ["run", "phold", "--set", "lps=200", "--set", "events=2"]
 
 
 def wait_for_a_state(folder, run):
+    deadline = time.monotonic() + TIME_LIMIT
     while not ((folder / "checkpoint.json").exists() and list(folder.glob("state-[2-9]*"))):
         assert run.poll() is None, run.communicate()
+        assert time.monotonic() < deadline
         time.sleep(0.01)
 
 
