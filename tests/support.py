@@ -37,6 +37,8 @@ def started(command, env=None, **options):
         text=True,
         env=os.environ | (env or {}),
         start_new_session=True,
+        # A shell's background job would pass on that it ignores Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         **options,
     ) as process:
         try:

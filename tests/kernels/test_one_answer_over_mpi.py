@@ -46,7 +46,9 @@ def test_all_kernels_and_partitions_agree(name):
                 np.testing.assert_equal(result.tables, reference.tables)
             seen.update(result.sync)
     if MPI.COMM_WORLD.size > 1:
-        assert min(seen["null_messages"], seen["rollbacks"], seen["anti_messages"]) > 0
+        assert seen["null_messages"] > 0
+        # Nothing flows back along the tandem line, so its ranks may never get ahead of their input.
+        assert name == "tandem" or min(seen["rollbacks"], seen["anti_messages"]) > 0
 
 
 @pytest.mark.mpi

@@ -7,7 +7,17 @@ import time
 from pathlib import Path
 
 import pytest
-from support import MODELS, PARALLEL_KERNELS, PDES, TIME_LIMIT, answer, cli, cli_json, simulated, started
+from support import (
+    MODELS,
+    PARALLEL_KERNELS,
+    PDES,
+    TIME_LIMIT,
+    answer,
+    cli,
+    cli_json,
+    simulated,
+    started,
+)
 
 import pdes
 from models import shop
