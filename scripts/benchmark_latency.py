@@ -80,7 +80,7 @@ def hosts():
 
 
 def launcher(names, mpiexec):
-    """Open MPI starts its daemon on each host through an agent, here one that enters a namespace."""
+    """Open MPI starts its daemon on each host through an agent. Ours enters a namespace."""
     settings = {
         "plm_rsh_agent": os.path.join(os.path.dirname(os.path.abspath(__file__)), "_enter_host.sh"),
         "plm_rsh_no_tree_spawn": 1,

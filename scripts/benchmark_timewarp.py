@@ -16,7 +16,7 @@ REPEATS = 5
 
 def nanoseconds(jobs, forced_rollbacks):
     settings = {"kernel": "timewarp", "batch": 2048, "forced_rollbacks": forced_rollbacks}
-    result = rehearse(backlog.build(jobs), Network(1, 0, delay=0), **settings)
+    result = rehearse(backlog.build(jobs), Network(1, 0), **settings)
     assert (result.events.rolled_back > 0) == (forced_rollbacks > 0)
     return 1e9 * result.seconds.run / result.events.processed
 
