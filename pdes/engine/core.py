@@ -64,6 +64,7 @@ class Core(Context):
     # The failed execution, if it left notes. They stand until its event is tried again.
     failed_execution: int
     gvt: float
+    reach: float
     # The latest time of an event that was committed at once, since its LP is sheltered.
     sheltered_time: float
     is_lazy: bool

@@ -11,10 +11,10 @@ from pdes.native.primitives import address_of, inline, prefetch, size_of, view
 READ_AHEAD = 12  # entries
 
 
-def collect_fossils(core: Core, gvt: float) -> None:
-    """Commit the executions that are strictly earlier in time than GVT."""
+def collect_fossils(core: Core, gvt: float, reach: float) -> None:
+    """Commit the executions before the time of GVT. Sheltered ones before `reach` will follow."""
     history = core.history
-    core.gvt = gvt
+    core.gvt, core.reach = gvt, reach
     history.update_open_block()
     for block in history.blocks:
         entry, passed = view(Entry, block.tail), 0

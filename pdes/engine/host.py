@@ -99,7 +99,7 @@ class Engine:
         self._run_forward = bind(run_forward, core._address)
         self._run_optimistic = bind(run_optimistic, core._address)
         self._deliver = bind(deliver, core._address)
-        self.collect_fossils: Callable[[float], None] = bind(collect_fossils, core._address)
+        self.collect_fossils: Callable[[float, float], None] = bind(collect_fossils, core._address)
         self._earliest_promise = bind(earliest_promise)
         self._result = ctypes.c_double.from_address(core._address)
         self._read_status()

@@ -117,7 +117,7 @@ def _speculate(core: Core, event: Event) -> bool:
 def _is_sheltered(core: Core, event: Event) -> bool:
     """Tell whether the first pending event will never be undone; see `runtime.shelter`."""
     shelter = bits_float(event.process.shelter << SHELTER_SHIFT)
-    return event.time < (core.gvt + shelter) * ROUNDING_MARGIN
+    return event.time < min(core.gvt + shelter, core.reach) * ROUNDING_MARGIN
 
 
 @inline

@@ -5,8 +5,8 @@ the least clock are safe. Equal points are not, because a tie may still arrive. 
 earliest point at which it could run an event, plus the channel's lookahead.
 
 Promises alone creep when lookahead is small, and stand still in time when it is zero. A blocked
-rank therefore joins a round of the global bound, which lifts every clock past the least event in
-the system. When most ranks creep, all do without null messages for a while and rely on rounds.
+rank therefore joins a round of the global bound, which releases the least events in the
+system. When most ranks creep, all do without null messages for a while and rely on rounds.
 """
 
 from __future__ import annotations
@@ -21,13 +21,13 @@ from pdes.kernels.gvt import in_flight
 from pdes.kernels.ledger import Ledger
 from pdes.kernels.pacing import Pace
 from pdes.kernels.parallel import ParallelKernel
-from pdes.kernels.points import BEGINNING, END_OF_TIME, advance
+from pdes.kernels.points import ANY_DEPTH, BEGINNING, END_OF_TIME, advance
 from pdes.transport.base import Report, Transport
 
 STEP_SECONDS = 0.0005
 LARGEST_BATCH = 4096
-# How many events a rank may send beyond the global bound. Without this, a rank that depends on no
-# other would fill a slower rank's memory.
+# How many events a rank may send, or lines of output it may hold, beyond the global bound. Without
+# this, a rank that depends on no other would fill a slower rank's memory, or its own.
 LEAD = 2**15
 # A rank joins a round when it has been idle for so long, or has run so many batches since the last.
 IDLE_SECONDS, BUSY_STEPS = 0.0004, 32
@@ -66,17 +66,19 @@ class Conservative(ParallelKernel):
         self.channel_clocks = dict.fromkeys(channels.inputs, BEGINNING)
         self.promises = dict.fromkeys(channels.outputs, BEGINNING)
         self.pace = Pace(STEP_SECONDS, batch or LARGEST_BATCH)
+        self._least_clock = BEGINNING if channels.inputs else END_OF_TIME
         self._has_news, self._has_new_events = True, False
         self._last_batch = self._busy_steps = self._fruitless = self._rounds_without_nulls = 0
         self._active_at = transport.clock()
-        # Nothing can arrive before this, except in answer to what this rank has yet to send.
+        # By the last round, nothing can arrive before this, except in answer to what this rank has
+        # yet to send. An answer takes at least `_echo`.
         self._undisturbed = BEGINNING
         self._echo = min(channels.inputs.values(), default=math.inf)
-        # The time and size of each batch sent that the global bound has not passed.
+        # The time and size of each batch, of events or output, that the bound has not passed.
         self._ahead: deque[tuple[float, int]] = deque()
-        self._lead, self._most_lead = 0, LEAD * engine.core.pool.stride
+        self._lead, self._stride = 0, engine.core.pool.stride
         self._is_held_by_bound = False
-        self._send(BEGINNING)
+        self._send()
 
     def resume(self, end: Point) -> None:
         # A stop from before the bound stands, and the bound no longer guards against it.
@@ -94,25 +96,24 @@ class Conservative(ParallelKernel):
                 self._has_new_events = True
             if promise > clocks[source]:
                 clocks[source] = promise
+                self._least_clock = min(clocks.values())
             self._has_news = True
 
     def work(self) -> bool:
         if not self._has_news:
             return False
-        safe = min(self.channel_clocks.values()) if self.channel_clocks else END_OF_TIME
-        if self._undisturbed > safe:
+        if self._undisturbed > self._least_clock:
             done = self._run(self._undisturbed, self._echo)
         else:
-            done = self._run(self._halfway_if_far(safe), math.inf)
+            done = self._run(self._halfway_if_far(self._least_clock), math.inf)
         if done:
             self._last_batch, self._busy_steps = done, self._busy_steps + 1
             self._fruitless -= self._fruitless > 0
         elif not self._rounds_without_nulls:
             self._fruitless += 1
         self.is_creeping = self._fruitless >= CREEPING
-        next_event = self.next_event()
-        self._send(next_event if next_event < safe else safe)
-        self._has_news = done > 0 and (next_event < safe or next_event < self._undisturbed)
+        self._send()
+        self._has_news = done > 0 and self._is_safe(self.next_event())
         return done > 0
 
     def wants_round(self) -> bool:
@@ -122,28 +123,32 @@ class Conservative(ParallelKernel):
         return idle_seconds >= IDLE_SECONDS or self._busy_steps >= BUSY_STEPS
 
     def on_round(self, result: Report) -> None:
-        """Recover: whatever is not in flight already will be sent from the least event or later."""
-        clocks, flying, next_event = self.channel_clocks, in_flight(result), self.next_event()
-        was_blocked = next_event >= min(clocks.values(), default=END_OF_TIME)
-        for rank, lookahead in self.channels.inputs.items():
-            clocks[rank] = max(clocks[rank], min(flying, advance(result.next_event, lookahead)))
-        if self.gvt.reported == result.next_event:
-            # This rank had the least event, so it need only wait for the others' least.
-            disturbance = min(result.runner_up, self.gvt.earliest_since_report)
-            self._undisturbed = min(flying, advance(disturbance, self._echo))
-        if was_blocked and next_event < min(clocks.values(), default=BEGINNING):
+        """Recover: what is not in flight will be sent from another rank's least event or later."""
+        gvt, next_event = self.gvt, self.next_event()
+        was_safe = self._is_safe(next_event)
+        others = result.runner_up if gvt.reported == result.next_event else result.next_event
+        answer = advance(min(others, gvt.earliest_since_report), self._echo)
+        self._undisturbed = min(answer, in_flight(result))
+        is_safe = self._is_safe(next_event)
+        if is_safe and not was_safe:
             self.counts["deadlock_recoveries"] += 1
+        while self._ahead and self._ahead[0][0] <= self.bound[0]:
+            self._lead -= self._ahead.popleft()[1]
+        if result.horizon < self.end:
+            self.end = result.horizon
         if self._rounds_without_nulls:
             self._rounds_without_nulls -= 1
         elif 2 * result.creeping >= self.transport.size:
-            self._rounds_without_nulls = ROUNDS_WITHOUT_NULLS
-        if self.is_creeping or self._rounds_without_nulls:
-            self._fruitless = 0
-        while self._ahead and self._ahead[0][0] <= self.bound[0]:
-            self._lead -= self._ahead.popleft()[1]
-        self.end = min(self.end, result.horizon)
-        self._busy_steps, self._active_at = 0, self.transport.clock()
-        self._has_news = True
+            self._rounds_without_nulls, self._fruitless = ROUNDS_WITHOUT_NULLS, 0
+        if self._rounds_without_nulls:
+            self._has_news |= is_safe
+            self.is_creeping = False
+        else:
+            self._fruitless = 0 if self.is_creeping else self._fruitless
+            self._has_news, self._busy_steps, self._active_at = True, 0, self.transport.clock()
+
+    def _is_safe(self, point: Point) -> bool:
+        return point < self._undisturbed or point < self._least_clock
 
     def _halfway_if_far(self, safe: Point) -> Point:
         """Stop to renew the promises, or neighbours would take turns at running two lookaheads."""
@@ -153,10 +158,10 @@ class Conservative(ParallelKernel):
         is_far = math.inf > safe[0] - now > FAR * (promised[0] - now) > 0
         return min(safe, (now + (safe[0] - now) / 2, 1)) if is_far else safe
 
-    def _run(self, safe: Point, echo: float) -> int:
+    def _run(self, limit: Point, echo: float) -> int:
         """Run a batch of safe events, up to `echo` after any that it sends. Return its size."""
         engine, before = self.engine, self.engine.status
-        limit = min(safe, self.end, self.ledger.horizon)
+        limit = min(limit, self.end, self.ledger.horizon)
         permitted = self._permitted()
         self._is_held_by_bound = permitted < limit
         if self._is_held_by_bound:
@@ -171,36 +176,42 @@ class Conservative(ParallelKernel):
         if done:
             self._active_at = self.transport.clock()
             self.pace.observe(done, self._active_at - began)
+        if engine.status.notes:
+            self._add_to_lead(engine.status.notes)
         self.ledger.record()
         return done
 
+    def _add_to_lead(self, count: int) -> None:
+        self._ahead.append((self.engine.now(), count))
+        self._lead += count
+
     def _permitted(self) -> Point:
         """Return how far the global bound lets this rank run."""
-        if self._lead >= self._most_lead:
+        if self._lead >= LEAD:
             return BEGINNING
         if self.channels.stop_notice is None:
-            return END_OF_TIME
+            return self.reach, ANY_DEPTH
         # Any event from the global bound on may yet stop the run.
-        return advance(self.bound, self.channels.stop_notice)
+        return min((self.reach, ANY_DEPTH), advance(self.bound, self.channels.stop_notice))
 
-    def _send(self, earliest_work: Point) -> None:
+    def _send(self) -> None:
         """Send the last batch's events, and a null message where only a promise is new."""
         batches = self.engine.take_batches()
         sends_nulls = not self._rounds_without_nulls and self._fruitless < MOST_FRUITLESS_PROMISES
         if not batches and not sends_nulls:
             return
+        for events, earliest in batches.values():
+            self._add_to_lead(len(events) // self._stride)
+            if earliest < self._undisturbed:
+                self._undisturbed = min(self._undisturbed, advance(earliest, self._echo))
+        earliest_work = min(self.next_event(), max(self._least_clock, self._undisturbed))
         for rank, lookahead in self.channels.outputs.items():
             promise = advance(earliest_work, lookahead)
             if gateways := self.channels.gateways.get(rank):
                 time = self.engine.earliest_promise(gateways, earliest_work[0], promise[0])
                 promise = max(promise, (time, 0))
             if rank in batches:
-                events, earliest = batches[rank]
-                self.gvt.send(rank, events, earliest, promise)
-                if earliest < self._undisturbed:
-                    self._undisturbed = min(self._undisturbed, advance(earliest, self._echo))
-                self._ahead.append((self.engine.now(), len(events)))
-                self._lead += len(events)
+                self.gvt.send(rank, *batches[rank], promise)
             elif sends_nulls and self.promises[rank] < min(promise, self.end):
                 self.gvt.send(rank, b"", END_OF_TIME, promise)
                 self.counts["null_messages"] += 1

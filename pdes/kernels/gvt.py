@@ -13,7 +13,7 @@ import struct
 
 from pdes.engine.host import Point
 from pdes.kernels.points import BEGINNING, END_OF_TIME
-from pdes.transport.base import Report, Transport
+from pdes.transport.base import Report, Transport, as_report
 
 # After a message's events come its epoch, its promise and the point of its earliest event.
 TRAILER = struct.Struct("qdqdq")
@@ -71,12 +71,14 @@ class GlobalBound:
         self._epoch += 1
         self._since_cut += self._this_epoch
         self._this_epoch, self._next_epoch = self._next_epoch, 0
-        sent = self._earliest_since_cut = min(self._earliest_since_cut, self.earliest_since_report)
+        if self.earliest_since_report < self._earliest_since_cut:
+            self._earliest_since_cut = self.earliest_since_report
         self.earliest_since_report, self.reported = END_OF_TIME, next_event
-        old, unreceived = self._before_cut, self._before_cut + self._since_cut
+        sent, old = self._earliest_since_cut, self._before_cut
+        unreceived = old + self._since_cut
         self._transport.start_reduction(
-            Report(
-                next_event, END_OF_TIME, sent, horizon, old, unreceived, events, creeping, pausing
+            as_report(
+                (next_event, END_OF_TIME, sent, horizon, old, unreceived, events, creeping, pausing)
             )
         )
         self.is_reducing = True

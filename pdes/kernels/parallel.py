@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 
 from pdes.engine.host import Engine, Fault, Point
 from pdes.kernels.base import Kernel
 from pdes.kernels.gvt import GlobalBound, in_flight
+from pdes.kernels.leash import Leash
 from pdes.kernels.ledger import Ledger
 from pdes.kernels.points import END_OF_TIME
 from pdes.transport.base import Report, Transport
@@ -20,7 +22,13 @@ class ParallelKernel(Kernel):
         # This rank's fault when it last reported, and all ranks' horizon in the last round.
         self.reported_fault: Fault | None = None
         self.reported_horizon = END_OF_TIME
+        # No later event may run in a way that cannot be undone.
+        self.reach = math.inf
+        self._leash: Leash | None = None
         self._is_draining = False
+
+    def expect_pauses(self) -> None:
+        self._leash, self.reach = Leash(), 0.0
 
     @abstractmethod
     def receive(self) -> None:
@@ -52,13 +60,16 @@ class ParallelKernel(Kernel):
             return self._drain(result)
         if result:
             self.events_everywhere, self.reported_horizon = result.events, result.horizon
-            self.bound = max(self.bound, min(result.next_event, in_flight(result)))
-            has_ended = self.bound >= self.end or self.bound >= result.horizon
+            bound = min(result.next_event, in_flight(result))
+            self.bound = bound = bound if bound > self.bound else self.bound
+            has_ended = bound >= self.end or bound >= result.horizon
             if has_ended or result.pausing:
-                self.end = min(self.end, result.horizon) if has_ended else self.bound
+                self.end = min(self.end, result.horizon) if has_ended else bound
                 self.is_paused, self._is_draining = not has_ended, True
                 self.settle()
                 return True
+            if self._leash:
+                self.reach = self._leash.reach(bound[0])
             self.on_round(result)
         worked = self.work()
         if not gvt.is_reducing and self.wants_round():

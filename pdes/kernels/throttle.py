@@ -41,18 +41,17 @@ class Throttle:
         self._rounds = self._full_batches = self._batches = 0
         self._engine_seconds = self._lead = self._shortfall = 0.0
 
-    def on_batch(self, events: int, seconds: float, lead: float) -> None:
-        """Take note of a batch that ended `lead` beyond GVT."""
+    def on_batch(self, events: int, seconds: float, lead: float, beyond: float) -> None:
+        """Take note of a batch that ended `lead` past GVT, with its next event `beyond` GVT."""
+        if self.window < beyond < math.inf:
+            self._shortfall = beyond if self._shortfall == 0 else min(self._shortfall, beyond)
         self._batches += 1
         self._full_batches += events == self.pace.batch
         self._engine_seconds += seconds
         self._lead = max(self._lead, lead)
         self.pace.observe(events, seconds)
 
-    def on_round(self, status: Status, gvt: float, now: float) -> None:
-        beyond = status.next_time - gvt
-        if self.window < beyond < math.inf:
-            self._shortfall = beyond if self._shortfall == 0 else min(self._shortfall, beyond)
+    def on_round(self, status: Status, now: float) -> None:
         self._rounds += 1
         self.cautious_rounds = max(0, self.cautious_rounds - 1)
         processed = status.processed - self._processed
@@ -68,6 +67,12 @@ class Throttle:
         undoing = COST_OF_UNDOING * share_undone * self._engine_seconds
         self._decide(undoing > now - self._began - self._engine_seconds)
         self._begin_period(now, status.processed, status.rolled_back)
+
+    def close_window(self) -> bool:
+        """Let the window grow anew from nothing, and return whether it is ours to change."""
+        if self._tunes_window:
+            self.window = 0.0
+        return self._tunes_window
 
     def _decide(self, is_too_optimistic: bool) -> None:
         pace, batches_are_full = self.pace, 2 * self._full_batches > self._batches

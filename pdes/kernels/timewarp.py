@@ -19,6 +19,7 @@ from pdes.kernels.throttle import Throttle
 from pdes.transport.base import Report, Transport
 
 UNBOUNDED = 2**62
+MOST_STUCK_ROUNDS = 8
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class TimeWarp(ParallelKernel):
         self.throttle = Throttle(
             optimism.window, optimism.batch, optimism.memory, transport.clock()
         )
-        self._may_run, self._has_received = True, False
+        self._may_run, self._has_received, self._stuck_rounds = True, False, 0
         # For testing models: asked at each new GVT whether to undo all that is beyond it.
         self.is_rollback_forced: Callable[[], bool] | None = None
         self._forced_at = self.bound
@@ -70,15 +71,17 @@ class TimeWarp(ParallelKernel):
         self._send_batches()
         self.ledger.record()
         done = status.processed - before.processed
-        self.throttle.on_batch(done, seconds, self.engine.now() - self.bound[0])
+        gvt = self.bound[0]
+        self.throttle.on_batch(done, seconds, self.engine.now() - gvt, status.next_time - gvt)
         # After an empty batch, only a message or a new GVT can let another event run.
         self._may_run, self._has_received = done > 0, False
         return done > 0
 
     def on_round(self, result: Report) -> None:
-        self.engine.collect_fossils(self.bound[0])
-        self.throttle.on_round(self.engine.status, self.bound[0], self.transport.clock())
+        self.engine.collect_fossils(self.bound[0], self.reach)
+        self.throttle.on_round(self.engine.status, self.transport.clock())
         self._may_run = True
+        self._reclaim_history_if_stuck()
         if self.is_rollback_forced and self.bound > self._forced_at and self.is_rollback_forced():
             self._forced_at = self.bound
             self._roll_back_to(self.bound)
@@ -97,7 +100,16 @@ class TimeWarp(ParallelKernel):
             return
         self._roll_back_to(self.end)
         if self.end[0] < math.inf:
-            self.engine.collect_fossils(self.end[0])
+            self.engine.collect_fossils(self.end[0], self.reach)
+
+    def _reclaim_history_if_stuck(self) -> None:
+        """If a far future fills the history, this rank would run just one instant in each round."""
+        engine, throttle, gvt = self.engine, self.throttle, self.bound[0]
+        is_full = engine.status.next_time <= gvt and engine.core.history.held_bytes >= throttle.room
+        self._stuck_rounds = self._stuck_rounds + 1 if is_full else 0
+        if self._stuck_rounds >= MOST_STUCK_ROUNDS and throttle.close_window():
+            self._stuck_rounds = 0
+            self._roll_back_to((gvt, ANY_DEPTH))
 
     def _roll_back_to(self, point: Point) -> None:
         self.engine.roll_back_to(point)

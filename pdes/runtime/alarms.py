@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import math
 import signal
 import threading
@@ -45,9 +46,21 @@ class Alarms:
 
         is_main = threading.current_thread() is threading.main_thread()
         before = {number: signal.signal(number, on_signal) for number in STOP_SIGNALS if is_main}
+        if is_main:
+            _reset_on_delivery(signal.SIGINT)
         try:
             yield
         finally:
             for number, handler in before.items():
                 # None is a handler that the MPI library installed, which Python cannot put back.
                 signal.signal(number, signal.SIG_IGN if handler is None else handler)
+
+
+def _reset_on_delivery(number: int) -> None:
+    """Python's own handler cannot do so while a compiled handler loops for ever."""
+    library = ctypes.CDLL(None)
+    if hasattr(library, "sysv_signal"):
+        current = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(
+            ("PyOS_getsig", ctypes.pythonapi)
+        )
+        library.sysv_signal(number, ctypes.c_void_p(current(number)))

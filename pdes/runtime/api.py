@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import inspect
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from pdes.errors import InputError, unknown
 from pdes.modeling.model import Model
 from pdes.runtime import options
 from pdes.runtime.agreement import together
@@ -56,7 +58,8 @@ def run(
         kernel: "sequential", "conservative" or "timewarp". The default is the first on one rank,
             and the last on more.
         comm: an mpi4py communicator. The default is all the ranks that the launcher started.
-        partition: "block", "round-robin", a file with a rank on each line, or a rank for each LP.
+        partition: "block", "round-robin", "metis", a file with a rank on each line, or a rank for
+            each LP. The default is "metis" if the model lists links, and else "block".
         cancellation: "aggressive" or "lazy", for Time Warp.
         state_interval: Time Warp saves an LP's state at least once in this many events.
             The default is 1, or 16 if the model has a `PythonLP`.
@@ -98,6 +101,8 @@ def resume(
     `until`, unless it is given. It goes on saving in `directory`, unless `checkpoint` is another
     folder, or None. A model with a `PythonLP` needs `trust=True`, since its state is unpickled.
     """
+    for name in settings.keys() - (known := inspect.signature(run).parameters).keys():
+        raise InputError(unknown("option", name, known))
     with joined(comm) as team:
         origin = open_origin(team, directory, trust)
         with together(team):

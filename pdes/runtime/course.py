@@ -19,7 +19,7 @@ from pdes.runtime.agreement import together
 from pdes.runtime.alarms import Alarms
 from pdes.runtime.checkpoint.keeper import Keeper, Origin
 from pdes.runtime.files import Destinations
-from pdes.runtime.options import has_python_lps
+from pdes.runtime.options import MOST_SAMPLES, has_python_lps
 from pdes.runtime.output import Merger
 from pdes.runtime.rank import Plan, Rank
 from pdes.runtime.result import Result
@@ -64,8 +64,14 @@ class Course:
                 for rank in self.ranks:
                     assert rank.interpreter
                     rank.interpreter.require_savable()
-        self._save(accounts)
-        result = None
+        result = unsaved = None
+        try:
+            self._save(accounts)
+        except RunError as error:
+            # A finished run's results are worth more than its last checkpoint.
+            if not is_complete:
+                raise
+            unsaved = error
         with together(self.team):
             if self.destinations:
                 result = self._result(accounts, ended, is_complete)
@@ -73,6 +79,8 @@ class Course:
                     self.destinations.save(result)
                 else:
                     self.destinations.drafts.discard()
+        if unsaved:
+            raise unsaved
         summary = self.team.broadcast(result and result.to_dict())
         return result or Result(summary, None)
 
@@ -125,13 +133,16 @@ class Course:
             if self.merger:
                 self.merger.flush([a["output"] for a in accounts], fault.key if fault else None)
             if fault and self.destinations:
-                self.destinations.drafts.commit()
+                self.destinations.save_failed()
                 raise RunError(describe_fault(self.plan, fault))
         return accounts
 
     def _sample(self, sample_time: float) -> None:
         self._sample_number += 1
         accounts = self._accounts()
+        with together(self.team):
+            if self._sample_number > MOST_SAMPLES + 1:
+                raise RunError(f"the run has {MOST_SAMPLES} samples; choose a longer interval")
         if accounts:
             self._samples.add(sample_time, summarise(self.plan, accounts, 0, 0).to_dict()["stats"])
 

@@ -28,6 +28,8 @@ ROWS_FOLDER = "rows"
 ROWS_AT_ONCE = 2**16
 # The ranks of a killed run may take a moment to go.
 LOCK_PATIENCE_SECONDS = 5.0
+# /dev/stdout and its kin count as files when they are redirected to one.
+_STREAM_FOLDERS = (Path("/dev"), Path("/dev/fd"))
 # A spreadsheet takes a cell that starts with one of these for a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -56,7 +58,8 @@ def require_writable(path: Path, force: bool) -> None:
 
 
 def _is_device(path: Path) -> bool:
-    return path.exists() and not path.is_file()
+    """Tell whether a path leads to a stream, which is written in place and never replaced."""
+    return path.exists() and (not path.is_file() or path.parent in _STREAM_FOLDERS)
 
 
 @contextlib.contextmanager
@@ -85,14 +88,15 @@ class Drafts:
     """Files that are written as NAME.partial, and take their own names only when all are whole."""
 
     def __init__(self) -> None:
-        self._open: dict[Path, TextIO] = {}
+        self._open: dict[Path, Any] = {}
 
     @contextlib.contextmanager
     def writing(self, path: Path) -> Iterator[TextIO]:
         with _reporting(path):
             if path not in self._open:
                 path.parent.mkdir(parents=True, exist_ok=True)
-                self._open[path] = _draft_of(path).open("w", encoding="utf-8", newline="")
+                mode = "a" if _is_device(path) else "w"
+                self._open[path] = _draft_of(path).open(mode, encoding="utf-8", newline="")
             yield self._open[path]
             self._open[path].flush()
 
@@ -105,7 +109,7 @@ class Drafts:
         for path in self._open:
             if not _is_device(path):
                 with _reporting(path):
-                    _draft_of(path).replace(path)
+                    _draft_of(path).replace(path.resolve())
         self._open.clear()
 
     def abandon(self) -> None:
@@ -125,7 +129,7 @@ class Drafts:
 
 
 def _draft_of(path: Path) -> Path:
-    return path if _is_device(path) else path.with_name(path.name + ".partial")
+    return path if _is_device(path) else Path(f"{path.resolve()}.partial")
 
 
 @contextlib.contextmanager
@@ -144,9 +148,11 @@ class Destinations:
         named = {LOG_STREAM: options.log, TRACE_STREAM: options.trace}
         self._paths = {stream: Path(path) for stream, path in named.items() if path is not None}
         planned = list(self._paths.values())
+        self._earlier_rows: list[Path] = []
         if self._folder is not None:
             planned += [self._folder / SUMMARY, *(self._folder / f"{n}.csv" for n in class_names)]
-            planned += (self._folder / ROWS_FOLDER).glob("*.csv")
+            self._earlier_rows = list((self._folder / ROWS_FOLDER).glob("*.csv"))
+            planned += self._earlier_rows
         for position, path in enumerate(planned):
             require_writable(path, options.force)
             if path.resolve() in map(Path.resolve, planned[:position]) and not _is_device(path):
@@ -184,7 +190,17 @@ class Destinations:
                     write_table(file, table)
             with self.drafts.writing(self._folder / SUMMARY) as file:
                 file.write(json.dumps(result.to_dict(), indent=2) + "\n")
+        outdated = [path for path in self._earlier_rows if path not in self.drafts]
         self.drafts.commit()
+        for path in outdated:
+            path.unlink(missing_ok=True)
+
+    def save_failed(self) -> None:
+        """Keep the output of a run that failed, but apart from an earlier run's whole results."""
+        if self._folder is not None and (self._folder / SUMMARY).exists():
+            self.drafts.abandon()
+        else:
+            self.drafts.commit()
 
 
 def write_table(file: TextIO, table: Mapping[str, NDArray[Any]]) -> None:

@@ -19,6 +19,7 @@ from pdes.engine.event import Process
 from pdes.kernels.base import Kernel
 from pdes.kernels.conservative import Channels, Conservative
 from pdes.kernels.ledger import Ledger
+from pdes.kernels.parallel import ParallelKernel
 from pdes.kernels.sequential import Sequential
 from pdes.kernels.timewarp import Optimism, TimeWarp
 from pdes.modeling.model import Model
@@ -93,6 +94,8 @@ class Rank:
                 is_lazy, options.state_interval, options.memory, options.window, options.batch
             )
             self.kernel = TimeWarp(*common, optimism)
+        if options.checkpoint is not None and isinstance(self.kernel, ParallelKernel):
+            self.kernel.expect_pauses()
 
     def step(self) -> bool:
         worked = self.kernel.step()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 
@@ -24,18 +26,25 @@ class Report(NamedTuple):
     pausing: int
 
     def combined(self, other: Report) -> Report:
+        # With tiny lookahead a round lets only a few events run, so this avoids every call it can.
         first, second = (self, other) if self[0] <= other[0] else (other, self)
-        return Report(
-            first.next_event,
-            min(first.runner_up, second.next_event),
-            min(first.earliest_sent, second.earliest_sent),
-            min(first.horizon, second.horizon),
-            first.unreceived_before_cut + second.unreceived_before_cut,
-            first.unreceived + second.unreceived,
-            first.events + second.events,
-            first.creeping + second.creeping,
-            first.pausing + second.pausing,
+        least, runner_up, sent, horizon, old, unreceived, events, creeping, pausing = first
+        fields = (
+            least,
+            runner_up if runner_up < second.next_event else second.next_event,
+            sent if sent < second.earliest_sent else second.earliest_sent,
+            horizon if horizon < second.horizon else second.horizon,
+            old + second.unreceived_before_cut,
+            unreceived + second.unreceived,
+            events + second.events,
+            creeping + second.creeping,
+            pausing + second.pausing,
         )
+        return as_report(fields)
+
+
+# Makes a report from a tuple of its fields, without the cost of binding them by name.
+as_report: Callable[[tuple[Any, ...]], Report] = functools.partial(tuple.__new__, Report)
 
 
 class Transport(Protocol):

@@ -38,15 +38,14 @@ class Butterfly:
 
     def finished(self) -> Report | None:
         """Go as far as the reports that have arrived allow, and return the result at the end."""
-        while self._position < len(self._steps):
-            action, partner = self._steps[self._position]
+        for action, partner in self._steps[self._position :]:
             if action == SEND:
                 self._send(partner, self._report)
-            elif not self.arrived[partner]:
+            elif not (arrived := self.arrived[partner]):
                 return None
             elif action == COMBINE:
-                self._report = self._report.combined(self.arrived[partner].popleft())
+                self._report = self._report.combined(arrived.popleft())
             else:
-                self._report = self.arrived[partner].popleft()
+                self._report = arrived.popleft()
             self._position += 1
         return self._report

@@ -16,7 +16,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from pdes.transport.base import Report
+from pdes.transport.base import Report, as_report
 from pdes.transport.butterfly import Butterfly
 from pdes.transport.packing import pack, unpack
 
@@ -61,7 +61,7 @@ class _Mailbox:
             self.send(rank, memoryview(message)[:PIECE], MORE_PIECES)
             message = memoryview(message)[PIECE:]
         sending = self._sending
-        sending.append((self._comm.Isend(message, rank, tag), message))
+        sending.append((self._comm.Isend((message, MPI.BYTE), rank, tag), message))
         while sending and sending[0][0].Test():
             sending.popleft()
 
@@ -71,8 +71,10 @@ class _Mailbox:
             source, tag, piece = status.source, status.tag, self._buffer[: status.count].tobytes()
             self._receiving.Start()
             if tag == REPORT:
+                # The round may be waiting for just this, and the next step will look again.
                 self.on_report(source, piece)
-            elif tag == MORE_PIECES:
+                break
+            if tag == MORE_PIECES:
                 self._pieces.setdefault(source, []).append(piece)
             elif source in self._pieces:
                 return source, b"".join([*self._pieces.pop(source), piece])
@@ -102,13 +104,13 @@ class MpiTransport:
         self.clock = time.perf_counter
 
     def _send_report(self, rank: int, report: Report) -> None:
-        packed = _REPORT.pack(*report[0], *report[1], *report[2], *report[3], *report[4:])
-        self._batches.send(rank, packed, REPORT)
+        flat = report[0] + report[1] + report[2] + report[3] + report[4:]
+        self._batches.send(rank, _REPORT.pack(*flat), REPORT)
 
     def _take_report(self, rank: int, packed: bytes) -> None:
         flat = _REPORT.unpack(packed)
-        report = Report(flat[0:2], flat[2:4], flat[4:6], flat[6:8], *flat[8:])
-        self._butterfly.arrived[rank].append(report)
+        fields = flat[0:2], flat[2:4], flat[4:6], flat[6:8], *flat[8:]
+        self._butterfly.arrived[rank].append(as_report(fields))
 
     def post(self, message: bytes) -> None:
         self._output.send(0, message)

@@ -101,11 +101,15 @@ class Watch:
 
     def __init__(self, network, pause_chance):
         self.network, self.pause_chance = network, pause_chance
-        self.earliest = {}
+        self.earliest, self.is_leashed = {}, False
         self.bound = (0.0, -1)
 
     def __call__(self, ranks):
         assert self.network.turn < MOST_TURNS, "the run hangs"
+        if self.pause_chance and not self.is_leashed:
+            self.is_leashed = True
+            for rank in ranks if self.network.random.random() < 0.5 else ():
+                rank.kernel.expect_pauses()
         bound = max(min(rank.kernel.bound, rank.kernel.end) for rank in ranks)
         for source, target, message in self.network.in_flight():
             if len(message) == TRAILER.size:

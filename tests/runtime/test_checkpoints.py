@@ -192,3 +192,31 @@ def test_a_killed_run_resumes_from_its_last_checkpoint(tmp_path):
         wait_for_a_state(tmp_path, run)
         os.kill(run.pid, signal.SIGKILL)
     check_resumes(tmp_path, "-n", 2, "--kernel", "conservative")
+
+
+def test_results_are_written_although_the_last_checkpoint_cannot_be(tmp_path):
+    folder, out = tmp_path / "checkpoint", tmp_path / "out"
+    pdes.run(shop.build(), until=50, checkpoint=folder)
+    (folder / "state-2").mkdir()
+    (folder / "state-2" / "rank-0.msgpack").symlink_to("/dev/full")
+    with pytest.raises(pdes.RunError, match="No space left"):
+        pdes.resume(folder, shop.build(), until=200, out=out)
+    assert answer(json.loads((out / "summary.json").read_text())) == answer(pdes.run(shop.build()))
+
+
+def test_a_misspelt_option_of_resume_is_refused(tmp_path):
+    with pytest.raises(pdes.InputError, match=r"kernal.*kernel"):
+        pdes.resume(tmp_path, shop.build(), kernal="timewarp")
+
+
+def test_a_second_ctrl_c_ends_a_handler_that_loops_for_ever(tmp_path):
+    words = ["run", MODELS / "faulty.py", "--set", "fault=ENDLESS_HANDLER"]
+    assert cli("compile", *words[1:]).returncode == 0
+    with started([*PDES, *words, "--checkpoint", tmp_path]) as run:
+        while not (tmp_path / "lock").exists():
+            assert run.poll() is None
+            time.sleep(0.05)
+        for _ in range(2):
+            time.sleep(1)
+            run.send_signal(signal.SIGINT)
+        assert run.wait(timeout=5) != 0

@@ -5,7 +5,7 @@ import pytest
 from support import MODELS, PARALLEL_KERNELS, answer, cli, cli_json, simulated
 
 import pdes
-from models import shop
+from models import faulty, shop
 
 
 def files_in(folder):
@@ -84,3 +84,27 @@ def test_a_full_disk_is_named_and_the_earlier_files_are_kept(tmp_path):
     assert done.returncode == 1
     assert "Till.csv: No space left on device; earlier files are kept" in done.stderr
     assert files_in(tmp_path) == before
+
+
+def test_force_never_mixes_the_files_of_two_runs(tmp_path):
+    pdes.run(shop.build(), out=tmp_path)
+    pdes.run(shop.build(), warmup=0, until=0.001, out=tmp_path, force=True)
+    assert not list((tmp_path / "rows").iterdir())
+    before, trace = files_in(tmp_path), tmp_path / "trace.csv"
+    with pytest.raises(pdes.RunError):
+        pdes.run(faulty.build(faulty.Fault.RAISE), out=tmp_path, trace=trace, force=True)
+    assert not trace.exists() and (tmp_path / "trace.csv.partial").stat().st_size > 0
+    assert files_in(tmp_path).items() >= before.items()
+
+
+def test_a_link_is_written_through_and_stays_a_link(tmp_path):
+    (tmp_path / "link").symlink_to(tmp_path / "target")
+    pdes.run(shop.build(), log=tmp_path / "link")
+    assert (tmp_path / "link").is_symlink()
+    assert (tmp_path / "target").read_text().startswith("t=")
+
+
+def test_a_run_without_an_end_stops_at_the_most_samples(monkeypatch):
+    monkeypatch.setattr("pdes.runtime.course.MOST_SAMPLES", 5)
+    with pytest.raises(pdes.RunError, match="has 5 samples"):
+        pdes.run(shop.build(), until=float("inf"), sample=20)
