@@ -1,0 +1,44 @@
+import math
+
+import networkx
+import numpy as np
+import pytest
+from support import answer, simulated
+
+import pdes
+from pdes.engine.event import SHELTER_SHIFT
+from pdes.runtime import shelter
+from pdes.runtime.links import link_table, links_from
+from pdes_models import roundabout
+
+
+@pytest.mark.parametrize("hops", [2, shelter.MOST_HOPS])
+def test_a_shelter_never_exceeds_the_shortest_path_from_the_border(hops, monkeypatch):
+    monkeypatch.setattr(shelter, "MOST_HOPS", hops)
+    random, model, graph = np.random.default_rng(1), pdes.Model(), networkx.MultiDiGraph()
+    model.add(pdes.LP, 200)
+    sources, targets = random.integers(200, size=(2, 400))
+    lookaheads = random.choice([0, 0.1, 1, 7.3], 400)
+    model.link(sources, targets, lookahead=lookaheads)
+    graph.add_weighted_edges_from(zip(sources, targets, lookaheads, strict=True))
+    is_here = np.arange(200) >= 3
+    crossing = is_here[sources] != is_here[targets]
+    paths = networkx.multi_source_dijkstra_path_length(
+        graph, {*sources[crossing], *targets[crossing]}
+    )
+    exact = np.array([paths.get(lp, math.inf) for lp in range(3, 200)])
+
+    table = link_table(links_from(model, is_here), np.flatnonzero(is_here))
+    found = (shelter.shelters(model, is_here, *table).astype(np.int64) << SHELTER_SHIFT).view(float)
+    assert (found <= exact).all()
+    assert (found >= exact * 0.94).all() == (hops > 2)
+
+
+def test_sheltered_events_leave_no_history_and_change_no_answer():
+    model = roundabout.build(junctions=200)
+    settings = {"kernel": "timewarp", "partition": "block", "batch": 256, "until": 200}
+    sheltered = simulated(model, 2, **settings)
+    exposed = simulated(model, 2, forced_rollbacks=1e-9, **settings)
+    assert answer(sheltered) == answer(exposed) == answer(pdes.run(model, until=200))
+    history = [run.to_dict()["memory"]["peak_history_bytes"] for run in (sheltered, exposed)]
+    assert 3 * history[0] < history[1]
