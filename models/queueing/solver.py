@@ -102,7 +102,7 @@ class _Solver:
             self._solve_single_server(station)
         if is_closed.any():
             self._solve_closed(is_closed)
-        return Solution(", ".join(self.methods) or "no traffic", None, self._table())
+        return Solution(", ".join(self.methods) or "the absence of any job", None, self._table())
 
     def _refuse(self, stations: Any, cause: str) -> None:
         found = np.flatnonzero(stations) if np.ndim(stations) else [stations]

@@ -111,11 +111,11 @@ def short_path(filename: str) -> str:
     return filename if relative.startswith("..") else relative
 
 
-def located(filename: str, line: int, problem: str) -> CompileError:
+def located(filename: str, line: int, problem: str, advice: str = _WAY_OUT) -> CompileError:
     """Return the error for a problem in one line of a model."""
     text = linecache.getline(filename, line).strip()
     place = f"{short_path(filename)}:{line}: {problem}\n    {text}".rstrip()
-    error = CompileError(f"{place}\n{_WAY_OUT}")
+    error = CompileError(f"{place}\n{advice}".rstrip())
     error.__dict__["_located"] = True
     return error
 

@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import inspect
 import reprlib
-from collections.abc import Callable
+from collections.abc import Mapping, Callable
 from typing import Annotated, Any, TypeVar, cast, get_args
 
 import numpy as np
@@ -113,7 +113,7 @@ def family(function: F) -> F:
         try:
             call = signature().bind(*arguments, **keywords)
         except TypeError as error:
-            raise TypeError(f"{name}(): {error}") from None
+            raise TypeError(f"{name}(): {error}; it takes {_spelt(declared)}") from None
         call.apply_defaults()
         try:
             with np.errstate(all="ignore"):
@@ -168,3 +168,7 @@ def _plain(value: Any, shape: tuple[int, ...] = ()) -> Any:
 def constant(*, value: Real) -> Distribution:
     """Always `value`."""
     return Distribution(CONSTANT, (), value, 0, value)
+
+
+def _spelt(parameters: Mapping[str, inspect.Parameter]) -> str:
+    return ", ".join(name + "=" * (p.kind is p.KEYWORD_ONLY) for name, p in parameters.items())

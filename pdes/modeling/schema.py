@@ -99,6 +99,10 @@ def schema_of(cls: type[LP]) -> Schema:
             )
     handlers = {}
     for name, member in members.items():
+        if _is_unmarked_process(cls, name, members, capacities):
+            raise InputError(
+                f"{cls.__name__}.{name} yields, so it would never run; mark it with @pdes.process"
+            )
         if has_handler(cls, name):
             if not isinstance(member, FunctionType):
                 raise InputError(
@@ -108,6 +112,19 @@ def schema_of(cls: type[LP]) -> Schema:
     hooks = [vars(base).get("start") for base in cls.__mro__ if not has_handler(base, "start")]
     start = next(hook for hook in hooks if isinstance(hook, FunctionType))
     return _with_processes(Schema(cls, fields, start, handlers, attributes, capacities))
+
+
+def _is_unmarked_process(
+    cls: type[LP], name: str, members: dict[str, Any], holders: dict[str, str]
+) -> bool:
+    """Tell a generator that waits for simulated time from one that is a mere iterator."""
+    member = members[name]
+    if not (isinstance(member, FunctionType) and inspect.isgeneratorfunction(member)):
+        return False
+    used = set(member.__code__.co_names)
+    waits = {"hold", "receive", "wait_until"} - members.keys() - annotations_of(cls).keys()
+    queues = used & holders.keys() and used & {"request", "put", "get"}
+    return bool(name == "start" or has_handler(cls, name) or used & waits or queues)
 
 
 def _with_processes(schema: Schema) -> Schema:

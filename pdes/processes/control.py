@@ -107,7 +107,7 @@ class Cutter(ABC):
         """Tell whether a node is a `with` on a resource."""
 
     def error(self, node: Any, problem: str) -> CompileError:
-        return located(self.method.__code__.co_filename, node.lineno, problem)
+        return located(self.method.__code__.co_filename, node.lineno, problem, advice="")
 
     def block(self) -> Block:
         self.count += 1

@@ -135,4 +135,6 @@ def _running_user_code(doing: str, filename: str | None) -> Iterator[None]:
     except SyntaxError as error:
         raise InputError(f"{error.filename}:{error.lineno}: {error.msg}") from None
     except (Exception, SystemExit) as error:
+        if isinstance(error, InputError) and filename == __file__:
+            raise  # A reader of model files has named the file and the line itself.
         raise InputError(f"{doing}: {describe_exception(error, filename)}") from None

@@ -84,7 +84,7 @@ def conduct(
         course = Course(team, plan, ranks, drive, alarms, destinations, merger, keeper, origin)
         result = course.follow(began)
     if is_root and result.events.committed == 0 and result.is_complete:
-        _log.warning("no event ran: no start() schedules one before the end of the run")
+        _log.warning("no event ran: nothing was scheduled for before the end of the run")
     for warning in result._summary["warnings"] if is_root else ():
         _log.warning("%s", warning)
     return result

@@ -50,6 +50,7 @@ def describe_fault(plan: Plan, fault: Fault) -> str:
     else:
         cause = f"{fault.exception}: {cause}" if cause else fault.exception
     handler = "start" if fault.slot == START else slots[fault.slot].label.partition(".")[2]
+    handler = "a process" if handler.startswith("_pdes_") else handler
     site = f" ({fault.site})" if fault.site else ""
     return f"{plan.model._label(fault.lp)} at t={fault.key[0]!r} in {handler}: {cause}{site}"
 

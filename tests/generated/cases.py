@@ -1,5 +1,6 @@
 """Generates models and schedules, and checks one case against the reference."""
 
+import os
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,6 +30,8 @@ class Schedule:
     settings: dict
     # The chance, at each step, that a rank asks for a pause, as for a checkpoint.
     pause_chance: float = 0.0
+    # Time Warp keeps the history of every traced event, sheltered or not.
+    is_traced: bool = True
 
 
 def _mostly(random, usual, rare, one_in):
@@ -81,7 +84,12 @@ def make_schedule(random, lps, ranks):
         settings["memory"] = _mostly(random, "256M", pick([0, 4000]), 8)
     owners = [random.randrange(ranks) for _ in range(lps)]
     pause_chance = _mostly(random, 0.0, 0.005, 6)
-    return Schedule(ranks, owners, random.getrandbits(32), pick([0, 1, 3]), settings, pause_chance)
+    is_traced = settings["kernel"] == "conservative" or random.randrange(3) > 0
+    if not is_traced:
+        # Most LPs on one rank, so that some lie far from its border.
+        owners = [_mostly(random, 0, owner, 3) for owner in owners]
+    seed, delay = random.getrandbits(32), pick([0, 1, 3])
+    return Schedule(ranks, owners, seed, delay, settings, pause_chance, is_traced)
 
 
 def cases():
@@ -162,15 +170,19 @@ def check(script, schedule, model=None, **more_settings):
     with tempfile.TemporaryDirectory() as folder:
         trace, log = Path(folder, "trace.csv"), Path(folder, "log.txt")
         watch = Watch(network, schedule.pause_chance)
+        model, settings["trace"] = model or script.model(), trace if schedule.is_traced else None
         try:
-            result = rehearse(
-                model or script.model(), network, after_step=watch, trace=trace, log=log, **settings
-            )
+            result = rehearse(model, network, after_step=watch, log=log, **settings)
         except pdes.RunError as error:
             if not expected.failure:
                 raise
             failure = str(error)
-        assert list(traced_events(trace)) == [
+        if result and not schedule.is_traced:
+            assert (
+                result.digest
+                == pdes.run(model, trace=trace, log=os.devnull, **more_settings).digest
+            )
+        assert (failure and not schedule.is_traced) or list(traced_events(trace)) == [
             (key, lp, handler, [str(value) for value in reference.flattened(payload)])
             for key, lp, handler, payload in expected.events
         ]

@@ -1,11 +1,13 @@
+import random
 from collections import Counter
+from dataclasses import replace
 
 from hypothesis import HealthCheck, Phase, given, settings
 from support import answer
 
 import pdes
 from generated.actors import NEVER, Script
-from generated.cases import Schedule, cases, check
+from generated.cases import Schedule, cases, check, make_script
 
 QUICK = settings(
     max_examples=300,
@@ -57,3 +59,21 @@ def test_anti_messages_catch_up_with_a_wrong_chain_that_would_go_on_for_ever():
     )
     schedule = Schedule(3, [2, 0, 0, 2, 1, 0, 1, 2], 2561459857, 0, {"kernel": "timewarp"})
     assert check(script, schedule).events.rolled_back < 10_000
+
+
+def test_events_far_from_a_ranks_border_are_committed_early_only_when_that_is_safe():
+    rollbacks = 0
+    for seed in range(60):
+        dice = random.Random(seed)
+        rows = [
+            [((lp + step) % 8, dice.choice([0, 0.125, 1])) for step in (1, -1)] for lp in range(8)
+        ]
+        script = replace(
+            make_script(dice, 8), neighbours=rows, declares="links", stops_at=NEVER, fan_outs=[1, 2]
+        )
+        settings = {"kernel": "timewarp", "cancellation": dice.choice(["aggressive", "lazy"])}
+        settings |= {"state_interval": dice.choice([1, 4]), "batch": 5}
+        schedule = Schedule(2, [0] * 6 + [1] * 2, seed, 1, settings, 0.003, is_traced=False)
+        result = check(script, schedule)
+        rollbacks += result.sync.rollbacks if result else 0
+    assert rollbacks > 100

@@ -306,3 +306,36 @@ def test_the_inventory_gives_one_answer_also_over_mpi():
     assert all(results["coasting", ranks].events.rolled_back > 0 for ranks in (1, 2, 3))
     over_mpi = cli_json("run", inventory.__file__, "--until", 40, "-n", 2)
     assert answer(over_mpi) == answer(results["sequential", 1])
+
+
+class Line(pdes.Record):
+    lp: int
+    size: float
+
+
+class Clerk(pdes.PythonLP):
+    def start(self):
+        self.send(1 - self.id, 1, Clerk.file, b"x" * (self.id + 1))
+
+    @pdes.event
+    def file(self, letter):
+        self.write(Line(self.id, len(letter)))
+        self.send(1 - self.id, 1, Clerk.file, letter * 2)
+
+
+def clerks(until):
+    model = pdes.Model(until=until)
+    model.add(Clerk, 2)
+    return model
+
+
+def test_rows_from_python_come_out_in_order_despite_rollbacks(tmp_path):
+    simulated(clerks(4), 2, kernel="timewarp", forced_rollbacks=0.5, out=tmp_path)
+    rows = (tmp_path / "rows" / "Line.csv").read_text().split()
+    assert rows == ["lp,size", "1,1.0", "0,2.0", "1,4.0", "0,2.0", "1,4.0", "0,8.0"]
+
+
+def test_a_payload_beyond_the_limit_is_refused(monkeypatch):
+    monkeypatch.setattr("pdes.interpreted.payloads.LARGEST_PAYLOAD", 2**20)
+    with pytest.raises(pdes.RunError, match=r"t=19\.0 in file: .* 1 MiB; send it in parts"):
+        pdes.run(clerks(30))

@@ -367,3 +367,18 @@ assert "numba" not in sys.modules
     digest, young, _, old = done.stdout.split()
     assert digest == warm.digest
     assert int(old) - int(young) < 8000
+
+
+@pytest.mark.parametrize("base", [pdes.LP, pdes.PythonLP])
+def test_a_generator_that_waits_but_lacks_its_mark_is_refused(base):
+    class Forgetful(base):
+        def numbers(self):
+            yield 1
+
+    class Sleepy(Forgetful):
+        def nap(self):
+            yield self.hold(1)
+
+    pdes.Model().add(Forgetful)
+    with pytest.raises(pdes.InputError, match=r"Sleepy\.nap yields.* @pdes\.process"):
+        pdes.Model().add(Sleepy)

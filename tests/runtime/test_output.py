@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 
 import pytest
 from support import MODELS, PARALLEL_KERNELS, answer, cli, cli_json, simulated
@@ -108,3 +109,11 @@ def test_a_run_without_an_end_stops_at_the_most_samples(monkeypatch):
     monkeypatch.setattr("pdes.runtime.course.MOST_SAMPLES", 5)
     with pytest.raises(pdes.RunError, match="has 5 samples"):
         pdes.run(shop.build(), until=float("inf"), sample=20)
+
+
+@pytest.mark.parametrize("sample", [3, 7, 11, 19])
+def test_a_stop_with_notice_is_not_forgotten_at_a_sample(sample):
+    model, settings = shop.build(closes_after=40, notice=20), {"sample": sample, "log": os.devnull}
+    expected = pdes.run(model, **settings)
+    assert expected.end_time < 200
+    assert answer(simulated(model, 4, kernel="conservative", **settings)) == answer(expected)

@@ -70,7 +70,7 @@ def compare(
         out: a folder for JSON, CSV and an HTML page; `force` replaces earlier ones.
         partition, state_interval, window, batch, memory, max_depth, max_events: as in `run`.
 
-    Raises `RunError` if a run fails, or if two runs give different digests.
+    Raises `RunError` if a run fails, or if two runs give different digests or statistics.
     """
     if launched()[0] > 1:
         raise InputError("compare starts its own ranks: run it once, and name a launcher if needed")

@@ -78,4 +78,5 @@ def _launch(
 
 
 def _answer(run: Summary) -> str:
-    return f"digest {run['digest']} after {run['events']['committed']:,} events"
+    events, stats = run["events"]["committed"], run["stats_checksum"]
+    return f"digest {run['digest']} after {events:,} events, with statistics that hash to {stats}"

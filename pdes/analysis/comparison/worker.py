@@ -13,6 +13,7 @@ import pickle
 import signal
 import socket
 import sys
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -89,7 +90,8 @@ def _measure(team: Team, model: Model, settings: dict[str, Any]) -> dict[str, An
     with contextlib.suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")  # Linux forgets the peak so far
     summary = conduct(team, model, settings | {"timeline": True, "log": os.devnull})._summary
-    return summary | {"stats": None, "highlights": None}
+    stats = zlib.crc32(json.dumps(summary["stats"]).encode())
+    return summary | {"stats": None, "stats_checksum": f"{stats:08x}", "highlights": None}
 
 
 def _cores_in_use(team: Team) -> int:

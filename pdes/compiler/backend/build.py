@@ -51,7 +51,10 @@ class _Functions:
         if key not in known:
             if key in self.under_way:
                 # A speculative event could recurse without end, and that cannot be rolled back.
-                raise CompileError(f"{function.__name__} calls itself; write a loop")
+                raise CompileError(
+                    f"{function.__name__} calls itself; write a loop, or, to schedule it, "
+                    "name it without calling it"
+                )
             source = read_source(function)
             self.under_way.add(key)
             try:

@@ -124,7 +124,9 @@ def _record_type(record: Record, _: Any) -> Any:
 def plan_constant(value: Any, what: str) -> Plan:
     constant = as_constant(value)
     if constant is None and value is not None:
-        raise CompileError(f"{what} is a {type(value).__name__}, which handlers cannot use")
+        kind = type(value).__name__
+        advice = f"; declare a field as 'name: pdes.{kind}'" if isinstance(value, Struct) else ""
+        raise CompileError(f"{what} is a {kind}, which handlers cannot use{advice}")
     numba = typeof(constant, Purpose.constant)
     return Plan(
         numba, lambda out, *_: out.context.get_constant_generic(out.builder, numba, constant)

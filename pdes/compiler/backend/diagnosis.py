@@ -19,6 +19,7 @@ _ALLOCATES = "this needs new memory, and handlers cannot allocate arrays, lists 
 _CAUSES = [
     (r"NRT required but not enabled|Only accept returning of array", _ALLOCATES),
     (r">>> setitem\(readonly", "tables and constant arrays are read-only"),
+    (r">>> i(?:add|sub)\((Counter|Level|Tally|Histogram),", r"a \1 changes through its add()"),
     (r">>> (?:static_)?(\w+)\((.*)\)", r"cannot compile \1 for (\2)"),
     (r"Cannot unify (.*) and (.*) for '(\w+)", r"\3 is sometimes \1 and sometimes \2"),
     (r"Can't unify return type from the following types: (.*)", r"it returns different types: \1"),

@@ -65,7 +65,10 @@ def plan_get(holder: Any, name: str) -> Plan:
     if member is _MISSING:
         public = [other for other in [*fields, *dir(owner)] if not other.startswith("_")]
         problem = unknown(f"attribute of {owner.__name__}", name, dict.fromkeys(public))
-        raise CompileError(f"{problem} (state must be an annotated field)")
+        advice = "state must be an annotated field"
+        if owner.__name__ == "Stream":
+            advice = "for other distributions, give a pdes.Distribution field one from pdes.dist"
+        raise CompileError(f"{problem} ({advice})")
     if isinstance(member, property):
         return plan_call(member.fget, (holder,), {})
     if isinstance(member, staticmethod):

@@ -154,6 +154,8 @@ def spell(numba: Any) -> str:
         return f"{spell(numba.type)} or None"
     if isinstance(numba, types.UnicodeType | types.StringLiteral):
         return "str"
+    if str(numba) == "Variate":
+        return "a distribution; call its draw()"
     return "None" if numba == types.none else str(value_kind_of(numba) or numba)
 
 
