@@ -17,7 +17,7 @@ wheel)
     rm -r source
     pip install --no-compile "$(echo built/*.whl)[mpich]"
     ;;
-git) pip install --no-compile "pdes[mpich] @ git+file://$root" ;;
+git) pip install --no-compile "pdes[mpich] @ git+file://localhost$root" ;;
 *) echo "usage: $0 wheel|git" >&2 && exit 2 ;;
 esac
 

@@ -79,7 +79,14 @@ def test_a_failure_ends_every_real_rank_with_one_message(arguments, status, mess
     done = cli("run", FAULTY, "-n", "3", "--set", f"pids={tmp_path}", *arguments)
     assert (done.returncode, done.stdout) == (status, "")
     assert done.stderr.count("error:") == done.stderr.count(message) == 1, done.stderr
-    assert not any(map(is_running, rank_pids(tmp_path).values()))
+    require_ended(tmp_path)
+
+
+def require_ended(folder):
+    """A launcher may exit while the ranks that it has killed are still going."""
+    deadline = time.monotonic() + 2
+    while any(map(is_running, rank_pids(folder).values())):
+        assert time.monotonic() < deadline
 
 
 def rank_pids(folder):
@@ -109,8 +116,6 @@ def test_a_blow_from_outside_ends_every_rank(blow, tmp_path):
         else:
             run.send_signal(signal.SIGINT)
         _, notes = run.communicate(timeout=5)
-        deadline = time.monotonic() + 2
-        while any(map(is_running, rank_pids(tmp_path).values())):
-            assert time.monotonic() < deadline
+        require_ended(tmp_path)
     assert run.returncode != 0
     assert "Traceback" not in notes
