@@ -20,6 +20,8 @@ ROUNDS_OF_ROOM = 2.5
 ROUNDS_FOR_A_DECISION = 8
 # An undone event costs its execution, its rollback, and the anti-messages that others must handle.
 COST_OF_UNDOING = 2.0
+# Ranks that share a core seem never to be working, and yet what one wastes is the others' time.
+MOST_UNDONE = 0.5
 SHRINK, GROW = 0.75, 1.25
 
 
@@ -65,7 +67,8 @@ class Throttle:
         if share_undone >= 1:
             self.cautious_rounds = ROUNDS_FOR_A_DECISION
         undoing = COST_OF_UNDOING * share_undone * self._engine_seconds
-        self._decide(undoing > now - self._began - self._engine_seconds)
+        not_working = now - self._began - self._engine_seconds
+        self._decide(undoing > not_working or share_undone > MOST_UNDONE)
         self._begin_period(now, status.processed, status.rolled_back)
 
     def close_window(self) -> bool:
