@@ -10,7 +10,11 @@ from models import backlog
 from pdes.runtime.rehearsal import rehearse
 from pdes.transport.simulated import Network
 
-GAUGES = Path(__file__).parent / "models" / "gauges.py"
+MODELS = {
+    "gauges": [Path(__file__).parent / "models" / "gauges.py"],
+    # A straggler takes random numbers from the later events, so they all send something else.
+    "PHOLD": ["phold", *sets(lps=256, events=2, remote=0.5, lookahead=0.01), "--until", 4000],
+}
 REPEATS = 5
 
 
@@ -28,9 +32,9 @@ def main():
         short, long = alternate(runs, REPEATS).values()
         row(name, f"{short:.0f}", f"{long:.0f}", f"{long / short:.2f}")
     row("model", "cancellation", "anti-messages", "lazy hits", "rolled back", "events a second")
-    for reports_count in (False, True):
+    for name, model in MODELS.items():
         # A fixed batch and window give both kinds of cancellation the same optimism.
-        words = "run", GAUGES, *sets(reports_count=reports_count), "-n", 2, "--batch", 512
+        words = "run", *model, "-n", 2, "--batch", 512
         rounds = [
             [pdes(*words, "--window", 4, "--cancellation", way) for way in ("aggressive", "lazy")]
             for _ in range(REPEATS)
@@ -46,7 +50,7 @@ def main():
                 for r in runs
             ]
             medians = (f"{statistics.median(each):,.0f}" for each in zip(*figures, strict=True))
-            row(f"{reports_count=}", runs[0]["cancellation"], *medians)
+            row(name, runs[0]["cancellation"], *medians)
 
 
 if __name__ == "__main__":

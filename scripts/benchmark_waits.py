@@ -31,7 +31,7 @@ def main():
         for ranks in (1, 2):
             huge = "run", "phold", *sets(**PHOLD["huge"]), "--until", 1, "-n", ranks
             added = statistics.median(saving_seconds(*huge) for _ in range(3))
-            row(f"a checkpoint of huge PHOLD on {ranks} ranks adds", f"{added:.1f} s")
+            row(f"a checkpoint of huge PHOLD with -n {ranks} adds", f"{added:.1f} s")
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ LEAD = 2**15
 # A rank joins a round when it has been idle for so long, or has run so many batches since the last.
 IDLE_SECONDS, BUSY_STEPS = 0.0004, 32
 # A safe stretch is run in halves if it is so many lookaheads long, and batches are this large.
-FAR, WORTH_SPLITTING = 1.5, 200
+FAR, WORTH_SPLITTING = 1.35, 200
 # A rank creeps once this many more steps brought it only promises than let it run an event.
 CREEPING = 16
 MOST_FRUITLESS_PROMISES = 1000

@@ -1,7 +1,7 @@
 """Gauges that report to others at fixed times, and count the reports that they get.
 
-A report comes late to a gauge that has run ahead. Unless reports carry the count, the gauge then
-sends the very same reports again, which is where lazy cancellation wins.
+A report comes late to a gauge that has run ahead. The gauge then sends the very same reports again,
+which is where lazy cancellation wins.
 """
 
 import pdes
@@ -9,7 +9,6 @@ import pdes
 
 class Gauge(pdes.LP):
     gauges: int
-    reports_count: bool
     count: int
 
     def start(self) -> None:
@@ -17,16 +16,15 @@ class Gauge(pdes.LP):
 
     @pdes.event
     def tick(self) -> None:
-        reading = self.count if self.reports_count else 0
-        self.send(self.rng.integers(self.gauges), 0.01, Gauge.hear, reading)
+        self.send(self.rng.integers(self.gauges), 0.01, Gauge.hear)
         self.schedule(1, Gauge.tick)
 
     @pdes.event
-    def hear(self, reading: int) -> None:
+    def hear(self) -> None:
         self.count += 1
 
 
-def build(gauges: int = 256, reports_count: bool = False) -> pdes.Model:
+def build(gauges: int = 256) -> pdes.Model:
     model = pdes.Model(until=4000)
-    model.add(Gauge, gauges, gauges=gauges, reports_count=reports_count)
+    model.add(Gauge, gauges, gauges=gauges)
     return model
