@@ -10,11 +10,8 @@ from models import backlog
 from pdes.runtime.rehearsal import rehearse
 from pdes.transport.simulated import Network
 
-MODELS = {
-    "gauges": [Path(__file__).parent / "models" / "gauges.py"],
-    # A straggler takes random numbers from the later events, so they all send something else.
-    "PHOLD": ["phold", *sets(lps=256, events=2, remote=0.5, lookahead=0.01), "--until", 4000],
-}
+GAUGES = Path(__file__).parent / "models" / "gauges.py"
+MODELS = {"gauges": [GAUGES], "gossiping gauges": [GAUGES, *sets(gossips=True)]}
 REPEATS = 5
 
 
