@@ -56,6 +56,10 @@ model = _together(
     click.option("--warmup", type=float, metavar="T", help="Time at which statistics start."),
 )
 
+sweep = click.option(
+    "--sweep", multiple=True, metavar="NAME=A,B,C", help="Try each value in turn; repeatable."
+)
+
 kernel = _together(
     click.option(
         "--kernel",

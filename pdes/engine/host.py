@@ -47,7 +47,6 @@ KEY_FIELDS = ("time", "depth", "priority", "send_time", "sender", "index")
 
 _STATUS = struct.Struct("dqqqqqqq")
 _PARCEL = struct.Struct("qqqdq")
-_PARCEL_SIZE = _PARCEL.size
 _NOTE = dtype_of(Note)
 # Every byte from address 1 on, since a slice costs far less than a call through ctypes.
 _MEMORY = memoryview((ctypes.c_char * 2**62).from_address(1)).cast("B")
@@ -150,7 +149,7 @@ class Engine:
         batches: dict[int, tuple[memoryview | bytes, Point]] = {}
         while self._untaken:
             self._untaken -= 1
-            place = self._parcels_data.value - 1 + self._untaken * _PARCEL_SIZE
+            place = self._parcels_data.value - 1 + self._untaken * _PARCEL.size
             rank, data, size, time, depth = _PARCEL.unpack_from(_MEMORY, place)
             batches[rank] = _MEMORY[data - 1 : data - 1 + size], (time, depth)
         return batches

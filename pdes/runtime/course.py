@@ -140,8 +140,8 @@ class Course:
     def _sample(self, sample_time: float) -> None:
         self._sample_number += 1
         accounts = self._accounts()
-        with together(self.team):
-            if self._sample_number > MOST_SAMPLES + 1:
+        if self._sample_number > MOST_SAMPLES + 1:
+            with together(self.team):
                 raise RunError(f"the run has {MOST_SAMPLES} samples; choose a longer interval")
         if accounts:
             self._samples.add(sample_time, summarise(self.plan, accounts, 0, 0).to_dict()["stats"])

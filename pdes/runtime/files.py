@@ -13,7 +13,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, Literal, TextIO
 
 from numpy.typing import NDArray
 
@@ -88,14 +88,14 @@ class Drafts:
     """Files that are written as NAME.partial, and take their own names only when all are whole."""
 
     def __init__(self) -> None:
-        self._open: dict[Path, Any] = {}
+        self._open: dict[Path, TextIO] = {}
 
     @contextlib.contextmanager
     def writing(self, path: Path) -> Iterator[TextIO]:
         with _reporting(path):
             if path not in self._open:
                 path.parent.mkdir(parents=True, exist_ok=True)
-                mode = "a" if _is_device(path) else "w"
+                mode: Literal["a", "w"] = "a" if _is_device(path) else "w"
                 self._open[path] = _draft_of(path).open(mode, encoding="utf-8", newline="")
             yield self._open[path]
             self._open[path].flush()

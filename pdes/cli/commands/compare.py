@@ -24,9 +24,7 @@ from pdes.errors import InputError
     help=f"Numbers of ranks for the parallel kernels.  [default: {api.DEFAULT_RANKS}]",
 )
 @options.model
-@click.option(
-    "--sweep", multiple=True, metavar="NAME=A,B,C", help="Try each value in turn; repeatable."
-)
+@options.sweep
 @click.option(
     "--repeat",
     type=int,

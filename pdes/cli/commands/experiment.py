@@ -28,9 +28,7 @@ from pdes.runtime.world import joined
 @click.command("experiment")
 @options.ranks
 @options.model
-@click.option(
-    "--sweep", multiple=True, metavar="NAME=a,b,c", help="Try each of these values; repeatable."
-)
+@options.sweep
 @click.option(
     "--replications",
     type=int,
