@@ -3,10 +3,13 @@
 The public API is the names in `__all__` here and in `pdes.dist`. Every other module is private.
 """
 
-from typing import TYPE_CHECKING
+import typing as _typing
 
 from pdes import dist
 from pdes._version import VERSION as __version__
+from pdes.api import resume, run
+from pdes.compiler.samplers import sample as _sample
+from pdes.dist.distribution import Description as _Description
 from pdes.dist.distribution import Distribution, Multivariate
 from pdes.dist.stream import Stream
 from pdes.errors import CompileError, Error, InputError, RunError
@@ -14,21 +17,20 @@ from pdes.modeling.containers import PriorityQueue, Queue
 from pdes.modeling.histogram import Histogram
 from pdes.modeling.lp import LP, Handle, event
 from pdes.modeling.model import Group, Model
+from pdes.modeling.processes.marking import process
+from pdes.modeling.processes.members import Interrupt, Process, Steps
+from pdes.modeling.processes.resources import Resource, Store
 from pdes.modeling.python_lp import PythonLP
 from pdes.modeling.report import Report
 from pdes.modeling.statistics import Counter, Level, Tally
 from pdes.modeling.table import Table
 from pdes.native.record import Record
-from pdes.processes.host import Interrupt, Process, Steps
-from pdes.processes.marking import process
-from pdes.processes.resources import Resource, Store
-from pdes.runtime.api import resume, run
-from pdes.runtime.result import Figures, Result
+from pdes.results.result import Figures, Result
 from pdes.tables.reader import read_table
 from pdes.tables.sheet import Sheet
 from pdes.tables.text import read_text
 
-if TYPE_CHECKING:
+if _typing.TYPE_CHECKING:
     from pdes.analysis.comparison.api import compare
     from pdes.analysis.comparison.result import Comparison
     from pdes.analysis.experiments.api import experiment
@@ -57,6 +59,15 @@ else:
     def __dir__() -> list[str]:
         return sorted({*globals(), *_LAZY})
 
+
+def _notebook_view(summary: dict[str, _typing.Any]) -> str:
+    from pdes.analysis.report.run import overview
+
+    return overview(summary).fragment()
+
+
+Result._notebook_view = _notebook_view
+_Description._draw_many = _sample
 
 __all__ = [
     "LP",

@@ -1,6 +1,8 @@
 """The errors that pdes raises, and the wording that they share."""
 
 import difflib
+import os
+import traceback
 from collections.abc import Iterable
 
 
@@ -30,3 +32,20 @@ def unknown(what: str, name: str, valid: Iterable[str]) -> str:
         return f"unknown {what} {name!r}; there are none"
     listed = ", ".join(choices[:20]) + (", ..." if len(choices) > 20 else "")
     return f"unknown {what} {name!r}; choose from {listed}"
+
+
+def short_path(filename: str) -> str:
+    """Return a path relative to the working folder, if it lies within it."""
+    relative = os.path.relpath(filename) if os.path.isabs(filename) else filename
+    return filename if relative.startswith("..") else relative
+
+
+def describe_exception(error: BaseException, filename: str | None = None) -> str:
+    """Return an exception in one line, with its innermost place, in `filename` if there is one."""
+    frames = list(traceback.extract_tb(error.__traceback__))
+    frames = [frame for frame in frames if frame.filename == filename] or frames
+    if isinstance(error, Error) and frames[-1].line and frames[-1].line.startswith("raise"):
+        return str(error)  # it was raised on purpose, and says enough
+    place = f" ({short_path(frames[-1].filename)}:{frames[-1].lineno})" if frames else ""
+    cause = str(error) if isinstance(error, Error) else f"{type(error).__name__}: {error}"
+    return cause + place

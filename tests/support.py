@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import pdes
-from pdes.runtime.rehearsal import rehearse
+from pdes.runtime.simulated import run_simulated
 from pdes.transport.simulated import Network
 
 MODELS = Path(__file__).parent / "models"
@@ -73,7 +73,7 @@ def answer(result):
 def simulated(model, ranks, network_seed=0, **settings):
     """Run on several ranks in this process, with small batches so that they get out of step."""
     settings = {"partition": "round-robin", "batch": 16} | settings
-    return rehearse(model, Network(ranks, network_seed), **settings)
+    return run_simulated(model, Network(ranks, network_seed), **settings)
 
 
 def one_answer(model, ranks=(2, 3), **settings):

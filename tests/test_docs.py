@@ -3,6 +3,7 @@
 import re
 import shlex
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -59,3 +60,12 @@ def test_the_references_name_every_public_name_and_option():
         assert f"pdes {name}" in (ROOT / "docs" / "command-line.md").read_text()
         flags = [o.opts[-1] for o in _pdes.get_command(None, name).params if o.opts[-1][0] == "-"]
         assert [flag for flag in flags if not re.search(rf"{flag}\b", manual)] == []
+
+
+def test_the_architecture_shows_the_layers_of_the_contract():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    contract = settings["tool"]["importlinter"]["contracts"][0]
+    page = next(ROOT.glob("docs/**/architecture.md")).read_text()
+    table = page.partition("## Layers")[2].partition("\n## ")[0]
+    rows = [re.findall(r"\w+", cell) for cell in re.findall(r"^\| (`.*?`) \|", table, re.M)]
+    assert rows == [layer.split(" | ") for layer in contract["layers"]]

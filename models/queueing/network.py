@@ -10,7 +10,7 @@ import numpy as np
 
 import pdes
 
-from .assembly import Assembly
+from .building import ModelBuilder
 from .columns import Names, read_class_column, read_column
 from .description import Description, check_combinations
 from .figures import Figures
@@ -91,7 +91,7 @@ class Network:
     def model(self) -> pdes.Model:
         """Return the model, for `pdes.run`."""
         network, model = self._description, pdes.Model(until=self._until, warmup=self._warmup)
-        traffic, assembly = solve_traffic(network), Assembly(network, model)
+        traffic, assembly = solve_traffic(network), ModelBuilder(network, model)
         assembly.add_lps(self._percentiles, self._visits)
         assembly.add_links(traffic)
         model.report(Figures(network, assembly.station_ids))

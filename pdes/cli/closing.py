@@ -6,8 +6,8 @@ import json
 from typing import Any
 
 from pdes.cli.terminal import console
-from pdes.runtime.result import Result
-from pdes.runtime.wording import headline, kernel_rows, number, statistic_columns
+from pdes.results.result import Result
+from pdes.results.wording import headline, kernel_rows, number, statistic_columns
 
 
 def print_result(result: Result, as_json: bool) -> None:

@@ -15,8 +15,8 @@ import click
 from pdes._version import VERSION
 from pdes.cli import commands
 from pdes.errors import Error, InputError, unknown
-from pdes.runtime.agreement import is_agreed
-from pdes.runtime.world import INTERRUPTED, launched
+from pdes.launch.world import INTERRUPTED, launched
+from pdes.transport.failures import is_agreed
 
 COMMANDS = sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
 FAILED, BAD_INPUT = 1, 2

@@ -7,8 +7,8 @@ import sys
 
 from pdes.cli.terminal import share_terminal
 from pdes.errors import InputError
-from pdes.runtime.world import launched
-from pdes.transport.library import launch_command
+from pdes.launch.launcher import launch_command
+from pdes.launch.world import launched
 
 _RELAUNCHED = "PDES_RELAUNCHED"
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from pdes.errors import InputError
-from pdes.runtime import options
+from pdes.rank import options
 
 F = TypeVar("F", bound=Callable[..., Any])
 

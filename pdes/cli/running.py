@@ -10,14 +10,14 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from pdes.checkpoint.origin import Origin
 from pdes.cli.closing import print_result
 from pdes.cli.progress import showing_progress
 from pdes.modeling.model import Model
-from pdes.runtime.agreement import together
-from pdes.runtime.checkpoint.keeper import Origin
-from pdes.runtime.driver import conduct
-from pdes.runtime.files import SUMMARY, require_writable
+from pdes.results.files import SUMMARY, require_writable
+from pdes.runtime.driver import run_model
 from pdes.transport.base import Team
+from pdes.transport.failures import together
 
 _log = logging.getLogger("pdes")
 
@@ -43,7 +43,7 @@ def run_and_print(
         observer = None if settings.get("interpret") else stack.enter_context(showing_progress())
         if as_json:
             stack.enter_context(contextlib.redirect_stdout(sys.stderr))
-        result = conduct(team, model, settings, observer, began, origin=origin)
+        result = run_model(team, model, settings, observer, began, origin=origin)
     if result.is_root:
         print_result(result, as_json)
         if not result.is_complete:

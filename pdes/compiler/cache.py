@@ -23,6 +23,12 @@ from pdes.compiler.unit import ObjectCode, Unit
 _log = logging.getLogger("pdes")
 
 _PACKAGE = Path(__file__).parent.parent
+# Of the engine, handlers see only these files; a contract in pyproject.toml keeps that true.
+_ALWAYS_REACHED = (
+    "native",
+    "compiler",
+    *(f"engine/{name}.py" for name in ("context", "event", "store", "topology")),
+)
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
 
 
@@ -34,7 +40,8 @@ def cache_folder() -> Path:
 
 @functools.cache
 def _folder_hash(folder: str) -> str:
-    sources = sorted((_PACKAGE / folder).rglob("*.py"))
+    path = _PACKAGE / folder
+    sources = [path] if path.is_file() else sorted(path.rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
@@ -49,7 +56,7 @@ def _toolchain() -> str:
 
 def key_of(unit: Unit) -> str:
     parts = [_toolchain(), unit.fingerprint, *(export.name for export in unit.exports)]
-    parts += [_folder_hash(folder) for folder in ("native", "compiler", "engine", *unit.folders)]
+    parts += [_folder_hash(folder) for folder in (*_ALWAYS_REACHED, *unit.folders)]
     return hashlib.sha256("\0".join(parts).encode(errors="surrogatepass")).hexdigest()[:40]
 
 

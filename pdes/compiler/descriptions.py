@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pdes.compiler.source import short_path
+from pdes.errors import short_path
 from pdes.native.kinds import array_at
 from pdes.native.memory import FAILURE_VALUES, Failure
 

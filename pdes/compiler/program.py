@@ -7,12 +7,12 @@ import hashlib
 from dataclasses import dataclass, replace
 from types import FunctionType
 
+from pdes.compiler.processes.expansion import with_processes
+from pdes.compiler.reach import Reach
 from pdes.compiler.survey import Survey
 from pdes.compiler.unit import Export, Slot, Unit
-from pdes.engine.event import Process, Promise
-from pdes.engine.forward import START
+from pdes.engine.event import START, Process, Promise
 from pdes.errors import CompileError, InputError
-from pdes.interpreted.reach import Reach
 from pdes.modeling.lp import LP
 from pdes.modeling.model import Model
 from pdes.modeling.python_lp import PythonLP
@@ -116,7 +116,7 @@ def _payload(owner: type, name: str, user: type | None = None) -> Parameters:
 
 def plan_program(model: Model, *, interpret: bool = False) -> Program:
     slots, classes, exports, facts, lines = _Slots(), [], [], [], []
-    for number, schema in enumerate(model._schemas.values()):
+    for number, schema in enumerate(map(with_processes, model._schemas.values())):
         field_kinds = _field_kinds(schema, model)
         if interpret or issubclass(schema.cls, PythonLP):
             classes.append(_interpreted_class(schema, field_kinds, slots))
@@ -150,7 +150,7 @@ def plan_program(model: Model, *, interpret: bool = False) -> Program:
         lines += survey.places
     meaning = hashlib.sha256("\n".join(facts).encode()).hexdigest()
     title = "the model (" + ", ".join(model._schemas) + ")"
-    folders = ("modeling", "dist", "processes")
+    folders = ("modeling", "dist")
     unit = Unit(title, tuple(exports), folders, f"{meaning} {lines}", slots.by_name)
     return Program(classes, slots.numbered, unit, meaning, slots.by_function)
 
@@ -164,7 +164,7 @@ def _survey(schema: Schema, field_kinds: dict[str, Kind]) -> Survey:
 def _interpreted_class(
     schema: Schema, field_kinds: dict[str, Kind], slots: _Slots
 ) -> CompiledClass:
-    """Any field may change. The last word is the version; see `interpreted.hosts`."""
+    """Any field may change. The last word is the version; see `interpreted.runners`."""
     layout = Layout(schema.cls, size=layout_of(Process).size + layout_of(Promise).size)
     for name, kind in field_kinds.items():
         layout.fields[name] = Field(kind, layout.size, f"LP.{name}")
@@ -186,7 +186,7 @@ def _field_kinds(schema: Schema, model: Model) -> dict[str, Kind]:
     field_kinds = {name: field.kind for name, field in schema.fields.items()}
     for name, kind in field_kinds.items():
         if isinstance(kind, ReadOnlyArray):
-            given = [group._values.get(name) for group in model._groups if group._schema is schema]
+            given = [group._values.get(name) for group in model._groups_of(schema.cls)]
             dimensions = {table.ndim for table in given if table is not None} or {1}
             if len(dimensions) > 1:
                 raise InputError(f"the tables for {schema.name}.{name} differ in their dimensions")

@@ -12,14 +12,13 @@ import enum
 import functools
 import inspect
 import linecache
-import os
 from dataclasses import dataclass, field
 from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from pdes.errors import CompileError
+from pdes.errors import CompileError, short_path
 from pdes.modeling.schema import has_handler
 from pdes.native.record import Record
 from pdes.native.struct import Ref, Struct
@@ -103,12 +102,6 @@ class Source:
 def is_library(thing: Any) -> bool:
     """Tell whether a function or class is part of pdes itself."""
     return str(getattr(thing, "__module__", "")).partition(".")[0] == "pdes"
-
-
-def short_path(filename: str) -> str:
-    """Return a path relative to the working folder, if it lies within it."""
-    relative = os.path.relpath(filename) if os.path.isabs(filename) else filename
-    return filename if relative.startswith("..") else relative
 
 
 def located(filename: str, line: int, problem: str, advice: str = _WAY_OUT) -> CompileError:

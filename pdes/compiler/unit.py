@@ -43,7 +43,7 @@ class Unit:
 
     title: str
     exports: tuple[Export, ...]
-    # The folders of pdes, beyond native, compiler and engine, whose code the exports can reach.
+    # The folders of pdes, beyond those that every unit reaches, whose code the exports can reach.
     folders: tuple[str, ...] = ()
     # Covers all code and constants from outside pdes that the exports can reach.
     fingerprint: str = ""

@@ -68,7 +68,9 @@ def _normal_correlation(pieces: Pieces, wanted: float) -> float:
         earlier, hermite = hermite, (z * hermite - math.sqrt(k) * earlier) / math.sqrt(k + 1)
     # What is left goes to an even and an odd term, so that the series is right at 1 and at -1.
     least = (weighted * values[::-1]).sum() / (weighted * values).sum()
-    require(least < wanted < 1, f"with this marginal, correlation must be between {least:.3f} and 1")
+    require(
+        least < wanted < 1, f"with this marginal, correlation must be between {least:.3f} and 1"
+    )
     series += [(1 + least) / 2 - sum(series[::2]), (1 - least) / 2 - sum(series[1::2])]
     return float(optimize.brentq(lambda r: np.polyval(series[::-1], r) - wanted, -1, 1))
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import dataclasses
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,15 +32,15 @@ class Description:
     family: str = ""
     # The arguments that it was made with. One that goes by position has no name.
     _arguments: tuple[tuple[str, Any], ...] = ()
+    # Drawing needs the compiler, a higher layer, so the package's `__init__` provides this.
+    _draw_many: ClassVar[Callable[[Description, int, int, bool], NDArray[np.float64]]]
 
     def sample(self, size: int, *, seed: int = 1, antithetic: bool = False) -> NDArray[np.float64]:
         """Return `size` successive draws, made by the same code as in a handler.
 
         If parameters are arrays, there is a row of draws for each LP. A vector is a row too.
         """
-        from pdes.dist.sampling import sample
-
-        return sample(self, size, seed, antithetic)
+        return Description._draw_many(self, size, seed, antithetic)
 
     def __repr__(self) -> str:
         given = (f"{name}=" * bool(name) + _text(value) for name, value in self._arguments)

@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import inspect
 import reprlib
-from collections.abc import Mapping, Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeVar, cast, get_args
 
 import numpy as np

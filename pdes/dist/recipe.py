@@ -10,7 +10,15 @@ from collections.abc import Callable
 
 from pdes.dist.stream import Stream
 from pdes.native.memory import Array, runtime
-from pdes.native.primitives import address_of, as_int, bits_float, call_export, inline, size_of, view
+from pdes.native.primitives import (
+    address_of,
+    as_int,
+    bits_float,
+    call_export,
+    inline,
+    size_of,
+    view,
+)
 from pdes.native.struct import Ref, Struct
 
 # These stand in `Recipe.sampler` for the families that are drawn without a call.

@@ -22,14 +22,14 @@ PURGE_THRESHOLD = 1024
 
 
 class Status(Struct):
-    """What Python reads after each batch, in one go; see `host.Status`."""
+    """What Python reads after each batch, in one go; see `interface.Status`."""
 
     next_time: float
     next_depth: int
     processed: int
     rolled_back: int
     collected_bytes: int
-    parcels: int
+    batches: int
     notes: int
     failed: int
 
@@ -110,7 +110,7 @@ class Core(Context):
     @inline
     def route(self, event: Event) -> bool:
         """Queue an event for another LP, or send a copy to its rank; return which it was."""
-        place = self.topology.places[event.target]
+        place = self.topology.place_of(event.target)
         if place >= 0:
             event.process = self.topology.process_at(place)
             self.pending.push(event)
@@ -151,7 +151,7 @@ class Core(Context):
         if self.dead > PURGE_THRESHOLD + self.pending.size // 2:
             self._purge()
         self.exchange.seal()
-        status.parcels, status.notes = len(self.exchange.parcels), len(self.notes)
+        status.batches, status.notes = len(self.exchange.batches), len(self.notes)
         status.failed = address_of(self.failed_event)
 
     @cold

@@ -20,7 +20,7 @@ def deliver(core: Core, rank: int, data: int, size: int) -> None:
             continue
         event = core.pool.take()
         copy_words(address_of(event), address, stride)
-        event.process = core.topology.process_at(core.topology.places[event.target])
+        event.process = core.topology.process_at(core.topology.place_of(event.target))
         if core.is_undoable:
             peer.record_arrival(event, core.gvt)
         core.pending.push(event)

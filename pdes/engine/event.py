@@ -18,6 +18,9 @@ ANTI = 128  # an anti-message, between ranks
 CANCELLATION = 256  # not an event: a handler's request to cancel the timer with this key
 NOT_RUNNABLE = DEAD | SUSPENDED | MARKER
 
+# The slot of `start`, which every class has.
+START = 0
+
 POOL_GROWTH = 2**16
 POOL_PREFETCH = 6
 

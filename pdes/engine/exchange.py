@@ -56,7 +56,7 @@ class Peer(Struct):
         self.arrivals.size = self.arrivals_kept = kept
 
 
-class Parcel(Struct):
+class Batch(Struct):
     """A finished batch. Its bytes stay valid until the engine next runs."""
 
     rank: int
@@ -70,7 +70,7 @@ class Exchange(Struct):
     peers: Ref[Array[Peer]]
     # The ranks whose outgoing batch is not empty.
     addressed: Vector[int]
-    parcels: Vector[Parcel]
+    batches: Vector[Batch]
 
     @inline
     def send(self, rank: int, event: Event, stride: int) -> None:
@@ -91,12 +91,12 @@ class Exchange(Struct):
         copy_words(peer.outgoing.extend(stride // WORD), address_of(event), stride)
 
     def seal(self) -> None:
-        """List the outgoing batches as parcels, and start new ones."""
-        self.parcels.size = 0
+        """List the outgoing batches as batches, and start new ones."""
+        self.batches.size = 0
         for rank in self.addressed:
-            peer, parcel = self.peers[rank], view(Parcel, self.parcels.extend(1))
-            parcel.rank, parcel.data = rank, peer.outgoing.data
-            parcel.size = len(peer.outgoing) * WORD
-            parcel.earliest_time, parcel.earliest_depth = peer.earliest_time, peer.earliest_depth
+            peer, batch = self.peers[rank], view(Batch, self.batches.extend(1))
+            batch.rank, batch.data = rank, peer.outgoing.data
+            batch.size = len(peer.outgoing) * WORD
+            batch.earliest_time, batch.earliest_depth = peer.earliest_time, peer.earliest_depth
             peer.outgoing.size = 0
         self.addressed.size = 0

@@ -5,14 +5,11 @@ from __future__ import annotations
 import math
 
 from pdes.engine.core import Core
-from pdes.engine.event import CANCELLATION, DEAD, TIMER, Event, no_event, promise_of
+from pdes.engine.event import CANCELLATION, DEAD, START, TIMER, Event, no_event, promise_of
 from pdes.engine.topology import Gateway
 from pdes.native.memory import Array
 from pdes.native.primitives import address_of, call_export, inline, outlined, view, zero_bytes
 from pdes.native.struct import Int32
-
-# The slot of `start`, which every class has.
-START = 0
 
 
 def start_lps(core: Core, ids: int, count: int) -> None:
@@ -24,7 +21,7 @@ def start_lps(core: Core, ids: int, count: int) -> None:
     cause.depth = -1
     for position in range(count):
         lp = view(Array[Int32], ids)[position]
-        process = core.topology.process_at(core.topology.places[lp])
+        process = core.topology.process_at(core.topology.place_of(lp))
         handler = core.topology.handler(process.lp_class, START)
         cause.sender, cause.target, cause.process = lp, lp, process
         core.enter(cause, process)

@@ -115,7 +115,7 @@ def _speculate(core: Core, event: Event) -> bool:
 
 @inline
 def _is_sheltered(core: Core, event: Event) -> bool:
-    """Tell whether the first pending event will never be undone; see `runtime.shelter`."""
+    """Tell whether the first pending event will never be undone."""
     shelter = bits_float(event.process.shelter << SHELTER_SHIFT)
     return event.time < min(core.gvt + shelter, core.reach) * ROUNDING_MARGIN
 

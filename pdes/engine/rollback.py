@@ -82,7 +82,7 @@ def cancel_sent(core: Core, message: Event) -> None:
     core.counters.anti_messages += 1
     if message.flags & REMOTE:
         message.flags = ANTI
-        core.exchange.add(~core.topology.places[message.target], message, core.pool.stride)
+        core.exchange.add(~core.topology.place_of(message.target), message, core.pool.stride)
         core.pool.release(message)
     else:
         annihilate(core, message)

@@ -34,7 +34,9 @@ def copy_events_in(core: Core, source: int, count: int) -> None:
     for position in range(count):
         event = core.pool.take()
         copy_words(address_of(event), source + position * core.pool.stride, core.pool.stride)
-        core.process = event.process = core.topology.process_at(core.topology.places[event.target])
+        core.process = event.process = core.topology.process_at(
+            core.topology.place_of(event.target)
+        )
         if event.sender == event.target:
             handler = core.topology.handler(event.process.lp_class, event.handler)
             core.queue_own(event, handler.cancels != 0)

@@ -50,7 +50,6 @@ class Topology(Struct):
     handlers: Ref[Array[Handler]]
     receivers: Ref[Array[Receivers]]
     lp_classes: Ref[Array[Int16]]
-    # For each LP, its distance from `lp_memory` in units, or ~rank if another rank has it.
     places: Ref[Array[Int32]]
     lp_memory: int
     # The lookahead between any two LPs; infinite if only listed links may be used.
@@ -60,6 +59,11 @@ class Topology(Struct):
     @inline
     def handler(self, lp_class: int, slot: int) -> Handler:
         return self.handlers[lp_class * self.slots + slot]
+
+    @inline
+    def place_of(self, lp: int) -> int:
+        """Return an LP's distance from `lp_memory` in units, or ~rank if another rank has it."""
+        return self.places[lp]
 
     @inline
     def process_at(self, place: int) -> Process:

@@ -16,8 +16,7 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from pdes.compiler import machine
-from pdes.engine.event import Event
-from pdes.engine.forward import START
+from pdes.engine.event import START, Event
 from pdes.native.memory import Runtime
 from pdes.native.struct import layout_of
 

@@ -8,50 +8,46 @@ import functools
 import math
 import os
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-import pdes
 from pdes.compiler.descriptions import Raised, take_failure
 from pdes.compiler.program import PYTHON_PAYLOAD, CompiledClass, Program
-from pdes.compiler.source import short_path
+from pdes.compiler.reach import is_installed
 from pdes.engine.core import Core
-from pdes.engine.event import Process
-from pdes.engine.forward import START
-from pdes.engine.host import Engine
-from pdes.errors import RunError
+from pdes.engine.event import START
+from pdes.engine.interface import Engine
+from pdes.errors import RunError, short_path
 from pdes.interpreted import saving
-from pdes.interpreted.carrier import Carrier
-from pdes.interpreted.hosts import Callback, Host, Speculation, UndoableHost
 from pdes.interpreted.members import Routes, members_for, running_class, text_words
-from pdes.interpreted.payloads import Depot, PythonPayload, TypedPayload
-from pdes.interpreted.reach import is_installed
+from pdes.interpreted.payload_engine import PayloadEngine
+from pdes.interpreted.payloads import PayloadStore, PythonPayload, TypedPayload
+from pdes.interpreted.runners import Callback, Runner, Speculation, UndoableRunner
 from pdes.interpreted.services import fast_view
 from pdes.modeling.model import Model
 from pdes.modeling.python_lp import PythonLP
 from pdes.native.kinds import WORD, Inline
 from pdes.native.memory import Failure
 from pdes.native.primitives import interpreted_runtime
-from pdes.runtime.population import Cohort
 
-_OUR_FOLDER = os.path.dirname(pdes.__file__) + os.sep
+_OUR_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 class Interpreter:
     def __init__(self, model: Model, program: Program, core: Core, may_roll_back: bool) -> None:
         self._model, self._program, self._core = model, program, core
         self._speculation = Speculation(core) if may_roll_back else None
-        self._depot = Depot(self._end_batch)
+        self._store = PayloadStore(self._end_batch)
         self._raised: Raised | None = None
         # The engine holds only the addresses of these.
         self._entries: list[Callable[[int, int], bool | None]] = []
-        self._python_hosts: dict[int, Host] = {}
-        self._carrier: Carrier | None = None
+        self._python_runners: dict[int, Runner] = {}
+        self._payload_engine: PayloadEngine | None = None
         self._forms: dict[int, PythonPayload | TypedPayload] = {}
         routes: Routes = {}
         for function, slot in program.routes.items():
             form = (
-                PythonPayload(slot, function, self._depot)
+                PythonPayload(slot, function, self._store)
                 if slot.parameters == PYTHON_PAYLOAD
                 else TypedPayload(slot.label, slot.parameters)
             )
@@ -59,37 +55,39 @@ class Interpreter:
             routes[function] = slot.number, form.pack, slot.size > 0
         self._members = members_for(core, routes)
 
-    def adopt(self, cohort: Cohort) -> None:
-        """Make the objects for the LPs of one class."""
-        compiled = cohort.compiled
+    def adopt(
+        self, compiled: CompiledClass, lps: Iterable[tuple[int, int, dict[str, Any]]]
+    ) -> list[int]:
+        """Make objects for one class's LPs, from each one's id, address and plain attributes.
+
+        Return the address through which the engine calls each.
+        """
         cls, callbacks = running_class(compiled, self._members), self._callbacks(compiled)
         is_python, entries = issubclass(cls, PythonLP), []
-        places = zip(cohort.ids.tolist(), cohort.addresses().tolist(), strict=True)
-        for (number, address), values in zip(places, _first_attributes(cohort), strict=True):
+        for number, address, values in lps:
             lp = self._new_lp(cls, compiled, number, address)
             vars(lp).update(values)
-            host = Host(lp, callbacks, self._fail)
+            runner = Runner(lp, callbacks, self._fail)
             if is_python and self._speculation:
-                host = UndoableHost(lp, callbacks, self._fail)
-                host.follow(self._speculation, address + compiled.layout.size - WORD)
+                runner = UndoableRunner(lp, callbacks, self._fail)
+                runner.follow(self._speculation, address + compiled.layout.size - WORD)
             if is_python:
-                self._python_hosts[number] = host
-            entries.append(host.run)
+                self._python_runners[number] = runner
+            entries.append(runner.run)
         self._entries += entries
-        # These classes have no parameters, so `bridge.handler_address` can use that word.
-        cohort.view(Process)["parameters"] = list(map(id, entries))
+        return list(map(id, entries))
 
     def engine(self, bind: Callable[..., Callable[..., None]]) -> Engine:
         arguments = self._core, lambda *bound: self._within(bind(*bound)), self._take_failure
         slots = [slot.number for slot in self._program.slots if slot.parameters == PYTHON_PAYLOAD]
-        self._carrier = Carrier(self._depot, slots, *arguments) if slots else None
-        return self._carrier or Engine(*arguments)
+        self._payload_engine = PayloadEngine(self._store, slots, *arguments) if slots else None
+        return self._payload_engine or Engine(*arguments)
 
     def states(self) -> Iterator[tuple[int, bytes]]:
         """Yield each `PythonLP`'s id and pickled attributes. No event may be under way."""
-        for number, host in self._python_hosts.items():
-            self._for_lp(number, host.catch_up)
-            yield number, self._for_lp(number, saving.save, host.lp)
+        for number, runner in self._python_runners.items():
+            self._for_lp(number, runner.catch_up)
+            yield number, self._for_lp(number, saving.save, runner.lp)
 
     def require_savable(self) -> None:
         """Raise `RunError` if an LP holds what cannot be saved."""
@@ -98,16 +96,17 @@ class Interpreter:
 
     def capture(self) -> dict[str, Any]:
         """Return, as plain data, what a checkpoint needs beside the native state."""
-        keys = self._carrier.live_keys() if self._carrier else []
-        payloads = self._depot.export([key for key in keys if key in self._depot.contents])
+        keys = self._payload_engine.live_keys() if self._payload_engine else []
+        payloads = self._store.export([key for key in keys if key in self._store.contents])
         return {"states": list(map(list, self.states())), "payloads": payloads}
 
-    def restore(self, captured: dict[str, Any]) -> None:
+    def restore(self, captured: dict[str, Any], moved_modules: Mapping[str, str]) -> None:
         """Take over what `capture` gave for LPs of this rank. This unpickles."""
-        self._depot.take_over(captured["payloads"])
+        self._store.take_over(captured["payloads"])
         for number, state in captured["states"]:
-            if number in self._python_hosts:
-                self._for_lp(number, saving.restore, self._python_hosts[number].lp, state)
+            if number in self._python_runners:
+                lp = self._python_runners[number].lp
+                self._for_lp(number, saving.restore, lp, state, moved_modules)
 
     def _for_lp(self, number: int, function: Callable[..., Any], *arguments: Any) -> Any:
         try:
@@ -176,13 +175,6 @@ class Interpreter:
     def _take_failure(self, failure: Failure) -> Raised:
         raised, self._raised = self._raised, None
         return raised or take_failure(failure)
-
-
-def _first_attributes(cohort: Cohort) -> Iterator[dict[str, Any]]:
-    names = cohort.compiled.schema.attributes
-    for group, _, places in cohort._parts():
-        for place in places.tolist():
-            yield {name: group._values[name].copy_for(place) for name in names}
 
 
 def _site(error: BaseException) -> str:

@@ -20,7 +20,7 @@ from pdes.native.struct import accessor, layout_of, once, value_kind
 # For each handler: its slot, what turns a send's values into its payload, and whether it has one.
 Routes = dict[Any, tuple[int, Callable[[tuple[Any, ...]], bytes], bool]]
 
-# The ledger remembers a description by its address, so each must stay for good.
+# The uncommitted remembers a description by its address, so each must stay for good.
 _FREE_TEXT = ctypes.create_string_buffer(b'{"free_text": true}')
 
 

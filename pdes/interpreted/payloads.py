@@ -24,7 +24,7 @@ _ENTRY_OVERHEAD = 160
 _LEAST_ALLOWANCE = 2**20
 
 
-class Depot:
+class PayloadStore:
     """The bytes of one rank's Python payloads. An event holds only their hash, as their key.
 
     So the engine copies, compares and digests such an event like any other.
@@ -56,7 +56,7 @@ class Depot:
         self._allowance = 2 * self._size + _ENTRY_OVERHEAD * len(keys) + _LEAST_ALLOWANCE
 
     def export(self, keys: Sequence[bytes]) -> list[Any]:
-        """Return, as plain data, what another depot needs for these keys."""
+        """Return, as plain data, what another store needs for these keys."""
         return [self.codec.modules, [self.contents[key] for key in dict.fromkeys(keys)]]
 
     def take_over(self, exported: list[Any]) -> None:
@@ -69,8 +69,8 @@ class Depot:
 class PythonPayload:
     """The payload of a handler that takes any values."""
 
-    def __init__(self, slot: Slot, handler: Callable[..., None], depot: Depot) -> None:
-        self._label, self._depot = slot.label, depot
+    def __init__(self, slot: Slot, handler: Callable[..., None], store: PayloadStore) -> None:
+        self._label, self._store = slot.label, store
         self._signature = inspect.signature(handler)
         self._key_at = (ctypes.c_char * KEY_SIZE).from_address
         self._good_counts: set[int] = set()
@@ -79,7 +79,7 @@ class PythonPayload:
         if len(values) not in self._good_counts:
             self._named(values)
             self._good_counts.add(len(values))
-        codec = self._depot.codec
+        codec = self._store.codec
         try:
             data = codec.encode(list(values))
         except (TypeError, ValueError, RecursionError) as error:
@@ -90,11 +90,11 @@ class PythonPayload:
                 f"the payload for {self._label} has {len(data):,} bytes, but the limit is "
                 f"{LARGEST_PAYLOAD >> 20} MiB; send it in parts"
             )
-        return self._depot.put(data)
+        return self._store.put(data)
 
     def load(self, address: int) -> Sequence[Any]:
-        depot = self._depot
-        return depot.codec.decode(depot.contents[self._key_at(address).raw])  # type: ignore[no-any-return]
+        store = self._store
+        return store.codec.decode(store.contents[self._key_at(address).raw])  # type: ignore[no-any-return]
 
     def show(self, values: Sequence[Any]) -> str:
         shown = " ".join(f"{name}={value!r}" for name, value in self._named(values).items())

@@ -6,9 +6,10 @@ import contextvars
 import copyreg
 import io
 import pickle
+from collections.abc import Mapping
 from typing import Any
 
-from pdes.processes.objects import describe_attribute, state_of_processes
+from pdes.modeling.processes.objects import describe_attribute, state_of_processes
 
 _restoring: contextvars.ContextVar[Any] = contextvars.ContextVar("restoring")
 
@@ -28,10 +29,23 @@ def save(lp: Any) -> bytes:
         ) from None
 
 
-def restore(lp: Any, data: bytes) -> None:
+class _Unpickler(pickle.Unpickler):
+    """Reads what an earlier version saved."""
+
+    def __init__(self, data: bytes, moved_modules: Mapping[str, str]) -> None:
+        super().__init__(io.BytesIO(data))
+        self._moved = moved_modules
+
+    def find_class(self, module: str, name: str) -> Any:
+        return super().find_class(self._moved.get(module, module), name)
+
+
+def restore(lp: Any, data: bytes, moved_modules: Mapping[str, str] | None = None) -> None:
     token = _restoring.set(lp)
     try:
-        state, processes = pickle.loads(data)
+        state, processes = (
+            _Unpickler(data, moved_modules).load() if moved_modules else pickle.loads(data)
+        )
     finally:
         _restoring.reset(token)
     lp.restore_state(state)

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from pdes.compiler.reach import Reach
 from pdes.errors import RunError
-from pdes.interpreted.reach import Reach
 from pdes.modeling.attributes import content_hash
 from pdes.modeling.model import Model
 from pdes.modeling.python_lp import PythonLP

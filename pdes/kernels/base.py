@@ -5,9 +5,9 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import Counter
 
-from pdes.engine.host import Engine, Point
-from pdes.kernels.ledger import Ledger
+from pdes.engine.interface import Engine, Point
 from pdes.kernels.points import BEGINNING, advance
+from pdes.kernels.uncommitted import Uncommitted
 from pdes.transport.base import Transport
 
 
@@ -17,8 +17,10 @@ class Kernel(ABC):
     When it is done, the engine holds exactly the committed state, and no message is in flight.
     """
 
-    def __init__(self, engine: Engine, ledger: Ledger, transport: Transport, end: Point) -> None:
-        self.engine, self.ledger, self.transport = engine, ledger, transport
+    def __init__(
+        self, engine: Engine, uncommitted: Uncommitted, transport: Transport, end: Point
+    ) -> None:
+        self.engine, self.uncommitted, self.transport = engine, uncommitted, transport
         # A stop or an error lowers it, once that is certain.
         self.end = end
         # Every event before it, on any rank, is committed.
@@ -41,6 +43,6 @@ class Kernel(ABC):
 
     def next_event(self) -> Point:
         """Return the least point at which this rank, left alone, could still run an event."""
-        if self.ledger.fault:
-            return advance(self.ledger.fault.key[:2], 0.0)
+        if self.uncommitted.fault:
+            return advance(self.uncommitted.fault.key[:2], 0.0)
         return self.engine.status[:2]

@@ -15,13 +15,13 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-from pdes.engine.host import Engine, Point
+from pdes.engine.interface import Engine, Point
 from pdes.errors import RunError
 from pdes.kernels.gvt import in_flight
-from pdes.kernels.ledger import Ledger
 from pdes.kernels.pacing import Pace
 from pdes.kernels.parallel import ParallelKernel
 from pdes.kernels.points import ANY_DEPTH, BEGINNING, END_OF_TIME, advance
+from pdes.kernels.uncommitted import Uncommitted
 from pdes.transport.base import Report, Transport
 
 STEP_SECONDS = 0.0005
@@ -55,13 +55,13 @@ class Conservative(ParallelKernel):
     def __init__(
         self,
         engine: Engine,
-        ledger: Ledger,
+        uncommitted: Uncommitted,
         transport: Transport,
         end: Point,
         channels: Channels,
         batch: int | None = None,
     ) -> None:
-        super().__init__(engine, ledger, transport, end)
+        super().__init__(engine, uncommitted, transport, end)
         self.channels = channels
         self.channel_clocks = dict.fromkeys(channels.inputs, BEGINNING)
         self.promises = dict.fromkeys(channels.outputs, BEGINNING)
@@ -161,13 +161,13 @@ class Conservative(ParallelKernel):
     def _run(self, limit: Point, echo: float) -> int:
         """Run a batch of safe events, up to `echo` after any that it sends. Return its size."""
         engine, before = self.engine, self.engine.status
-        limit = min(limit, self.end, self.ledger.horizon)
+        limit = min(limit, self.end, self.uncommitted.horizon)
         permitted = self._permitted()
         self._is_held_by_bound = permitted < limit
         if self._is_held_by_bound:
             limit = permitted
         # Even an empty batch finds the next event among those just received.
-        if self.ledger.fault or not (self._has_new_events or before[:2] < limit):
+        if self.uncommitted.fault or not (self._has_new_events or before[:2] < limit):
             return 0
         self._has_new_events = False
         began = self.transport.clock()
@@ -178,7 +178,7 @@ class Conservative(ParallelKernel):
             self.pace.observe(done, self._active_at - began)
         if engine.status.notes:
             self._add_to_lead(engine.status.notes)
-        self.ledger.record()
+        self.uncommitted.record()
         return done
 
     def _add_to_lead(self, count: int) -> None:

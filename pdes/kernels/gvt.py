@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import struct
 
-from pdes.engine.host import Point
+from pdes.engine.interface import Point
 from pdes.kernels.points import BEGINNING, END_OF_TIME
 from pdes.transport.base import Report, Transport, as_report
 

@@ -5,18 +5,20 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 
-from pdes.engine.host import Engine, Fault, Point
+from pdes.engine.interface import Engine, Fault, Point
 from pdes.kernels.base import Kernel
 from pdes.kernels.gvt import GlobalBound, in_flight
-from pdes.kernels.leash import Leash
-from pdes.kernels.ledger import Ledger
+from pdes.kernels.lead_limit import LeadLimit
 from pdes.kernels.points import END_OF_TIME
+from pdes.kernels.uncommitted import Uncommitted
 from pdes.transport.base import Report, Transport
 
 
 class ParallelKernel(Kernel):
-    def __init__(self, engine: Engine, ledger: Ledger, transport: Transport, end: Point) -> None:
-        super().__init__(engine, ledger, transport, end)
+    def __init__(
+        self, engine: Engine, uncommitted: Uncommitted, transport: Transport, end: Point
+    ) -> None:
+        super().__init__(engine, uncommitted, transport, end)
         self.gvt = GlobalBound(transport)
         self.is_creeping = False
         # This rank's fault when it last reported, and all ranks' horizon in the last round.
@@ -24,11 +26,11 @@ class ParallelKernel(Kernel):
         self.reported_horizon = END_OF_TIME
         # No later event may run in a way that cannot be undone.
         self.reach = math.inf
-        self._leash: Leash | None = None
+        self._lead_limit: LeadLimit | None = None
         self._is_draining = False
 
     def expect_pauses(self) -> None:
-        self._leash, self.reach = Leash(), 0.0
+        self._lead_limit, self.reach = LeadLimit(), 0.0
 
     @abstractmethod
     def receive(self) -> None:
@@ -68,8 +70,8 @@ class ParallelKernel(Kernel):
                 self.is_paused, self._is_draining = not has_ended, True
                 self.settle()
                 return True
-            if self._leash:
-                self.reach = self._leash.reach(bound[0])
+            if self._lead_limit:
+                self.reach = self._lead_limit.reach(bound[0])
             self.on_round(result)
         worked = self.work()
         if not gvt.is_reducing and self.wants_round():
@@ -77,8 +79,8 @@ class ParallelKernel(Kernel):
         return worked
 
     def _report(self) -> None:
-        status, horizon = self.engine.status, self.ledger.horizon
-        events, self.reported_fault = status.processed - status.rolled_back, self.ledger.fault
+        status, horizon = self.engine.status, self.uncommitted.horizon
+        events, self.reported_fault = status.processed - status.rolled_back, self.uncommitted.fault
         self.gvt.report(self.next_event(), horizon, events, self.is_creeping, self.wants_pause)
 
     def _drain(self, result: Report | None) -> bool:

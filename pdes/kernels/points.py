@@ -2,7 +2,7 @@
 
 import math
 
-from pdes.engine.host import Point
+from pdes.engine.interface import Point
 
 # Where `start` runs, before every event.
 BEGINNING: Point = (0.0, -1)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from pdes.engine.host import Engine, Point
+from pdes.engine.interface import Engine, Point
 from pdes.kernels.base import Kernel
-from pdes.kernels.ledger import Ledger
 from pdes.kernels.pacing import Pace
+from pdes.kernels.uncommitted import Uncommitted
 from pdes.transport.base import Transport
 
 STEP_SECONDS = 0.01
@@ -13,12 +13,14 @@ LARGEST_BATCH = 2**14
 
 
 class Sequential(Kernel):
-    def __init__(self, engine: Engine, ledger: Ledger, transport: Transport, end: Point) -> None:
-        super().__init__(engine, ledger, transport, end)
+    def __init__(
+        self, engine: Engine, uncommitted: Uncommitted, transport: Transport, end: Point
+    ) -> None:
+        super().__init__(engine, uncommitted, transport, end)
         self.pace = Pace(STEP_SECONDS, LARGEST_BATCH)
 
     def step(self) -> bool:
-        self.end = min(self.end, self.ledger.horizon)
+        self.end = min(self.end, self.uncommitted.horizon)
         self.bound = self.next_event()
         self.is_paused = self.wants_pause and self.bound < self.end
         self.is_done = self.is_paused or self.bound >= self.end
@@ -28,5 +30,5 @@ class Sequential(Kernel):
             seconds, events = self.transport.clock() - began, self.engine.status.processed
             self.pace.observe(events - self.events_everywhere, seconds)
             self.events_everywhere = events
-            self.ledger.record()
+            self.uncommitted.record()
         return True

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from pdes.engine.host import Status
+from pdes.engine.interface import Status
 from pdes.kernels.pacing import Pace
 
 STEP_SECONDS = 0.0003

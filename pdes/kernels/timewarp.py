@@ -11,11 +11,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from pdes.engine.host import Engine, Point
-from pdes.kernels.ledger import Ledger
+from pdes.engine.interface import Engine, Point
 from pdes.kernels.parallel import ParallelKernel
 from pdes.kernels.points import ANY_DEPTH, advance
 from pdes.kernels.throttle import Throttle
+from pdes.kernels.uncommitted import Uncommitted
 from pdes.transport.base import Report, Transport
 
 UNBOUNDED = 2**62
@@ -35,9 +35,14 @@ class Optimism:
 
 class TimeWarp(ParallelKernel):
     def __init__(
-        self, engine: Engine, ledger: Ledger, transport: Transport, end: Point, optimism: Optimism
+        self,
+        engine: Engine,
+        uncommitted: Uncommitted,
+        transport: Transport,
+        end: Point,
+        optimism: Optimism,
     ) -> None:
-        super().__init__(engine, ledger, transport, end)
+        super().__init__(engine, uncommitted, transport, end)
         self.throttle = Throttle(
             optimism.window, optimism.batch, optimism.memory, transport.clock()
         )
@@ -62,14 +67,14 @@ class TimeWarp(ParallelKernel):
         window_end = self.bound[0] + self.throttle.window, ANY_DEPTH
         if self.throttle.cautious_rounds:
             window_end = advance(self.bound, 0.0)
-        limit = min(window_end, self.end, self.ledger.horizon)
+        limit = min(window_end, self.end, self.uncommitted.horizon)
         if not self._has_received and not (self._may_run and self.next_event() < limit):
             return False
         before, began = self.engine.status, self.transport.clock()
         self.engine.run_optimistic(limit, self.throttle.pace.batch, self.throttle.room)
         status, seconds = self.engine.status, self.transport.clock() - began
         self._send_batches()
-        self.ledger.record()
+        self.uncommitted.record()
         done = status.processed - before.processed
         gvt = self.bound[0]
         self.throttle.on_batch(done, seconds, self.engine.now() - gvt, status.next_time - gvt)
@@ -90,13 +95,13 @@ class TimeWarp(ParallelKernel):
         # All before the end has run, except an event that fails for good: raise its error again.
         self.engine.run_optimistic(self.end, UNBOUNDED, UNBOUNDED)
         self._send_batches()
-        self.ledger.record()
+        self.uncommitted.record()
         reported = self.reported_fault
-        if not self.ledger.fault and reported and reported.key[:2] < self.end:
+        if not self.uncommitted.fault and reported and reported.key[:2] < self.end:
             # It has ended the run for all, so it stands even if it does not recur, as a lack of
             # memory may not.
-            self.ledger.fault = reported
-        if self.ledger.fault:
+            self.uncommitted.fault = reported
+        if self.uncommitted.fault:
             return
         self._roll_back_to(self.end)
         if self.end[0] < math.inf:
@@ -114,7 +119,7 @@ class TimeWarp(ParallelKernel):
     def _roll_back_to(self, point: Point) -> None:
         self.engine.roll_back_to(point)
         self._send_batches()
-        self.ledger.record()
+        self.uncommitted.record()
         self._has_received = True
 
     def _send_batches(self) -> None:

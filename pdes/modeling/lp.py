@@ -17,9 +17,9 @@ from pdes.modeling.primitives import (
     store_payload,
     store_values,
 )
+from pdes.modeling.processes.members import ProcessMembers
 from pdes.native.primitives import address_of, as_float, as_int, inline
 from pdes.native.record import Record
-from pdes.processes.host import Host
 
 F = TypeVar("F", bound=Callable[..., None])
 Payload = TypeVarTuple("Payload")
@@ -41,7 +41,7 @@ class Handle(Record):
     _number: int = 0
 
 
-class LP(Host):
+class LP(ProcessMembers):
     """A logical process: a piece of state that changes only by handling its events.
 
     Annotated fields are the state. Methods marked `@pdes.event` handle events, and may call other
@@ -49,14 +49,22 @@ class LP(Host):
     of this class; it then hides that member and changes nothing else.
 
     `class Fast(Station, report_as=Station)` reports its statistics under its base's name.
+    `class Printer(pdes.LP, rolls_back=False)` has every kernel hold its events until they are safe.
     """
 
     _pdes_report_as: ClassVar[type[LP] | None] = None
+    _pdes_rolls_back: ClassVar[bool] = True
+    # False if its state cannot be taken to another rank during a run.
+    _pdes_moves: ClassVar[bool] = True
 
     rng: Stream
     """The LP's own random stream."""
 
-    def __init_subclass__(cls, report_as: type[LP] | None = None) -> None:
+    def __init_subclass__(
+        cls, report_as: type[LP] | None = None, rolls_back: bool | None = None
+    ) -> None:
+        if rolls_back is not None:
+            cls._pdes_rolls_back = bool(rolls_back)
         if report_as is not None:
             if report_as not in cls.__mro__:
                 raise InputError(f"{cls.__name__} can report only as one of its bases")

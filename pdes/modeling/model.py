@@ -198,6 +198,9 @@ class Model:
         has_no_links = not self._links and self._lookahead_for_all == math.inf
         return 0.0 if has_no_links else self._lookahead_for_all
 
+    def _groups_of(self, cls: type[LP]) -> list[Group]:
+        return [group for group in self._groups if group._schema.cls is cls]
+
     def _label(self, lp: int) -> str:
         """Name an LP for an error message."""
         group = next(group for group in self._groups if lp < group._first + group._count)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 import numbers
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from types import FunctionType
 from typing import Any, get_args, get_origin, get_type_hints
 
@@ -17,12 +17,11 @@ from pdes.errors import InputError
 from pdes.modeling.attributes import empty_value, is_plain
 from pdes.modeling.containers import Container
 from pdes.modeling.lp import LP
+from pdes.modeling.processes.resources import UNBOUNDED, Resource, Store
 from pdes.modeling.python_lp import PythonLP
 from pdes.modeling.table import Table
 from pdes.native.kinds import INT, Inline, Kind, ReadOnlyArray
 from pdes.native.struct import Struct, annotations_of, kind_of, value_kind
-from pdes.processes.marking import generator_of
-from pdes.processes.resources import UNBOUNDED, Resource, Store
 
 Parameters = tuple[tuple[str, Kind], ...]
 
@@ -90,12 +89,12 @@ def schema_of(cls: type[LP]) -> Schema:
             fields[capacities[name]] = Declared(INT, capacity)
             # A `PythonLP` gets its stores as plain attributes, when it starts.
             if is_resource or not issubclass(cls, PythonLP):
-                fields[name] = Declared(_field_kind(annotation, where))
+                fields[name] = Declared(field_kind(annotation, where))
         elif issubclass(cls, PythonLP) and is_plain(annotation):
             attributes[name] = annotation, members.get(name, empty_value(annotation))
         else:
             fields[name] = Declared(
-                _field_kind(annotation, f"{cls.__name__}.{name}"), members.get(name)
+                field_kind(annotation, f"{cls.__name__}.{name}"), members.get(name)
             )
     handlers = {}
     for name, member in members.items():
@@ -111,7 +110,7 @@ def schema_of(cls: type[LP]) -> Schema:
             handlers[name] = member
     hooks = [vars(base).get("start") for base in cls.__mro__ if not has_handler(base, "start")]
     start = next(hook for hook in hooks if isinstance(hook, FunctionType))
-    return _with_processes(Schema(cls, fields, start, handlers, attributes, capacities))
+    return Schema(cls, fields, start, handlers, attributes, capacities)
 
 
 def _is_unmarked_process(
@@ -125,21 +124,6 @@ def _is_unmarked_process(
     waits = {"hold", "receive", "wait_until"} - members.keys() - annotations_of(cls).keys()
     queues = used & holders.keys() and used & {"request", "put", "get"}
     return bool(name == "start" or has_handler(cls, name) or used & waits or queues)
-
-
-def _with_processes(schema: Schema) -> Schema:
-    """Add the hidden fields and handlers of a class's processes, resources and stores, if any."""
-    members = (member for base in reversed(schema.cls.__mro__) for member in vars(base).values())
-    methods = list(dict.fromkeys(filter(None, map(generator_of, members))))
-    if not (methods or schema.capacities):
-        return schema
-    # The rewriter reads source as the compiler does, and the compiler imports this module.
-    from pdes.processes.expansion import expansion_of
-
-    expansion = expansion_of(schema, methods)
-    hidden = {name: Declared(_field_kind(hint, name)) for name, hint in expansion.fields.items()}
-    fields = schema.fields | hidden
-    return replace(schema, fields=fields, start=expansion.start, handlers=expansion.handlers)
 
 
 def require_capacity(given: Any, where: str) -> None:
@@ -170,7 +154,7 @@ def payload_of(handler: FunctionType) -> Parameters:
     return tuple(payload)
 
 
-def _field_kind(annotation: Any, where: str) -> Kind:
+def field_kind(annotation: Any, where: str) -> Kind:
     if get_origin(annotation) is Table and get_args(annotation)[0] in (int, float, bool):
         return ReadOnlyArray(np.dtype(get_args(annotation)[0]), 1)
     if annotation is Distribution:

@@ -1,1 +1,1 @@
-"""Private. One run from start to end: options, partition, set-up, driving, output and result."""
+"""Private. Takes one run from its start to its end."""

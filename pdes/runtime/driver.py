@@ -8,26 +8,29 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+from pdes.checkpoint.origin import Origin, replay_output
+from pdes.checkpoint.schedule import CheckpointSchedule
+from pdes.checkpoint.writer import CheckpointWriter
 from pdes.modeling.model import Model
-from pdes.runtime.agreement import require_same_model, together
-from pdes.runtime.alarms import Alarms
-from pdes.runtime.assembly import engine_library, load_handlers
-from pdes.runtime.checkpoint.keeper import Keeper, Origin, replay_output
-from pdes.runtime.course import Course, Drive
-from pdes.runtime.files import Destinations
-from pdes.runtime.options import checked_options
-from pdes.runtime.output import Merger
-from pdes.runtime.rank import Plan, Rank
-from pdes.runtime.recipes import compile_samplers
-from pdes.runtime.result import Result
+from pdes.rank.engine_setup import engine_library, load_handlers
+from pdes.rank.options import checked_options
+from pdes.rank.plan import Plan
+from pdes.rank.rank import Rank
+from pdes.rank.recipes import compile_samplers
+from pdes.results.files import Destinations
+from pdes.results.merger import Merger
+from pdes.results.result import Result
+from pdes.results.summary import statistics_by_report
+from pdes.runtime.agreement import require_same_model
+from pdes.runtime.run_loop import Drive, RunLoop
 from pdes.runtime.stepping import Observer, Stepper
-from pdes.runtime.summary import statistics_by_report
 from pdes.transport.base import Team, Transport
+from pdes.transport.failures import together
 
 _log = logging.getLogger("pdes")
 
 
-def conduct(
+def run_model(
     team: Team,
     model: Model,
     settings: dict[str, Any],
@@ -43,22 +46,22 @@ def conduct(
     replaces the team's network: its ranks all live in this process, and its function steps them.
     """
     began = began or time.perf_counter()
-    alarms, is_root = Alarms(began), team.rank == 0
+    schedule, is_root = CheckpointSchedule(began), team.rank == 0
     stepper = Stepper(
-        alarms, observer if is_root else None, origin.manifest["time"] if origin else 0
+        schedule, observer if is_root else None, origin.manifest["time"] if origin else 0
     )
     transports, drive = stand_in or ([team.transport()], stepper)
     size = transports[0].size
     with contextlib.ExitStack() as cleanup:
         if settings.get("checkpoint") is not None:
-            cleanup.enter_context(alarms.listening())
+            cleanup.enter_context(schedule.listening())
         with together(team):
             plan = Plan.of(model, checked_options(model, size, **settings), size)
             reports = statistics_by_report(plan)
             if origin and is_root:
                 origin.check(plan)
         require_same_model(team, plan)
-        keeper = None if plan.options.checkpoint is None else Keeper(team, plan, origin)
+        writer = None if plan.options.checkpoint is None else CheckpointWriter(team, plan, origin)
         destinations = None
         with together(team):
             # Rank 0 goes first, so that the others find the code in the cache.
@@ -70,19 +73,19 @@ def conduct(
                 cleanup.callback(destinations.drafts.abandon)
                 if origin:
                     replay_output(origin, destinations)
-                if keeper:
-                    keeper.prepare(destinations, cleanup)
+                if writer:
+                    writer.prepare(destinations, cleanup)
         with together(team):
             ranks = [cleanup.enter_context(contextlib.closing(Rank(plan, t))) for t in transports]
             for rank in ranks:
                 _start(rank, origin)
         for rank in ranks:
             rank.begin()
-        if keeper:
-            alarms.set(plan.options.checkpoint_every, plan.options.wall_limit)
+        if writer:
+            schedule.set(plan.options.checkpoint_every, plan.options.wall_limit)
         merger = Merger(transports[0], destinations) if destinations and plan.has_output else None
-        course = Course(team, plan, ranks, drive, alarms, destinations, merger, keeper, origin)
-        result = course.follow(began)
+        loop = RunLoop(team, plan, ranks, drive, schedule, destinations, merger, writer, origin)
+        result = loop.follow(began)
     if is_root and result.events.committed == 0 and result.is_complete:
         _log.warning("no event ran: nothing was scheduled for before the end of the run")
     for warning in result._summary["warnings"] if is_root else ():

@@ -7,9 +7,9 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pdes.runtime.alarms import Alarms
-from pdes.runtime.output import Merger
-from pdes.runtime.rank import Rank
+from pdes.checkpoint.schedule import CheckpointSchedule
+from pdes.rank.rank import Rank
+from pdes.results.merger import Merger
 
 OBSERVER_SECONDS = 0.1
 # An idle rank only yields the processor at first, because sleeping adds latency.
@@ -30,15 +30,17 @@ Observer = Callable[[Progress], None]
 
 
 class Stepper:
-    def __init__(self, alarms: Alarms, observer: Observer | None, start_time: float) -> None:
-        self._alarms, self._observer, self._start_time = alarms, observer, start_time
+    def __init__(
+        self, schedule: CheckpointSchedule, observer: Observer | None, start_time: float
+    ) -> None:
+        self._schedule, self._observer, self._start_time = schedule, observer, start_time
         self._began: float | None = None
         self._observe_at = 0.0
 
     def __call__(self, ranks: list[Rank], merger: Merger | None, may_pause: bool) -> None:
         """Return when the kernel is done."""
         (rank,) = ranks
-        kernel, clock, alarms = rank.kernel, time.perf_counter, self._alarms
+        kernel, clock, schedule = rank.kernel, time.perf_counter, self._schedule
         step = rank.step if rank.plan.has_output else kernel.step
         before = worked_at = clock()
         self._began = self._began or before
@@ -55,7 +57,7 @@ class Stepper:
             before = now
             if merger:
                 merger.poll()
-            if now > alarms.due:
+            if now > schedule.due:
                 kernel.wants_pause = may_pause
             if now > self._observe_at:
                 self._observe(rank, now, now - self._began)

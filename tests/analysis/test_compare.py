@@ -13,7 +13,7 @@ from browser import check_page, needs_browser
 from support import PDES, cli, cli_json, execute, started
 
 import pdes
-from pdes.transport.library import launch_command
+from pdes.launch.launcher import launch_command
 from pdes_models import roundabout
 
 KERNELS = [("conservative", None), ("timewarp", "aggressive"), ("timewarp", "lazy")]

@@ -87,7 +87,7 @@ def test_details_of_an_earlier_run_are_not_drawn(tmp_path):
 
 
 def test_results_stored_in_format_1_can_be_drawn(tmp_path):
-    stored = Path(__file__).parents[1] / "runtime" / "format-1" / "result"
+    stored = Path(__file__).parents[1] / "release" / "0.1.0" / "shop" / "result"
     digest = json.loads((stored / "summary.json").read_text())["digest"]
     assert digest in page_of(shutil.copytree(stored, tmp_path / "old")).html()
 

@@ -11,11 +11,12 @@ from support import MODELS, PDES, answer, cli, cli_json, execute
 
 import pdes
 from models import shop
-from pdes.engine.host import Engine
-from pdes.runtime.check import check
-from pdes.runtime.options import duration
-from pdes.runtime.parameters import Parameter
-from pdes.transport.library import launch_command, vendor
+from pdes.analysis.check import check
+from pdes.engine.interface import Engine
+from pdes.launch.launcher import launch_command
+from pdes.launch.library import vendor
+from pdes.loading.parameters import Parameter
+from pdes.rank.options import duration
 
 
 def test_json_has_the_promised_keys_and_the_default_kernel_follows_the_ranks():

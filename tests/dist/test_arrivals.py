@@ -52,6 +52,8 @@ def test_batches_have_their_size_and_their_gaps():
 @pytest.mark.parametrize(("hour", "factor"), [(2, 0.1), (8, 1.8), (24 + 17, 1.8)])
 def test_the_roundabouts_traffic_follows_the_hours_of_the_day(hour, factor):
     model = roundabout.build(junctions=10, profile="rush-hour")
-    count = pdes.run(model, warmup=3600 * hour, until=3600 * (hour + 1)).stats["Junction.cars_in"].count
+    count = (
+        pdes.run(model, warmup=3600 * hour, until=3600 * (hour + 1)).stats["Junction.cars_in"].count
+    )
     expected = 10 * 3600 * 0.18 * factor
     assert abs(count - expected) < 4 * np.sqrt(expected)

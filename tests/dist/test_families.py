@@ -41,7 +41,9 @@ def test_the_test_of_fit_notices_a_parameter_that_is_slightly_off():
 @each(LAWS)
 def test_mean_and_variance_are_scipys(text):
     distribution = dist.parse(text)
-    for ours, theirs in zip((distribution.mean, distribution.variance), LAWS[text].stats(), strict=True):
+    for ours, theirs in zip(
+        (distribution.mean, distribution.variance), LAWS[text].stats(), strict=True
+    ):
         # Where a moment does not exist, SciPy's choice between NaN and infinity varies.
         assert ours == pytest.approx(theirs, 1e-6, 0) or not np.isfinite([ours, theirs]).any()
 

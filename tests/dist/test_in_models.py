@@ -32,7 +32,9 @@ def test_python_handlers_draw_what_compiled_ones_do(everything):
     model = draws.ring(*everything)
     assert answer(pdes.run(model, interpret=True)) == answer(pdes.run(model))
     python = draws.ring(*everything, cls=PythonDrawer)
-    assert answer(one_answer(python, ranks=[2])["lazy", 2]) == answer(pdes.run(python, interpret=True))
+    assert answer(one_answer(python, ranks=[2])["lazy", 2]) == answer(
+        pdes.run(python, interpret=True)
+    )
 
 
 def test_sequences_go_on_from_a_checkpoint(everything, tmp_path):

@@ -8,8 +8,8 @@ import pdes
 from dist.cases import fit
 from models import draws
 from pdes import dist
+from pdes.compiler.samplers import place
 from pdes.dist.recipe import Variate
-from pdes.dist.sampling import place
 from pdes.engine.context import Context
 from pdes.interpreted.services import fast_view
 from pdes.native.primitives import interpreted_runtime, signed

@@ -5,8 +5,8 @@ from scipy import stats
 import pdes
 from dist.cases import SCALARS, VECTORS
 from pdes import dist
-from pdes.runtime.agreement import fingerprint
-from pdes.runtime.parameters import parameters_of
+from pdes.checkpoint.fingerprints import fingerprint
+from pdes.loading.parameters import parameters_of
 
 
 def test_every_distribution_prints_as_a_text_that_gives_the_same_draws():
@@ -25,7 +25,10 @@ def test_every_distribution_prints_as_a_text_that_gives_the_same_draws():
         (dist.beta(alpha=1, beta=2, low=0, high=5), "beta(alpha=1, beta=2, high=5)"),
         (dist.shifted(dist.poisson(mean=[1, 2]), by=-1), "shifted(poisson(mean=[1, 2]), by=-1)"),
         (dist.from_scipy(stats.rice(2, scale=3)), 'from_scipy("rice", b=2, scale=3)'),
-        (dist.parse(" trace( values=(1,\n 2), repeat=false )"), "trace(values=[1, 2], repeat=False)"),
+        (
+            dist.parse(" trace( values=(1,\n 2), repeat=false )"),
+            "trace(values=[1, 2], repeat=False)",
+        ),
         (dist.parse("-2.50"), "constant(value=-2.5)"),
     ],
     ids=lambda value: "",
@@ -107,6 +110,10 @@ def test_set_reads_distributions_alone_or_in_lists():
     one, many = parameters_of(build).values()
     assert one.parse("gamma(shape=2, scale=1.5)").mean == 3
     assert one.parse("none") is None
-    assert [it.mean for it in many.parse("4, discrete(values=[1, 2]),poisson(mean=3)")] == [4, 1.5, 3]
+    assert [it.mean for it in many.parse("4, discrete(values=[1, 2]),poisson(mean=3)")] == [
+        4,
+        1.5,
+        3,
+    ]
     with pytest.raises(pdes.InputError, match="one must be a distribution"):
         one.parse(VECTORS[0])

@@ -15,7 +15,7 @@ from pdes.engine.event import Event
 from pdes.kernels.conservative import Conservative
 from pdes.kernels.gvt import TRAILER
 from pdes.native.struct import dtype_of
-from pdes.runtime.rehearsal import rehearse
+from pdes.runtime.simulated import run_simulated
 from pdes.transport.simulated import Network
 
 MOST_TURNS = 2_000_000
@@ -172,7 +172,7 @@ def check(script, schedule, model=None, **more_settings):
         watch = Watch(network, schedule.pause_chance)
         model, settings["trace"] = model or script.model(), trace if schedule.is_traced else None
         try:
-            result = rehearse(model, network, after_step=watch, log=log, **settings)
+            result = run_simulated(model, network, after_step=watch, log=log, **settings)
         except pdes.RunError as error:
             if not expected.failure:
                 raise

@@ -10,7 +10,7 @@ from scipy import stats
 from support import answer, cli_json, one_answer, simulated
 
 import pdes
-from pdes.runtime.check import check
+from pdes.analysis.check import check
 from pdes_models import inventory
 
 

@@ -7,8 +7,9 @@ from pdes.engine.event import ANTI, Event
 from pdes.kernels.gvt import TRAILER
 from pdes.kernels.points import BEGINNING, END_OF_TIME
 from pdes.native.struct import dtype_of
-from pdes.runtime.options import checked_options
-from pdes.runtime.rank import Plan, Rank
+from pdes.rank.options import checked_options
+from pdes.rank.plan import Plan
+from pdes.rank.rank import Rank
 from pdes.transport.simulated import Network
 
 QUIET, ECHO, ECHO_TOTAL, FAIL_IF_ODD = range(4)

@@ -12,7 +12,7 @@ from support import answer, execute
 
 import pdes
 from models import shop, tandem
-from pdes.transport.library import launch_command
+from pdes.launch.launcher import launch_command
 from pdes_models import phold, roundabout
 
 MODELS = {

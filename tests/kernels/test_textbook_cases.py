@@ -3,7 +3,7 @@ import pytest
 
 import pdes
 from kernels.stage import ECHO, ECHO_TOTAL, FAIL_IF_ODD, QUIET, Stage, Subject
-from pdes.runtime.rehearsal import rehearse
+from pdes.runtime.simulated import run_simulated
 from pdes.transport.simulated import Network
 
 
@@ -59,7 +59,7 @@ def events_before_any_round(lookahead):
             network.is_released = True
             network.contribute(network.withheld.pop())
 
-    result = rehearse(cycle(lookahead), network, after_step=after_step, kernel="conservative")
+    result = run_simulated(cycle(lookahead), network, after_step=after_step, kernel="conservative")
     assert result.events.committed == 3
     return seen[0], result.sync
 
@@ -78,7 +78,7 @@ def test_a_cycle_of_empty_channels_without_lookahead_gets_on_by_recovery():
 
 
 def test_tiny_lookahead_does_not_creep():
-    result = rehearse(cycle(1e-9), Network(3, 0), kernel="conservative")
+    result = run_simulated(cycle(1e-9), Network(3, 0), kernel="conservative")
     assert result.events.committed == 3
     assert result.sync.null_messages < 1000
 
@@ -143,10 +143,10 @@ def test_lazy_cancellation_cancels_a_message_that_is_not_regenerated(later_event
 def test_lazy_cancellation_cancels_while_halted_and_the_error_goes_with_its_cause():
     stage = lazy([6, 8], FAIL_IF_ODD)
     stage.send(1, 3)
-    assert stage.rank.ledger.fault.key[0] == 6
+    assert stage.rank.uncommitted.fault.key[0] == 6
     assert sorted(stage.output()) == [("-", 6, 0), ("-", 8, 0)]
     stage.send(1, 3, anti=True)
-    assert stage.rank.ledger.fault is None
+    assert stage.rank.uncommitted.fault is None
     assert stage.output() == [("+", 6, 0), ("+", 8, 0)]
 
 

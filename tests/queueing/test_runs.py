@@ -69,7 +69,7 @@ def test_services_drawn_ahead_give_lookahead_without_transit(monkeypatch):
     model = built_in.build(stations=16, transit=0)
     results = one_answer(model, until=100)
     ahead = results["conservative", 2]
-    monkeypatch.setattr("pdes.runtime.assembly.gateways", lambda *_: {})
+    monkeypatch.setattr("pdes.rank.engine_setup.gateways", lambda *_: {})
     blind = simulated(model, 2, 2, kernel="conservative", until=100)
     assert ahead.sync.deadlock_recoveries < blind.sync.deadlock_recoveries / 2
 

@@ -21,12 +21,12 @@ from support import (
 
 import pdes
 from models import shop
-from pdes.runtime.checkpoint.resumption import open_origin, resumed_settings
+from pdes.checkpoint.resumption import open_origin, resumed_settings
 from pdes.transport.solo import SoloTeam
 from runtime.test_output import files_in, outputs
 
 SHOP = MODELS / "shop.py"
-STORED = Path(__file__).parent / "format-1"
+STORED = Path(__file__).parents[1] / "release" / "0.1.0" / "shop"
 
 
 def resumed(folder, model, ranks, **given):

@@ -3,7 +3,7 @@ import csv
 import pytest
 
 import pdes
-from pdes.runtime.critical_path import critical_path
+from pdes.analysis.comparison.critical_path import critical_path
 from pdes_models import phold, roundabout
 
 

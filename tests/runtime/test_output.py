@@ -106,7 +106,7 @@ def test_a_link_is_written_through_and_stays_a_link(tmp_path):
 
 
 def test_a_run_without_an_end_stops_at_the_most_samples(monkeypatch):
-    monkeypatch.setattr("pdes.runtime.course.MOST_SAMPLES", 5)
+    monkeypatch.setattr("pdes.runtime.run_loop.MOST_SAMPLES", 5)
     with pytest.raises(pdes.RunError, match="has 5 samples"):
         pdes.run(shop.build(), until=float("inf"), sample=20)
 

@@ -7,14 +7,14 @@ from support import answer, simulated
 
 import pdes
 from pdes.engine.event import SHELTER_SHIFT
-from pdes.runtime import shelter
-from pdes.runtime.links import link_table, links_from
+from pdes.placement import border_distances
+from pdes.placement.links import link_table, links_from
 from pdes_models import roundabout
 
 
-@pytest.mark.parametrize("hops", [2, shelter.MOST_HOPS])
+@pytest.mark.parametrize("hops", [2, border_distances.MOST_HOPS])
 def test_a_shelter_never_exceeds_the_shortest_path_from_the_border(hops, monkeypatch):
-    monkeypatch.setattr(shelter, "MOST_HOPS", hops)
+    monkeypatch.setattr(border_distances, "MOST_HOPS", hops)
     random, model, graph = np.random.default_rng(1), pdes.Model(), networkx.MultiDiGraph()
     model.add(pdes.LP, 200)
     sources, targets = random.integers(200, size=(2, 400))
@@ -29,7 +29,9 @@ def test_a_shelter_never_exceeds_the_shortest_path_from_the_border(hops, monkeyp
     exact = np.array([paths.get(lp, math.inf) for lp in range(3, 200)])
 
     table = link_table(links_from(model, is_here), np.flatnonzero(is_here))
-    found = (shelter.shelters(model, is_here, *table).astype(np.int64) << SHELTER_SHIFT).view(float)
+    found = (
+        border_distances.shelters(model, is_here, *table).astype(np.int64) << SHELTER_SHIFT
+    ).view(float)
     assert (found <= exact).all()
     assert (found >= exact * 0.94).all() == (hops > 2)
 

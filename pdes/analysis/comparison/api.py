@@ -15,21 +15,21 @@ import numpy as np
 from pdes.analysis import sweep as sweeps
 from pdes.analysis.comparison.configuration import configurations
 from pdes.analysis.comparison.launcher import Launcher, launcher_words
-from pdes.analysis.comparison.parcel import pack
 from pdes.analysis.comparison.result import OUTPUTS, Comparison
 from pdes.analysis.comparison.rounds import time_all
+from pdes.analysis.comparison.serialization import pack
 from pdes.analysis.comparison.summary import Scenario, progress_of, summarise
 from pdes.analysis.report.folder import add_page, sparing_results
 from pdes.analysis.report.sketch import sketch
-from pdes.analysis.source import Source, build_from
 from pdes.errors import Error, InputError, unknown
+from pdes.launch.world import launched
+from pdes.loading.parameters import as_plain
+from pdes.loading.source import Source, build_from
 from pdes.modeling.values import checked_count
+from pdes.rank.options import DEFAULT_SEED, PathLike, checked_options, duration
+from pdes.rank.plan import Plan
+from pdes.results.files import require_writable
 from pdes.runtime.driver import compile_all
-from pdes.runtime.files import require_writable
-from pdes.runtime.options import DEFAULT_SEED, PathLike, checked_options, duration
-from pdes.runtime.parameters import as_plain
-from pdes.runtime.rank import Plan
-from pdes.runtime.world import launched
 
 _log = logging.getLogger("pdes")
 

@@ -22,7 +22,7 @@ from typing import IO, Any
 
 from pdes.analysis.comparison import worker
 from pdes.errors import InputError, RunError
-from pdes.transport.library import launch_command
+from pdes.launch.launcher import launch_command
 
 PLACEHOLDER = "{ranks}"
 # With a timeout, starting the ranks and building the model may take this much longer than a run.

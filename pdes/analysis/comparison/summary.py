@@ -15,7 +15,7 @@ from pdes.analysis.comparison.launcher import Launcher
 from pdes.analysis.comparison.rounds import Timings
 from pdes.analysis.comparison.verdict import judge
 from pdes.modeling.model import Model
-from pdes.runtime.options import Options
+from pdes.rank.options import Options
 
 FORMAT = 1
 # In a shorter run, starting and ending take a large share.

@@ -18,17 +18,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from pdes.analysis.comparison.parcel import unpack
+from pdes.analysis.comparison.critical_path import critical_path
+from pdes.analysis.comparison.serialization import unpack
 from pdes.analysis.provenance import provenance
 from pdes.errors import Error, InputError
+from pdes.launch.world import joined
 from pdes.modeling.model import Model
-from pdes.runtime.agreement import is_agreed, together
-from pdes.runtime.critical_path import critical_path
-from pdes.runtime.driver import compile_all, conduct
-from pdes.runtime.options import checked_options
-from pdes.runtime.rank import Plan
-from pdes.runtime.world import joined
+from pdes.rank.options import checked_options
+from pdes.rank.plan import Plan
+from pdes.runtime.driver import compile_all, run_model
 from pdes.transport.base import Team
+from pdes.transport.failures import is_agreed, together
 
 # Starts each answer, which tells it from a launcher's own words.
 MARK = "pdes-answer:"
@@ -89,7 +89,7 @@ def _work(team: Team, path: Path, say: Callable[..., None]) -> None:
 def _measure(team: Team, model: Model, settings: dict[str, Any]) -> dict[str, Any]:
     with contextlib.suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")  # Linux forgets the peak so far
-    summary = conduct(team, model, settings | {"timeline": True, "log": os.devnull})._summary
+    summary = run_model(team, model, settings | {"timeline": True, "log": os.devnull})._summary
     stats = zlib.crc32(json.dumps(summary["stats"]).encode())
     return summary | {"stats": None, "stats_checksum": f"{stats:08x}", "highlights": None}
 

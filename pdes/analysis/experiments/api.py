@@ -19,13 +19,14 @@ from pdes.analysis.experiments.sample import Sample
 from pdes.analysis.experiments.scenarios import Scenario, build_scenarios
 from pdes.analysis.experiments.summary import summarise
 from pdes.analysis.provenance import provenance
-from pdes.analysis.source import Source
+from pdes.checkpoint.fingerprints import fingerprint, mathematics_fingerprint
 from pdes.errors import InputError
-from pdes.runtime.agreement import fingerprint, mathematics_fingerprint, together
-from pdes.runtime.options import DEFAULT_SEED, PathLike
+from pdes.launch.world import joined
+from pdes.loading.source import Source
+from pdes.rank.options import DEFAULT_SEED, PathLike
 from pdes.runtime.stepping import Observer
-from pdes.runtime.world import joined
 from pdes.transport.base import Team
+from pdes.transport.failures import together
 from pdes.transport.solo import SoloTeam
 
 _log = logging.getLogger("pdes")
@@ -85,10 +86,10 @@ def experiment(
     """
     settings = {name: value for name, value in locals().items() if name not in ("model", "comm")}
     with joined(comm) as team:
-        return conduct_experiment(team, model, **settings)
+        return run_experiment(team, model, **settings)
 
 
-def conduct_experiment(
+def run_experiment(
     team: Team,
     source: Source,
     tracker: Tracker | None = None,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from pdes.errors import InputError
 from pdes.modeling.values import checked_count
-from pdes.runtime.options import DEFAULT_SEED, checked_kernel
+from pdes.rank.options import DEFAULT_SEED, checked_kernel
 
 DEFAULT_REPLICATIONS = 10
 DEFAULT_CAP = 1000

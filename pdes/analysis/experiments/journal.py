@@ -21,8 +21,8 @@ from pdes.analysis.experiments.design import Run
 from pdes.analysis.experiments.scenarios import Scenario, in_scenario
 from pdes.analysis.report.page import write_text
 from pdes.errors import InputError, RunError
-from pdes.runtime.files import locked, require_writable
-from pdes.runtime.parameters import as_plain
+from pdes.loading.parameters import as_plain
+from pdes.results.files import locked, require_writable
 
 FORMAT = 1
 Record = dict[str, Any]
@@ -98,6 +98,7 @@ class Journal:
             if (number := manifest["format"]) <= FORMAT:
                 return {
                     label: {part: dict(saved[part]) for part in ("parameters", "options", "model")}
+                    | {"made_with": dict(saved.get("made_with", {}))}
                     for label, saved in manifest["scenarios"].items()
                 }
         except OSError as error:
@@ -119,7 +120,12 @@ class Journal:
 
 def _description(scenario: Scenario) -> dict[str, Any]:
     options = {"sample": None} | {name: as_plain(v) for name, v in scenario.settings.items()}
-    return {"parameters": scenario.parameters, "options": options, "model": scenario.identity}
+    return {
+        "parameters": scenario.parameters,
+        "options": options,
+        "model": scenario.identity["identity"] | {"pools": scenario.pools},
+        "made_with": {name: scenario.identity[name] for name in ("version", "revisions")},
+    }
 
 
 def _change(scenario: Scenario, saved: dict[str, Any]) -> str | None:
@@ -132,10 +138,10 @@ def _change(scenario: Scenario, saved: dict[str, Any]) -> str | None:
             is_telling = part == "options" or " at 0x" not in str(value)
             if is_telling and (was := saved[part].get(name, value)) != value:
                 return f"{name} was {was}, and is now {value}"
-    for name, value in now["model"].items():
-        if saved["model"].get(name, value) != value:
-            return in_scenario(scenario.label, f"the model's {name} differ")
-    return None
+    changed = scenario.changed_part(saved["made_with"] | {"identity": saved["model"]})
+    if saved["model"].get("pools", scenario.pools) != scenario.pools:
+        changed = changed or "pools"
+    return changed and in_scenario(scenario.label, f"the model's {changed} differ")
 
 
 def _parse(line: bytes) -> tuple[int, str, bool, Record] | None:

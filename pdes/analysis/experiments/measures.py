@@ -13,8 +13,8 @@ from pdes.analysis.experiments.design import Design, Run
 from pdes.analysis.experiments.journal import Record
 from pdes.analysis.experiments.scenarios import Scenario
 from pdes.errors import InputError, unknown
-from pdes.runtime.driver import conduct
-from pdes.runtime.result import Result
+from pdes.results.result import Result
+from pdes.runtime.driver import run_model
 from pdes.runtime.stepping import Observer
 from pdes.transport.base import Team
 
@@ -31,7 +31,7 @@ def measure(
     streams = {"replication": run.replication, "antithetic": run.antithetic}
     with _collecting_warnings() as warnings:
         settings = scenario.settings | streams | {"kernel": kernel}
-        result = conduct(team, scenario.model(), settings, observer)
+        result = run_model(team, scenario.model(), settings, observer)
     pooled = {
         f"{name}.{figure}": _plain(value)
         for name, figures in result.stats.items()

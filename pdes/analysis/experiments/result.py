@@ -16,9 +16,9 @@ from pdes.analysis.experiments.page import brief_page, experiment_page
 from pdes.analysis.experiments.summary import Columns
 from pdes.analysis.report.page import PAGE
 from pdes.errors import InputError, unknown
-from pdes.runtime.files import SUMMARY, Drafts, write_table
-from pdes.runtime.parameters import as_plain
-from pdes.runtime.result import Figures
+from pdes.loading.parameters import as_plain
+from pdes.results.files import SUMMARY, Drafts, write_table
+from pdes.results.result import Figures
 
 OUTPUTS = (*(f"{name}.csv" for name in tables.TIDY), PAGE, SUMMARY)
 

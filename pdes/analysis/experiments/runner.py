@@ -14,9 +14,9 @@ from pdes.analysis.experiments.journal import Journal, Record
 from pdes.analysis.experiments.measures import measure
 from pdes.analysis.experiments.sample import Sample
 from pdes.analysis.experiments.scenarios import Scenario, in_scenario
-from pdes.runtime.agreement import is_agreed, together
 from pdes.runtime.stepping import Observer
 from pdes.transport.base import Team
+from pdes.transport.failures import is_agreed, together
 from pdes.transport.solo import SoloTeam
 
 # Ranks meet about this often, unless a single run takes longer.
@@ -108,4 +108,4 @@ class Runner:
             run, kind, text = min(failures)
             place = f"replication {run.replication}" + " (antithetic)" * run.antithetic
             label = self.scenarios[run.scenario].label
-            raise getattr(errors, kind)(in_scenario(label, f"{place}: {text}"))
+            raise getattr(errors, str(kind))(in_scenario(label, f"{place}: {text}"))

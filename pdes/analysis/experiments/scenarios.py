@@ -10,15 +10,15 @@ from typing import Any
 
 from pdes.analysis import sweep
 from pdes.analysis.experiments.design import Design
-from pdes.analysis.source import Source, factory
+from pdes.checkpoint.fingerprints import fingerprint
+from pdes.checkpoint.identity import changed_part, identity_of
 from pdes.errors import InputError
+from pdes.loading.parameters import as_plain
+from pdes.loading.source import Source, factory
 from pdes.modeling.model import Model
-from pdes.runtime.agreement import fingerprint
-from pdes.runtime.checkpoint.identity import identity_of
+from pdes.rank.options import checked_options
+from pdes.rank.plan import Plan
 from pdes.runtime.driver import compile_all
-from pdes.runtime.options import checked_options
-from pdes.runtime.parameters import as_plain
-from pdes.runtime.rank import Plan
 
 SLICES = 1000
 # Beyond this many LPs in all, a scenario's model is built again for each run, to save memory.
@@ -34,13 +34,20 @@ class Scenario:
     warmup: float
     # The options of its runs that decide their answers.
     settings: dict[str, Any]
-    # Fingerprints of the model's parts.
-    identity: dict[str, str]
+    # What recognises the model, and a fingerprint of its pools.
+    identity: dict[str, Any]
+    pools: str
     model: Callable[[], Model]
 
     @property
     def label(self) -> str:
         return sweep.label(self.swept)
+
+    def changed_part(self, stored: Mapping[str, Any]) -> str | None:
+        """Name a part in which the model differs from a stored `identity`."""
+        model = self.model()
+        options = checked_options(model, 1, until=self.settings["until"], warmup=self.warmup)
+        return changed_part(Plan.of(model, options, 1), stored)
 
 
 def build_scenarios(
@@ -92,7 +99,8 @@ def _scenario(
         parameters=model._parameters,
         warmup=options.warmup,
         settings=settings,
-        identity=identity_of(plan) | {"pools": fingerprint(sorted(model._pools.items()))},
+        identity=identity_of(plan),
+        pools=fingerprint(sorted(model._pools.items())),
         model=get,
     )
 

@@ -12,7 +12,7 @@ from pdes.analysis.experiments.long_run import LongRun
 from pdes.analysis.experiments.measures import is_main
 from pdes.analysis.experiments.sample import Sample
 from pdes.analysis.experiments.scenarios import Scenario, in_scenario
-from pdes.runtime.agreement import fingerprint
+from pdes.checkpoint.fingerprints import fingerprint
 
 FORMAT = 1
 MOST_CHARTS = 12

@@ -14,7 +14,7 @@ from pdes.analysis.fitting.families import FAMILIES, Law
 from pdes.analysis.fitting.goodness import shares_below
 from pdes.analysis.fitting.result import Fit
 from pdes.analysis.fitting.sample import Recording, Values
-from pdes.runtime.files import Drafts
+from pdes.results.files import Drafts
 
 # Told apart without colour too.
 STYLES = (("#0072b2", "o"), ("#d55e00", "s"), ("#009e73", "^"))

@@ -13,7 +13,7 @@ from pdes import dist
 from pdes.analysis.fitting.sample import Values
 from pdes.dist.distribution import Distribution
 from pdes.errors import InputError
-from pdes.runtime.files import require_writable
+from pdes.results.files import require_writable
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 

@@ -39,7 +39,8 @@ class Recording:
 def spread(lows: Values, highs: Values, counts: NDArray[np.intp]) -> Values:
     """Return `counts[i]` evenly spaced points inside each interval from `lows[i]` to `highs[i]`."""
     places = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    return np.repeat(lows, counts) + (places + 0.5) * np.repeat((highs - lows) / counts, counts)
+    steps = np.repeat((highs - lows) / counts, counts)
+    return np.asarray(np.repeat(lows, counts) + (places + 0.5) * steps)
 
 
 def _step_of(distinct: Values) -> float:

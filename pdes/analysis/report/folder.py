@@ -13,9 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from pdes.analysis.report.page import PAGE, Page, write_text
-from pdes.errors import InputError
-from pdes.runtime.agreement import describe_exception
-from pdes.runtime.files import SUMMARY
+from pdes.errors import InputError, describe_exception
+from pdes.results.files import SUMMARY
 
 _log = logging.getLogger("pdes")
 

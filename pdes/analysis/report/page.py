@@ -12,8 +12,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pdes.runtime import wording
-from pdes.runtime.files import Drafts
+from pdes.results import wording
+from pdes.results.files import Drafts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

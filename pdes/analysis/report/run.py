@@ -14,8 +14,8 @@ from pdes.analysis.report.page import Page
 from pdes.analysis.report.sketch import sketch
 from pdes.analysis.sweep import label
 from pdes.modeling.model import Model
-from pdes.runtime import wording
-from pdes.runtime.result import Result
+from pdes.results import wording
+from pdes.results.result import Result
 
 MOST_ROWS = 500
 

@@ -18,12 +18,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.engine.context import RETRACTION, TRACE
-from pdes.engine.host import KEY_FIELDS
+from pdes.engine.interface import KEY_FIELDS
 from pdes.kernels.gvt import TRAILER
 from pdes.modeling.model import Model
-from pdes.runtime.options import checked_options
-from pdes.runtime.partition import assign_ranks
-from pdes.runtime.rank import Plan, Rank
+from pdes.placement.partition import assign_ranks
+from pdes.rank.options import checked_options
+from pdes.rank.plan import Plan
+from pdes.rank.rank import Rank
 from pdes.transport.simulated import Network
 from pdes.transport.solo import SoloTransport
 
@@ -77,12 +78,12 @@ def _stretch(model: Model, settings: dict[str, Any]) -> tuple[float, float]:
     with contextlib.closing(Rank(plan, SoloTransport())) as rank:
         rank.start()
         while len(times) < SKIPPED_EVENTS + SHOWN_EVENTS:
-            limit = min((plan.options.until, 0), rank.ledger.horizon)
+            limit = min((plan.options.until, 0), rank.uncommitted.horizon)
             if rank.engine.status[:2] >= limit:
                 break
             times.append(rank.engine.status.next_time)
             rank.engine.run_forward(limit, 1)
-            rank.ledger.record()
+            rank.uncommitted.record()
     shown = times[-SHOWN_EVENTS:] or [0.0]
     return shown[0], shown[-1]
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
+from pdes.analysis.check import check
 from pdes.cli import options
-from pdes.runtime.catalog import build_model
-from pdes.runtime.check import check
+from pdes.loading.catalog import build_model
 
 
 @click.command("check")

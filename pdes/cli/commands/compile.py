@@ -6,13 +6,13 @@ import click
 
 from pdes.cli import options
 from pdes.compiler.cache import cache_folder
-from pdes.runtime.agreement import together
-from pdes.runtime.catalog import build_model
+from pdes.launch.world import joined
+from pdes.loading.catalog import build_model
+from pdes.rank.options import checked_options
+from pdes.rank.plan import Plan
+from pdes.results.files import require_writable
 from pdes.runtime.driver import compile_all
-from pdes.runtime.files import require_writable
-from pdes.runtime.options import checked_options
-from pdes.runtime.rank import Plan
-from pdes.runtime.world import joined
+from pdes.transport.failures import together
 
 
 @click.command("compile")

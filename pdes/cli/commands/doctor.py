@@ -12,15 +12,16 @@ from importlib.metadata import version
 import click
 
 from pdes._version import VERSION
+from pdes.checkpoint.fingerprints import mathematics_fingerprint
 from pdes.cli import options
 from pdes.cli.launch import ensure_ranks
 from pdes.compiler import machine
 from pdes.compiler.cache import cache_folder
 from pdes.errors import InputError
-from pdes.runtime.agreement import mathematics_fingerprint
-from pdes.runtime.files import require_writable
-from pdes.runtime.world import joined, launched
-from pdes.transport import library
+from pdes.launch import library
+from pdes.launch.launcher import find_launcher
+from pdes.launch.world import joined, launched
+from pdes.results.files import require_writable
 from pdes.transport.base import Team
 
 ROUND_TRIPS = 200
@@ -62,7 +63,7 @@ def _installation() -> tuple[dict[str, str], bool]:
         name, numbers = library.load_mpi().get_vendor()
         findings[missing] = f"{name} {'.'.join(map(str, numbers))} ({library.library_path()})"
         missing = "launcher"
-        findings[missing] = library.find_launcher()
+        findings[missing] = find_launcher()
     except InputError as error:
         return findings | {missing: f"none: {error}"}, False
     return findings, True

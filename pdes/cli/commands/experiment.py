@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 from pdes.analysis.experiments import design, tables
-from pdes.analysis.experiments.api import conduct_experiment
+from pdes.analysis.experiments.api import run_experiment
 from pdes.analysis.experiments.runner import Tracker
 from pdes.analysis.sweep import parse_sweeps
 from pdes.cli import options
@@ -21,8 +21,8 @@ from pdes.cli.closing import print_rows
 from pdes.cli.launch import ensure_ranks
 from pdes.cli.progress import displaying, showing_progress, time_left
 from pdes.cli.terminal import console
-from pdes.runtime.options import KERNELS
-from pdes.runtime.world import joined
+from pdes.launch.world import joined
+from pdes.rank.options import KERNELS
 
 
 @click.command("experiment")
@@ -84,7 +84,7 @@ def command(
             settings["tracker"] = stack.enter_context(_counting_runs())
         if as_json:
             stack.enter_context(contextlib.redirect_stdout(sys.stderr))
-        result = conduct_experiment(team, model, sweep=sweeps, **options.given(settings))
+        result = run_experiment(team, model, sweep=sweeps, **options.given(settings))
     if result.is_root:
         _print(result.to_dict(), as_json)
 

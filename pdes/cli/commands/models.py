@@ -5,8 +5,8 @@ from __future__ import annotations
 import click
 
 from pdes.cli.terminal import console
-from pdes.runtime.catalog import find_builder, installed_models
-from pdes.runtime.parameters import as_plain
+from pdes.loading.catalog import find_builder, installed_models
+from pdes.loading.parameters import as_plain
 
 
 @click.command("models")

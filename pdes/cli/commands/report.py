@@ -8,7 +8,7 @@ import click
 
 from pdes.analysis.report.folder import page_of
 from pdes.analysis.report.page import PAGE
-from pdes.runtime.files import require_writable
+from pdes.results.files import require_writable
 
 
 @click.command("report")

@@ -8,15 +8,15 @@ from typing import Any
 
 import click
 
+from pdes.checkpoint.origin import Origin
+from pdes.checkpoint.resumption import open_origin, resumed_settings
 from pdes.cli import options
 from pdes.cli.launch import ensure_ranks
 from pdes.cli.running import run_and_print
 from pdes.errors import InputError
-from pdes.runtime.agreement import together
-from pdes.runtime.catalog import build_model
-from pdes.runtime.checkpoint.keeper import Origin
-from pdes.runtime.checkpoint.resumption import open_origin, resumed_settings
-from pdes.runtime.world import joined
+from pdes.launch.world import joined
+from pdes.loading.catalog import build_model
+from pdes.transport.failures import together
 
 
 @click.command("resume")

@@ -10,9 +10,9 @@ import click
 from pdes.cli import options
 from pdes.cli.launch import ensure_ranks
 from pdes.cli.running import run_and_print
-from pdes.runtime.agreement import together
-from pdes.runtime.catalog import build_model
-from pdes.runtime.world import joined
+from pdes.launch.world import joined
+from pdes.loading.catalog import build_model
+from pdes.transport.failures import together
 
 
 @click.command("run")

@@ -9,7 +9,7 @@ import click
 
 from pdes.cli.closing import print_rows
 from pdes.errors import InputError
-from pdes.runtime.catalog import read_model_file
+from pdes.loading.catalog import read_model_file
 
 MOST_SHOWN = 20
 

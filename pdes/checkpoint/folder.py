@@ -1,0 +1,142 @@
+"""A checkpoint's files.
+
+    checkpoint.json         the manifest: replacing it is what makes a checkpoint count
+    state-N/rank-R.msgpack  each rank's part, with its checksum in the manifest
+    streams/K.txt           the output so far; the manifest says how much of each file counts
+
+Parts are never changed, and the earlier state is removed only after the manifest has moved on.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pdes.errors import InputError, RunError
+from pdes.results.files import locked, require_writable
+from pdes.transport.packing import pack, unpack
+
+FORMAT = 1
+MANIFEST = "checkpoint.json"
+
+Manifest = dict[str, Any]
+
+
+def damaged(path: Path, finding: str) -> InputError:
+    return InputError(f"the checkpoint is damaged: {path} {finding}")
+
+
+@contextlib.contextmanager
+def saving(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(
+            f"cannot write {path}: {error.strerror}; the last checkpoint is kept"
+        ) from None
+
+
+def _checksum(manifest: Manifest) -> str:
+    return hashlib.sha256(json.dumps(manifest, sort_keys=True).encode()).hexdigest()
+
+
+def _write_durably(path: Path, content: bytes) -> None:
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _sync_folder(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    with contextlib.suppress(OSError):  # some network file systems cannot
+        os.fsync(descriptor)
+    os.close(descriptor)
+
+
+class Folder:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+
+    @contextlib.contextmanager
+    def claimed(self, force: bool) -> Iterator[None]:
+        """Make sure that this run can save here, and that no other is doing so."""
+        if (self.path / MANIFEST).exists() and not force:
+            raise InputError(
+                f"{self.path} holds a checkpoint already; go on with 'pdes resume', or use "
+                "--force to replace it"
+            )
+        require_writable(self.path / MANIFEST, force=True)
+        with locked(self.path / "lock", f"another run is saving checkpoints in {self.path}"):
+            yield
+
+    def read_manifest(self) -> Manifest:
+        path = self.path / MANIFEST
+        try:
+            manifest = json.loads(path.read_bytes())
+            number, checksum = manifest["format"], manifest.pop("checksum", None)
+            is_newer = number > FORMAT
+        except (FileNotFoundError, NotADirectoryError):
+            raise InputError(
+                f"there is no checkpoint in {self.path}: it has no {MANIFEST}"
+            ) from None
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+        except (ValueError, KeyError, TypeError):
+            raise damaged(path, "is not a manifest") from None
+        if is_newer:
+            raise InputError(
+                f"{path} has format {number}, and this pdes reads up to format {FORMAT}; upgrade it"
+            )
+        if checksum != _checksum(manifest):
+            raise damaged(path, "does not match its checksum")
+        return dict(manifest)
+
+    def commit(self, manifest: Manifest) -> None:
+        """Make the parts that a manifest lists the checkpoint, and remove all others."""
+        manifest = json.loads(json.dumps({"format": FORMAT} | manifest))
+        text = json.dumps(manifest | {"checksum": _checksum(manifest)}, indent=1) + "\n"
+        draft, kept = self.path / f"{MANIFEST}.partial", self._state(manifest["generation"])
+        with saving(self.path / MANIFEST):
+            if manifest["parts"]:
+                _sync_folder(kept)
+            _write_durably(draft, text.encode())
+            draft.replace(self.path / MANIFEST)
+            _sync_folder(self.path)
+        for state in self.path.glob("state-[0-9]*"):
+            if state != kept and state.name.removeprefix("state-").isdecimal():
+                shutil.rmtree(state, ignore_errors=True)
+
+    def write_part(self, generation: int, rank: int, data: Any) -> str:
+        """Return the part's checksum."""
+        path, content = self._part(generation, rank), pack(data)
+        try:
+            with saving(path):
+                path.parent.mkdir(exist_ok=True)
+                _write_durably(path, content)
+        except RunError:
+            path.unlink(missing_ok=True)
+            raise
+        return hashlib.sha256(content).hexdigest()
+
+    def read_part(self, generation: int, rank: int, checksum: str) -> Any:
+        path = self._part(generation, rank)
+        try:
+            content = path.read_bytes()
+        except OSError as error:
+            raise damaged(path, f"cannot be read ({error.strerror})") from None
+        if hashlib.sha256(content).hexdigest() != checksum:
+            raise damaged(path, "does not match its checksum")
+        return unpack(content)
+
+    def _state(self, generation: int) -> Path:
+        return self.path / f"state-{int(generation)}"
+
+    def _part(self, generation: int, rank: int) -> Path:
+        return self._state(generation) / f"rank-{rank}.msgpack"

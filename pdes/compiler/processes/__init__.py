@@ -1,0 +1,1 @@
+"""Rewrites generator methods as handlers whose locals and position are LP state."""

@@ -1,0 +1,78 @@
+"""Holds what handlers asked for until it is certain: output, requests to stop, and errors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdes.engine.context import RETRACTION, STOP
+from pdes.engine.interface import Engine, Fault, Point
+from pdes.kernels.points import BEGINNING, END_OF_TIME, advance
+
+
+@dataclass(frozen=True)
+class Notes:
+    """Notes in the order in which they were left, and the words that they point into."""
+
+    headers: NDArray[Any]
+    values: NDArray[np.int64]
+
+    def where(self, chosen: NDArray[np.bool_]) -> Notes:
+        return Notes(self.headers[chosen], self.values)
+
+
+class Uncommitted:
+    def __init__(self, engine: Engine, stop_notice: float) -> None:
+        self._engine, self._stop_notice = engine, stop_notice
+        self._held: list[Notes] = []
+        self._stops: dict[int, Point] = {}
+        self.fault: Fault | None = None
+        # Where the run ends if this rank's stops and its fault all stand.
+        self.horizon = END_OF_TIME
+
+    def record(self) -> None:
+        """Take in what the engine's last batch left."""
+        status = self._engine.status
+        if not (status.notes or status.failed or self.fault):
+            return
+        if status.notes:
+            self._add(Notes(*self._engine.take_notes()))
+        # Time Warp tries a failed event again with each batch, but never a failed `start`.
+        if self.fault is None or self.fault.key[:2] != BEGINNING:
+            self.fault = self._engine.take_fault() if status.failed else None
+        self.horizon = min(self._stops.values(), default=END_OF_TIME)
+        if self.fault:
+            self.horizon = min(self.horizon, advance(self.fault.key[:2], 0.0))
+
+    def stop_at(self, point: Point) -> None:
+        """Take over a stop from before a checkpoint."""
+        self.horizon = self._stops[0] = point
+
+    def release(self, bound: Point) -> list[Notes]:
+        """Give up the output of the events before a bound."""
+        released, held = [], []
+        for notes in self._held:
+            time, depth = notes.headers["time"], notes.headers["depth"]
+            is_due = (time < bound[0]) | ((time == bound[0]) & (depth < bound[1]))
+            if is_due.any():
+                released.append(notes.where(is_due))
+            if not is_due.all():
+                held.append(notes.where(~is_due))
+        self._held = held
+        return released
+
+    def _add(self, notes: Notes) -> None:
+        subjects = notes.headers["subject"]
+        for stop in notes.headers[subjects == STOP]:
+            point = float(stop["time"]), int(stop["depth"])
+            self._stops[int(stop["execution"])] = advance(point, self._stop_notice)
+        self._held.append(notes.where((subjects != STOP) & (subjects != RETRACTION)))
+        retracted = notes.headers["execution"][subjects == RETRACTION]
+        if len(retracted):
+            for execution in self._stops.keys() & set(retracted.tolist()):
+                del self._stops[execution]
+            self._held = [n.where(~np.isin(n.headers["execution"], retracted)) for n in self._held]
+        self._held = [notes for notes in self._held if len(notes.headers)]

@@ -1,0 +1,1 @@
+"""Private. Builds a model from its name, its file or its function."""

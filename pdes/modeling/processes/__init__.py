@@ -1,0 +1,1 @@
+"""What a modeller writes processes with, and the scheduler that their rewritten code calls."""

@@ -1,1 +1,0 @@
-"""Processes: generator methods, rewritten as handlers whose locals and position are LP state."""

@@ -1,0 +1,1 @@
+"""Private. One rank's LPs in memory, wired to its engine and its kernel."""

@@ -1,0 +1,171 @@
+"""Loads the compiled engine and model, and wires one rank's tables into the engine."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdes.compiler.descriptions import take_failure
+from pdes.compiler.loader import Instance, Library, export_of, load
+from pdes.compiler.program import Program
+from pdes.compiler.unit import Unit
+from pdes.engine.census import list_payloads
+from pdes.engine.core import Core
+from pdes.engine.event import UNSAVED, Event, Process
+from pdes.engine.exchange import Peer
+from pdes.engine.interface import ENTRY_POINTS, Engine
+from pdes.engine.topology import PLACE_UNIT, Gateway, Handler, Receivers
+from pdes.modeling.model import Model
+from pdes.native.hashing import hash_text
+from pdes.native.kinds import round_up
+from pdes.native.memory import CACHE_LINE, Array, Memory, reenter
+from pdes.native.struct import dtype_of, layout_of
+from pdes.placement.border_distances import shelters
+from pdes.placement.links import gateways, link_table, links_from
+from pdes.rank.options import Options
+from pdes.rank.population import Population
+
+if TYPE_CHECKING:
+    from pdes.interpreted.interpreter import Interpreter
+
+MOST_PREFETCHED = 8 * CACHE_LINE
+
+
+@functools.cache
+def engine_library() -> Library:
+    functions: tuple[Any, ...] = (*ENTRY_POINTS, list_payloads, reenter)
+    exports = *map(export_of, functions), export_of(Memory.close, Memory)
+    return load(Unit("the engine", exports, ("engine",)))
+
+
+def load_handlers(program: Program) -> dict[str, int]:
+    """Compile what the model's handlers need, and return the address of each export."""
+    if program.runs_python:
+        from pdes.interpreted.services import services_library
+
+        services_library()
+    library = load(program.unit) if program.unit.exports else None
+    return {name: library.address(name) for name in library.exports} if library else {}
+
+
+class EngineSetup:
+    """An engine with the memory that it points into, which lives as long as this does."""
+
+    def __init__(
+        self, model: Model, program: Program, options: Options, owners: NDArray[np.int32], rank: int
+    ) -> None:
+        self._instance = Instance(engine_library(), Core)
+        self._tables: list[NDArray[Any]] = []
+        core = self._instance.state
+        ids = np.flatnonzero(owners == rank).astype(np.int32)
+        self.population = Population(model, program, ids, (options.seed, options.replication))
+
+        payload_size = max(slot.size for slot in program.slots)
+        core.pool.stride = max(CACHE_LINE, round_up(layout_of(Event).size + payload_size, 16))
+        core.pending.event_size = core.pool.stride
+        largest = max(self.population.cohorts, key=lambda cohort: len(cohort.ids))
+        straddle = CACHE_LINE - PLACE_UNIT if largest.stride % CACHE_LINE else 0
+        core.pending.state_size = min(largest.stride + straddle, MOST_PREFETCHED)
+        core.exchange.peers = self._keep(np.zeros(owners.max() + 1, dtype_of(Peer)))
+        core.warmup, core.stop_notice = options.warmup, model._stop_notice
+        core.max_depth, core.max_events = options.max_depth, options.max_events
+        core.antithetic = -1 if options.antithetic else 0
+        core.is_traced, core.critical_path = options.trace is not None, -1
+
+        topology = core.topology
+        topology.lp_count, topology.slots = len(model), len(program.slots)
+        topology.lp_memory, topology.open_lookahead = self.population.address, model._open_lookahead
+        handlers = _handlers(program)
+        topology.handlers = self._keep(handlers)
+        numbers = {compiled.schema.name: at for at, compiled in enumerate(program.classes)}
+        group_classes = np.array([numbers[group._schema.name] for group in model._groups], np.int16)
+        counts = [len(group) for group in model._groups]
+        topology.lp_classes = self._keep(np.repeat(group_classes, counts))
+        topology.receivers = self._keep(
+            _receivers(handlers["function"][group_classes] != 0, counts)
+        )
+        outgoing = links_from(model, owners == rank)
+        links, first_links = link_table(outgoing, ids)
+        topology.links = self._keep(links)
+        places = ~owners
+        for cohort in self.population.cohorts:
+            places[cohort.ids] = (cohort.addresses() - self.population.address) // PLACE_UNIT
+            cohort.view(Process)["first_link"] = first_links[np.searchsorted(ids, cohort.ids)]
+        topology.places = self._keep(places)
+        if options.kernel == "timewarp" and _has_shelter(model, program):
+            found = shelters(model, owners == rank, links, first_links)
+            for cohort in self.population.cohorts:
+                cohort.view(Process)["shelter"] = found[np.searchsorted(ids, cohort.ids)]
+        self.interpreter = self._interpret(model, program, options) if program.runs_python else None
+        bind = self._instance.bind
+        self.engine = (
+            self.interpreter.engine(bind) if self.interpreter else Engine(core, bind, take_failure)
+        )
+
+        # For each rank that only promising LPs can reach from here: where they are, and how many.
+        self.gateways: dict[int, tuple[int, int]] = {}
+        if options.kernel == "conservative" and program.uses("promise"):
+            promises = np.repeat(handlers["promises"][group_classes, 0] != 0, counts)
+            for target, (lps, lookaheads) in gateways(model, outgoing, owners, rank).items():
+                if promises[lps].all():
+                    table = np.zeros(len(lps), dtype_of(Gateway))
+                    table["process"] = self.population.address + PLACE_UNIT * places[lps].astype(
+                        int
+                    )
+                    table["lookahead"] = lookaheads
+                    self.gateways[target] = self._keep(table)._address, len(table)
+
+    def _interpret(self, model: Model, program: Program, options: Options) -> Interpreter:
+        from pdes.interpreted.interpreter import Interpreter
+
+        interpreter = Interpreter(
+            model, program, self._instance.state, options.kernel == "timewarp"
+        )
+        for cohort in self.population.cohorts:
+            if cohort.compiled.functions:
+                # These classes have no parameters, so `bridge.handler_address` can use that word.
+                entries = interpreter.adopt(cohort.compiled, cohort.python_values())
+                cohort.view(Process)["parameters"] = entries
+        return interpreter
+
+    def _keep(self, table: NDArray[Any]) -> Array[Any]:
+        self._tables.append(table)
+        return Array._at(table.ctypes.data)
+
+
+def _has_shelter(model: Model, program: Program) -> bool:
+    """A stop can undo any event, and Python's state lives as long as its entry in the history."""
+    return model._open_lookahead == math.inf and not (program.uses("stop") or program.runs_python)
+
+
+def _handlers(program: Program) -> NDArray[Any]:
+    addresses = load_handlers(program)
+    handlers = np.zeros((len(program.classes), len(program.slots)), dtype_of(Handler))
+    handlers["payload_size"] = [slot.size for slot in program.slots]
+    handlers["name_hash"] = [hash_text(slot.label) for slot in program.slots]
+    for row, compiled in zip(handlers, program.classes, strict=True):
+        row["saved_size"] = compiled.layout.size - UNSAVED
+        row["cancels"], row["promises"] = "cancel" in compiled.uses, "promise" in compiled.uses
+        for slot, export in compiled.exports.items():
+            row["function"][slot] = addresses[export]
+        if compiled.functions:
+            from pdes.interpreted.bridge import handler_address
+
+            entry = handler_address(engine_library().address(reenter.__name__))
+            row["function"][list(compiled.functions)] = entry
+    return handlers
+
+
+def _receivers(accepts: NDArray[np.bool_], counts: list[int]) -> NDArray[Any]:
+    """Find each slot's longest range of ids, given which groups accept which slots."""
+    firsts = np.concatenate([[0], np.cumsum(counts)])
+    receivers = np.zeros(accepts.shape[1], dtype_of(Receivers))
+    for slot, column in enumerate(accepts.T):
+        edges = firsts[np.flatnonzero(np.diff(column, prepend=False, append=False))].reshape(-1, 2)
+        if len(edges):
+            receivers[slot] = tuple(edges[np.argmax(edges[:, 1] - edges[:, 0])])
+    return receivers

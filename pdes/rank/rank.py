@@ -1,0 +1,132 @@
+"""One rank's part in a run: its engine, its kernel, and the account that it gives at the end."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+import resource
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdes.engine.core import Counters
+from pdes.engine.event import Process
+from pdes.kernels.base import Kernel
+from pdes.kernels.conservative import Channels, Conservative
+from pdes.kernels.parallel import ParallelKernel
+from pdes.kernels.sequential import Sequential
+from pdes.kernels.timewarp import Optimism, TimeWarp
+from pdes.kernels.uncommitted import Uncommitted
+from pdes.modeling.statistics import Statistic
+from pdes.native.hashing import scramble_all
+from pdes.native.struct import layout_of
+from pdes.placement.links import channel_lookaheads
+from pdes.rank.engine_setup import EngineSetup
+from pdes.rank.output import Publisher
+from pdes.rank.plan import Plan
+from pdes.rank.timeline import Timeline
+from pdes.transport.base import Transport
+
+
+class Rank:
+    def __init__(self, plan: Plan, transport: Transport) -> None:
+        """Set up the LPs. Then come `start` and `begin`, before which nothing is sent."""
+        self.plan, self.transport = plan, transport
+        self._setup = EngineSetup(
+            plan.model, plan.program, plan.options, plan.owners, transport.rank
+        )
+        self.population, self.engine = self._setup.population, self._setup.engine
+        self.interpreter = self._setup.interpreter
+        self.uncommitted = Uncommitted(self.engine, plan.model._stop_notice)
+        self._publisher = Publisher(self.uncommitted, transport, plan.program, plan.options)
+        self._has_output = plan.has_output
+        self.kernel: Kernel
+        self.idle_seconds = 0.0
+        self.timeline = Timeline() if plan.options.timeline else None
+
+    def start(self, *, call_start: bool = True) -> None:
+        self.engine.start(self.population.ids if call_start else self.population.ids[:0])
+        self.uncommitted.record()
+
+    def begin(self) -> None:
+        plan, options, transport = self.plan, self.plan.options, self.transport
+        common = self.engine, self.uncommitted, transport, (options.until, 0)
+        if options.kernel == "sequential":
+            self.kernel = Sequential(*common)
+        elif options.kernel == "conservative":
+            lookaheads = channel_lookaheads(plan.model, plan.owners, transport.rank, plan.ranks)
+            notice = (
+                plan.model._stop_notice if plan.program.uses("stop") and plan.ranks > 1 else None
+            )
+            self.kernel = Conservative(
+                *common, Channels(*lookaheads, self._setup.gateways, notice), options.batch
+            )
+        else:
+            is_lazy = options.cancellation == "lazy"
+            optimism = Optimism(
+                is_lazy, options.state_interval, options.memory, options.window, options.batch
+            )
+            self.kernel = TimeWarp(*common, optimism)
+        if options.checkpoint is not None and isinstance(self.kernel, ParallelKernel):
+            self.kernel.expect_pauses()
+
+    def step(self) -> bool:
+        worked = self.kernel.step()
+        # The last output waits for the account, because an error may cut it short.
+        if self._has_output and self.kernel.bound < self.kernel.end:
+            self._publisher.publish(self.kernel.bound)
+        return worked
+
+    def forgo_shelter(self) -> None:
+        """Have Time Warp keep the history of every event, so that any can be undone."""
+        for cohort in self.population.cohorts:
+            cohort.view(Process)["shelter"] = 0
+
+    def last_time(self) -> float:
+        """Return the time of the latest event here."""
+        times = (cohort.view(Process)["now"] for cohort in self.population.cohorts)
+        return max(float(column.max(initial=0.0)) for column in times)
+
+    def account(self, with_statistics: bool = True) -> dict[str, Any]:
+        """Return, as plain data, all that the result needs from this rank."""
+        kernel, status, fault = self.kernel, self.engine.status, self.uncommitted.fault
+        counters = self.engine.core.counters
+        digest, classes = 0, []
+        for cohort in self.population.cohorts if with_statistics else ():
+            processes = cohort.view(Process)
+            each = scramble_all(processes["digest"] ^ scramble_all(cohort.ids.astype(np.int64)))
+            digest += int(each.view(np.uint64).sum())
+            columns = {name: cohort.statistic(name) for name in cohort.fields(Statistic)}
+            classes.append({"ids": cohort.ids, "statistics": columns})
+        return {
+            "end": kernel.end,
+            "fault": asdict(fault) if fault and fault.key[:2] < kernel.end else None,
+            "output": self._publisher.remainder(kernel.end),
+            "digest": digest % 2**64,
+            "last_time": self.last_time(),
+            "timeline": self.timeline and self.timeline.points,
+            "classes": classes,
+            "counts": {
+                "processed": status.processed,
+                "rolled_back": status.rolled_back,
+                **{name: getattr(counters, name) for name in layout_of(Counters).fields},
+                **kernel.counts,
+            },
+            "idle_seconds": self.idle_seconds,
+            "peak_bytes": _peak_memory(),
+        }
+
+    def close(self) -> None:
+        self.engine.close()
+
+
+def _peak_memory() -> int:
+    # Linux's `ru_maxrss` would include the peak of the process that started this one.
+    with contextlib.suppress(OSError):
+        if found := re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text()):
+            return int(found[1]) * 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else peak * 1024

@@ -1,0 +1,1 @@
+"""Private. What a run leaves: its summary, tables, samples, streamed output and files."""

@@ -1,0 +1,31 @@
+"""The statistics over simulated time."""
+
+from __future__ import annotations
+
+import bisect
+from typing import Any
+
+
+class Samples:
+    """The pooled statistics at each multiple of an interval."""
+
+    def __init__(self, earlier: dict[str, Any] | None) -> None:
+        self.data: dict[str, Any] = earlier or {"time": [], "stats": {}}
+
+    def add(self, time: float, stats: dict[str, dict[str, Any]]) -> None:
+        self.data["time"].append(time)
+        for name, figures in stats.items():
+            series = self.data["stats"].setdefault(name, {})
+            for figure, value in figures.items():
+                series.setdefault(figure, []).append(value)
+
+    def ending_with(self, time: float, stats: dict[str, dict[str, Any]]) -> dict[str, Any]:
+        """Return the samples before the run's end, and the final figures after them."""
+        kept = bisect.bisect_left(self.data["time"], time)
+        earlier = {
+            name: {figure: values[:kept] for figure, values in series.items()}
+            for name, series in self.data["stats"].items()
+        }
+        whole = Samples({"time": self.data["time"][:kept], "stats": earlier})
+        whole.add(time, stats)
+        return whole.data
