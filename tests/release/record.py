@@ -31,7 +31,7 @@ SHORT = ["--warmup", 10, "--until", UNTIL]
 FOLDERS = {
     "result": ["run", "roundabout", *SHORT, "--sample", 100],
     "network-result": ["run", "models/featured.toml"],
-    "comparison": ["compare", "roundabout", *SHORT, "--ranks", "2", "--repeats", 1],
+    "comparison": ["compare", "roundabout", *SHORT, "--ranks", "2", "--repeat", 1],
     "experiment": ["experiment", "roundabout", *SHORT, "--replications", 3],
     "network-experiment": ["experiment", "models/plain.toml", "--replications", 3],
     "clinic-experiment": ["experiment", "models/clinic.py", "--replications", 3],
