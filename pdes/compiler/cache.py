@@ -27,7 +27,7 @@ _PACKAGE = Path(__file__).parent.parent
 _ALWAYS_REACHED = (
     "native",
     "compiler",
-    *(f"engine/{name}.py" for name in ("context", "event", "store", "topology")),
+    *(f"engine/{name}.py" for name in ("context", "event", "points", "store", "topology")),
 )
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 
 from pdes.engine.event import CANCELLATION, Event, Pool, Process
+from pdes.engine.points import Point, advance, earlier
 from pdes.engine.topology import Topology
 from pdes.native.memory import Runtime, Vector
 from pdes.native.primitives import cold, inline, runtime_address, view
@@ -70,6 +71,9 @@ class Context(Runtime):
     # Events from this (time, depth) on must not run in the current batch.
     limit_time: float
     limit_depth: int
+    # Ends the batch, for a stop or an error to be taken in.
+    needs_python: bool
+    # Whether the current event may yet be undone.
     is_undoable: bool
     undo_log: Vector[int]
     notes: Vector[Note]
@@ -108,15 +112,13 @@ class Context(Runtime):
     def stop(self) -> None:
         """Leave a note, and end this batch where the run will end if the note stands."""
         self.add_note(STOP, 0)
-        self.lower_limit(self.event, self.stop_notice)
+        self.needs_python = True
+        end = advance(self.event.point(), self.stop_notice)
+        self.limit_time, self.limit_depth = earlier(self.limit(), end)
 
     @inline
-    def lower_limit(self, event: Event, delay: float) -> None:
-        """End this batch where the effects of an event could begin, after the given delay."""
-        time = event.time + delay
-        depth = event.depth + 1 if time == event.time else 0
-        if time < self.limit_time or (time == self.limit_time and depth < self.limit_depth):
-            self.limit_time, self.limit_depth = time, depth
+    def limit(self) -> Point:
+        return Point(self.limit_time, self.limit_depth)
 
     def add_note(self, subject: int, values: int) -> int:
         """Leave a note about the current event, and return the address for its values."""

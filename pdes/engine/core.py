@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 
 from pdes.engine.context import RETRACTION, TRACE, Context, Note
-from pdes.engine.event import DEAD, PROCESSED, TIMER, Event, Process, no_event, promise_of
+from pdes.engine.event import DEAD, IRREVOCABLE, PROCESSED, TIMER, Event, Process, no_event, promise_of
 from pdes.engine.exchange import Exchange
 from pdes.engine.history import History
 from pdes.engine.index import SendIndex
 from pdes.engine.pending import PendingSet
+from pdes.engine.points import END_OF_TIME, Point, advance, earlier, later
 from pdes.engine.sorting import Ticket
 from pdes.engine.topology import Handler
 from pdes.native.hashing import absorb
 from pdes.native.kinds import WORD
-from pdes.native.memory import Vector, copy_words, words_at
+from pdes.native.memory import Array, Vector, copy_words, words_at
 from pdes.native.primitives import address_of, call_export, cold, float_bits, inline, view
 from pdes.native.struct import Ref, Struct
 
@@ -22,16 +23,14 @@ PURGE_THRESHOLD = 1024
 
 
 class Status(Struct):
-    """What Python reads after each batch, in one go; see `interface.Status`."""
+    """What Python reads in one go; see `interface.Status`."""
 
-    next_time: float
-    next_depth: int
+    # The first pending event, as of the last batch.
+    first: Point
     processed: int
     rolled_back: int
-    collected_bytes: int
-    batches: int
-    notes: int
-    failed: int
+    # The event that raised and keeps this rank from going on, or the end of time.
+    halted_at: Point
 
 
 class Counters(Struct):
@@ -40,16 +39,42 @@ class Counters(Struct):
     lazy_hits: int
     coasted: int
     remote_events: int
+    speculative_events: int
     peak_history_bytes: int
+
+
+class Optimism(Struct):
+    """How a rank speculates."""
+
+    is_lazy: bool
+    state_interval: int
+    # The bytes of history at which only events at the time of GVT may run.
+    memory: int
+    window_end: float
+    # How many more events may run, beside those before `exempt`.
+    allowance: int
+    exempt: Point
+
+
+class Profile(Struct):
+    """One LP's executions, and how many of them were undone."""
+
+    processed: int
+    rolled_back: int
 
 
 class Core(Context):
     status: Status
     counters: Counters
-    # The event whose handler raised in the last batch. It is still the first pending one.
+    # An event whose handler has raised, until Python has seen it, and whether that is for good.
     failed_event: Ref[Event]
+    is_failure_certain: bool
+    # Whether a stop stands, so that Python must hear of every retraction.
+    has_stops: bool
+    # Whether events are traced or profiled.
+    is_observed: bool
     is_traced: bool
-    echo: float
+    profiles: Ref[Array[Profile]]
     # The most events in one chain of cause and effect so far, or -1 if that is not measured.
     critical_path: int
     pending: PendingSet
@@ -59,18 +84,36 @@ class Core(Context):
     exchange: Exchange
     survivors: Vector[Ticket]
 
-    # Time Warp only.
+    # Events before this will never be undone.
+    safe: Point
+    # Nothing can arrive before the least channel clock. Nor can it before `undisturbed`, except in
+    # answer to what this rank has yet to send; an answer takes at least `echo`.
+    least_clock: Point
+    undisturbed: Point
+    echo: float
+
+    # Only for kernels that speculate.
+    optimism: Optimism
     history: History
     # The failed execution, if it left notes. They stand until its event is tried again.
     failed_execution: int
     gvt: float
-    reach: float
-    # The latest time of an event that was committed at once, since its LP is sheltered.
-    sheltered_time: float
-    is_lazy: bool
-    state_interval: int
     # Sent events whose anti-messages lazy cancellation is holding back.
     held: SendIndex
+
+    @inline
+    def next_event(self) -> Point:
+        """Return the least point at which this rank, left alone, could still run an event."""
+        status = self.status
+        return advance(status.halted_at, 0.0) if self.is_halted() else status.first
+
+    @inline
+    def is_halted(self) -> bool:
+        return self.status.halted_at.time < math.inf
+
+    @inline
+    def safe_events(self) -> int:
+        return self.status.processed - self.counters.speculative_events
 
     @inline
     def execute(self, event: Event, handler: Handler) -> bool:
@@ -89,8 +132,8 @@ class Core(Context):
             promise = promise_of(process)
             self.promised = promise.time = max(promise.time, event.time + promise.delay)
             promise.delay = 0.0
-        if self.is_traced:
-            self._trace(event, handler)
+        if self.is_observed:
+            self._observe(event, handler)
         return call_export(handler.function, address_of(process), address_of(payload))
 
     @inline
@@ -108,16 +151,37 @@ class Core(Context):
         self.pending.push(event)
 
     @inline
-    def route(self, event: Event) -> bool:
+    def route(self, event: Event, is_revocable: bool) -> bool:
         """Queue an event for another LP, or send a copy to its rank; return which it was."""
         place = self.topology.place_of(event.target)
         if place >= 0:
             event.process = self.topology.process_at(place)
             self.pending.push(event)
-        else:
-            self.exchange.send(~place, event, self.pool.stride)
-            self.counters.remote_events += 1
-        return place >= 0
+            return True
+        event.identity = IRREVOCABLE
+        if is_revocable:
+            self.exchange.identify(~place, event)
+        self.send_away(~place, event)
+        self.counters.remote_events += 1
+        return False
+
+    @inline
+    def send_away(self, rank: int, event: Event) -> None:
+        self.exchange.add(rank, event, self.pool.stride)
+        if event.time <= self.undisturbed.time:
+            self.undisturbed = earlier(self.undisturbed, advance(event.point(), self.echo))
+            self.safe = earlier(self.safe, later(self.least_clock, self.undisturbed))
+
+    @inline
+    def cancel_for_good(self, request: Event) -> None:
+        timer = self.timers.take_like(request)
+        if timer:
+            self.kill(timer)
+        self.pool.release(request)
+
+    @cold
+    def fail(self, event: Event, is_certain: bool) -> None:
+        self.failed_event, self.is_failure_certain, self.needs_python = event, is_certain, True
 
     def drop_outbox(self) -> None:
         while self.outbox:
@@ -131,28 +195,22 @@ class Core(Context):
 
     def retract_notes(self, execution: int) -> None:
         note = view(Note, self.notes.extend(1))
-        note.subject, note.execution, note.first_value = (
-            RETRACTION,
-            execution,
-            len(self.note_values),
-        )
+        note.subject, note.execution = RETRACTION, execution
+        note.first_value = len(self.note_values)
+        self.needs_python |= self.has_stops
 
     def forget_failure(self) -> None:
         if self.failed_execution != 0:
             self.retract_notes(self.failed_execution)
-        self.failed_event, self.failed_execution = no_event(), 0
+        self.needs_python |= self.is_halted()
+        self.status.halted_at, self.failed_execution = END_OF_TIME, 0
 
+    @inline
     def report(self, first: Event) -> None:
-        """End a batch: fill in the status, given the first pending event."""
-        status = self.status
-        status.next_time, status.next_depth = math.inf, 0
-        if first:
-            status.next_time, status.next_depth = first.time, first.depth
+        """End a batch, given the first pending event."""
+        self.status.first = first.point() if first else END_OF_TIME
         if self.dead > PURGE_THRESHOLD + self.pending.size // 2:
             self._purge()
-        self.exchange.seal()
-        status.batches, status.notes = len(self.exchange.batches), len(self.notes)
-        status.failed = address_of(self.failed_event)
 
     @cold
     def _purge(self) -> None:
@@ -166,7 +224,10 @@ class Core(Context):
                 self.pending.push(ticket.event)
 
     @cold
-    def _trace(self, event: Event, handler: Handler) -> None:
-        values = self.add_note(TRACE, 1 + handler.payload_size // WORD)
-        words_at(values)[0] = event.handler
-        copy_words(values + WORD, address_of(event.payload()), handler.payload_size)
+    def _observe(self, event: Event, handler: Handler) -> None:
+        if self.profiles:
+            self.profiles[event.target].processed += 1
+        if self.is_traced:
+            values = self.add_note(TRACE, 1 + handler.payload_size // WORD)
+            words_at(values)[0] = event.handler
+            copy_words(values + WORD, address_of(event.payload()), handler.payload_size)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pdes.engine.core import Core
-from pdes.engine.event import ANTI, Event
+from pdes.engine.event import ANTI, IRREVOCABLE, Event
 from pdes.engine.rollback import annihilate
 from pdes.native.memory import copy_words
 from pdes.native.primitives import address_of, view
@@ -13,14 +13,12 @@ def deliver(core: Core, rank: int, data: int, size: int) -> None:
     peer, stride = core.exchange.peers[rank], core.pool.stride
     for address in range(data, data + size, stride):
         message = view(Event, address)
-        if core.is_undoable and message.time < core.gvt:
-            raise RuntimeError(f"a message for time {message.time} came after GVT {core.gvt}")
         if message.flags & ANTI:
             annihilate(core, peer.take_arrival(message.identity))
             continue
         event = core.pool.take()
         copy_words(address_of(event), address, stride)
         event.process = core.topology.process_at(core.topology.place_of(event.target))
-        if core.is_undoable:
+        if event.identity != IRREVOCABLE:
             peer.record_arrival(event, core.gvt)
         core.pending.push(event)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pdes.engine.points import Point
 from pdes.native.memory import CACHE_LINE, Array, Vector, runtime
 from pdes.native.primitives import address_of, cold, inline, outlined, prefetch, size_of, view
 from pdes.native.struct import Int16, Int32, Ref, Struct
@@ -21,6 +22,9 @@ NOT_RUNNABLE = DEAD | SUSPENDED | MARKER
 # The slot of `start`, which every class has.
 START = 0
 
+# The identity of an event whose cause cannot be undone.
+IRREVOCABLE = -1
+
 POOL_GROWTH = 2**16
 POOL_PREFETCH = 6
 
@@ -31,7 +35,7 @@ class Process(Struct):
     # The fields that no handler assigns. LPs with equal values share them.
     parameters: int
     lp_class: Int16
-    # The upper bits of a float: no straggler can reach it sooner than this after GVT.
+    # The upper bits of a float: what arrives from another rank needs this long to affect it.
     shelter: Int16
     first_link: Int32
     # State saving copies from here on.
@@ -78,7 +82,7 @@ class Event(Struct):
     handler: Int16
     flags: Int16
     process: Ref[Process]
-    # Between ranks, the serial number by which an anti-message finds it.
+    # Between ranks, the serial number by which an anti-message finds it, or `IRREVOCABLE`.
     identity: int
 
     @inline
@@ -86,8 +90,12 @@ class Event(Struct):
         return view(Array[int], address_of(self) + size_of(Event))
 
     @inline
-    def is_before(self, time: float, depth: int) -> bool:
-        return self.time < time or (self.time == time and self.depth < depth)
+    def point(self) -> Point:
+        return Point(self.time, self.depth)
+
+    @inline
+    def is_before(self, point: Point) -> bool:
+        return self.time < point.time or (self.time == point.time and self.depth < point.depth)
 
 
 @inline

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pdes.engine.event import Event
+from pdes.engine.points import Point
 from pdes.native.kinds import WORD
 from pdes.native.memory import Array, Vector, copy_words
 from pdes.native.primitives import address_of, inline, view
@@ -19,8 +20,10 @@ class Peer(Struct):
     """This rank's dealings with one other."""
 
     outgoing: Vector[int]
-    earliest_time: float
-    earliest_depth: int
+    earliest: Point
+    # The address and size of the Python payloads that go with the outgoing events.
+    payloads: int
+    payload_bytes: int
     identities_used: int
     # Received events that an anti-message may still ask for, by rising identity.
     arrivals: Vector[Arrival]
@@ -56,47 +59,36 @@ class Peer(Struct):
         self.arrivals.size = self.arrivals_kept = kept
 
 
-class Batch(Struct):
-    """A finished batch. Its bytes stay valid until the engine next runs."""
-
-    rank: int
-    data: int
-    size: int
-    earliest_time: float
-    earliest_depth: int
-
-
 class Exchange(Struct):
     peers: Ref[Array[Peer]]
-    # The ranks whose outgoing batch is not empty.
+    # The ranks for which events are waiting.
     addressed: Vector[int]
-    batches: Vector[Batch]
+    # Whether Python must add payloads before events leave, and the payloads that have come.
+    carries_payloads: bool
+    received_payloads: Vector[int]
 
     @inline
-    def send(self, rank: int, event: Event, stride: int) -> None:
-        """Give an event its identity, and add a copy of it to a rank's batch."""
+    def identify(self, rank: int, event: Event) -> None:
         peer = self.peers[rank]
         event.identity = peer.identities_used
         peer.identities_used += 1
-        self.add(rank, event, stride)
 
     @inline
     def add(self, rank: int, event: Event, stride: int) -> None:
+        """Put a copy of an event or an anti-message in a rank's batch."""
         peer = self.peers[rank]
-        is_first = not peer.outgoing
-        if is_first:
+        if not peer.outgoing:
             self.addressed.append(rank)
-        if is_first or event.is_before(peer.earliest_time, peer.earliest_depth):
-            peer.earliest_time, peer.earliest_depth = event.time, event.depth
+            peer.earliest = event.point()
+        elif event.is_before(peer.earliest):
+            peer.earliest = event.point()
         copy_words(peer.outgoing.extend(stride // WORD), address_of(event), stride)
 
-    def seal(self) -> None:
-        """List the outgoing batches as batches, and start new ones."""
-        self.batches.size = 0
+    @inline
+    def lacks_payloads(self) -> bool:
+        return self.carries_payloads and len(self.addressed) > 0
+
+    def discard(self) -> None:
         for rank in self.addressed:
-            peer, batch = self.peers[rank], view(Batch, self.batches.extend(1))
-            batch.rank, batch.data = rank, peer.outgoing.data
-            batch.size = len(peer.outgoing) * WORD
-            batch.earliest_time, batch.earliest_depth = peer.earliest_time, peer.earliest_depth
-            peer.outgoing.size = 0
+            self.peers[rank].outgoing.size = 0
         self.addressed.size = 0

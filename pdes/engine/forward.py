@@ -6,9 +6,10 @@ import math
 
 from pdes.engine.core import Core
 from pdes.engine.event import CANCELLATION, DEAD, START, TIMER, Event, no_event, promise_of
+from pdes.engine.points import Point, earlier
 from pdes.engine.topology import Gateway
 from pdes.native.memory import Array
-from pdes.native.primitives import address_of, call_export, inline, outlined, view, zero_bytes
+from pdes.native.primitives import address_of, call_export, cold, inline, outlined, view, zero_bytes
 from pdes.native.struct import Int32
 
 
@@ -26,7 +27,7 @@ def start_lps(core: Core, ids: int, count: int) -> None:
         cause.sender, cause.target, cause.process = lp, lp, process
         core.enter(cause, process)
         if call_export(handler.function, address_of(process), 0):
-            core.failed_event = cause
+            _halt_on(core, cause)
             break
         for sent in core.outbox:
             sent.identity = 0
@@ -34,23 +35,23 @@ def start_lps(core: Core, ids: int, count: int) -> None:
     core.report(_first_alive(core))
 
 
-def run_forward(core: Core, limit_time: float, limit_depth: int, budget: int, echo: float) -> None:
-    """Run up to `budget` events that are before the limit, up to the first that raises.
-
-    An event sent to another rank lowers the limit to `echo` after it, when an answer could come.
-    """
-    core.limit_time, core.limit_depth, core.echo = limit_time, limit_depth, echo
+@outlined
+def run_forward(core: Core, limit_time: float, limit_depth: int, budget: int) -> None:
+    """Run up to `budget` safe events that are before the limit, up to the first that raises."""
+    if core.is_halted():
+        return
+    core.limit_time, core.limit_depth = earlier(Point(limit_time, limit_depth), core.safe)
     done = 0
     while True:
         event = _first_alive(core)
-        if done == budget or not event or not event.is_before(core.limit_time, core.limit_depth):
+        if done == budget or not event or not event.is_before(core.limit()):
             break
         core.pending.remove_first(event)
         if event.flags & TIMER:
             core.timers.take_like(event)
         handler = core.topology.handler(event.process.lp_class, event.handler)
         if core.execute(event, handler):
-            core.failed_event = event
+            _halt_on(core, event)
             break
         if core.critical_path >= 0:
             _extend_path(core, event)
@@ -61,19 +62,10 @@ def run_forward(core: Core, limit_time: float, limit_depth: int, budget: int, ec
     core.report(event)
 
 
-def earliest_promise(gateways: int, count: int, time: float, plain: float) -> float:
-    """Bound what some LPs can send across a channel, if none of them runs before `time`.
-
-    `plain` is the bound that the channel's lookahead gives alone.
-    """
-    earliest = math.inf
-    for position in range(count):
-        gateway = view(Array[Gateway], gateways)[position]
-        promise = promise_of(gateway.process)
-        earliest = min(earliest, max(promise.time, time + max(promise.delay, gateway.lookahead)))
-        if earliest <= plain:
-            break
-    return earliest
+@cold
+def _halt_on(core: Core, event: Event) -> None:
+    core.fail(event, True)
+    core.status.halted_at = event.point()
 
 
 @outlined
@@ -105,13 +97,11 @@ def _first_alive(core: Core) -> Event:
 def _dispatch(core: Core, cancels: bool) -> None:
     for event in core.outbox:
         if event.flags & CANCELLATION:
-            timer = core.timers.take_like(event)
-            if timer:
-                core.kill(timer)
-            core.pool.release(event)
+            core.cancel_for_good(event)
         elif event.target == event.sender:
             core.queue_own(event, cancels)
-        elif not core.route(event):
-            core.lower_limit(event, core.echo)
+        elif not core.route(event, False):
+            if core.safe.time <= core.limit_time:
+                core.limit_time, core.limit_depth = earlier(core.limit(), core.safe)
             core.pool.release(event)
     core.outbox.size = 0

@@ -6,15 +6,16 @@ from pdes.engine.core import Core
 from pdes.engine.event import PARKED, Event, no_event
 from pdes.engine.history import CANCELLED, EFFECT_KIND, SENT_AWAY, Entry
 from pdes.native.kinds import WORD
-from pdes.native.primitives import address_of, inline, prefetch, size_of, view
+from pdes.native.primitives import address_of, inline, outlined, prefetch, size_of, view
 
 READ_AHEAD = 12  # entries
 
 
-def collect_fossils(core: Core, gvt: float, reach: float) -> None:
-    """Commit the executions before the time of GVT. Sheltered ones before `reach` will follow."""
+@outlined
+def collect_fossils(core: Core, gvt: float) -> None:
+    """Commit the executions before the time of GVT."""
     history = core.history
-    core.gvt, core.reach = gvt, reach
+    core.gvt = gvt
     history.update_open_block()
     for block in history.blocks:
         entry, passed = view(Entry, block.tail), 0
@@ -26,12 +27,10 @@ def collect_fossils(core: Core, gvt: float, reach: float) -> None:
             if entry.event:
                 if entry.place_in_run > 0 or not _ends_before(entry, gvt):
                     break
-                commit_run(core, entry)
+                _commit_run(core, entry)
             entry = view(Entry, entry.end())
             passed += 1
-        freed = address_of(entry) - block.tail + passed * core.pool.stride
-        history.held_bytes -= freed
-        core.status.collected_bytes += freed
+        history.held_bytes -= address_of(entry) - block.tail + passed * core.pool.stride
         block.tail = address_of(entry)
     history.drop_empty_blocks()
 
@@ -44,7 +43,7 @@ def _ends_before(entry: Entry, gvt: float) -> bool:
 
 
 @inline
-def commit_run(core: Core, entry: Entry) -> None:
+def _commit_run(core: Core, entry: Entry) -> None:
     """Free what a run holds. Its first entry is only read, since the tail is about to pass it."""
     while entry:
         for position in range(entry.effect_count):

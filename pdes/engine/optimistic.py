@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from pdes.engine.core import Core
 from pdes.engine.event import (
     CANCELLATION,
@@ -17,8 +19,7 @@ from pdes.engine.event import (
     Process,
     no_event,
 )
-from pdes.engine.fossils import commit_run
-from pdes.engine.history import CANCELLED, EFFECT_SHIFT, NOTED, SENT_AWAY, SENT_HERE, Entry
+from pdes.engine.history import CANCELLED, EFFECT_KIND, EFFECT_SHIFT, NOTED, SENT_AWAY, SENT_HERE, Entry
 from pdes.engine.rollback import cancel_sent, discard, is_straggler, release_all_held, roll_back
 from pdes.engine.topology import Handler
 from pdes.native.kinds import WORD
@@ -29,32 +30,80 @@ from pdes.native.primitives import address_of, bits_float, cold, inline, outline
 ROUNDING_MARGIN = 1 - 2.0**-40
 
 
-def run_optimistic(core: Core, limit_time: float, limit_depth: int, budget: int, room: int) -> None:
+@outlined
+def run_optimistic(core: Core, limit_time: float, limit_depth: int, budget: int) -> None:
     """Run up to `budget` events that are before the limit, rolling back for stragglers.
 
-    Once the history holds `room` bytes, only events at the time of GVT run. An event whose
-    handler raises is undone, stays pending, and ends the batch.
+    Safe events leave no history. Others run as far as `core.optimism` allows. If one of those
+    raises, it is undone, stays pending, and halts the rank.
     """
+    if core.is_halted():
+        return
     core.limit_time, core.limit_depth = limit_time, limit_depth
-    core.forget_failure()
-    done = 0
+    done, allowance = 0, core.optimism.allowance
     while True:
         event = _first_runnable(core)
-        if done == budget or not event or not event.is_before(core.limit_time, core.limit_depth):
+        if done == budget or not event or not event.is_before(core.limit()):
             break
-        if core.history.held_bytes >= room and event.time > core.gvt:
+        handler = core.topology.handler(event.process.lp_class, event.handler)
+        is_safe = _is_safe(core, event)
+        if not is_safe and not (handler.saved_size > 0 and _may_speculate(core, event)):
             break
         core.pending.remove_first(event)
         if is_straggler(event):
-            roll_back(core, event, core.is_lazy)
-        if _speculate(core, event):
+            roll_back(core, event, core.optimism.is_lazy)
+        if event.flags & TIMER:
+            core.timers.take_like(event)
+        if is_safe:
+            _run_for_good(core, event, handler)
+        elif _speculate(core, event, handler):
             _halt_on(core, event)
             break
         done += 1
-    core.status.processed += done
     counters = core.counters
+    core.status.processed += done
+    counters.speculative_events += allowance - core.optimism.allowance
     counters.peak_history_bytes = max(counters.peak_history_bytes, core.history.held_bytes)
     core.report(event)
+
+
+@inline
+def _is_safe(core: Core, event: Event) -> bool:
+    """Tell whether the first pending event will never be undone."""
+    if event.is_before(core.safe):
+        return True
+    shelter = bits_float(event.process.shelter << SHELTER_SHIFT)
+    return event.time < (core.safe.time + shelter) * ROUNDING_MARGIN
+
+
+@inline
+def _may_speculate(core: Core, event: Event) -> bool:
+    optimism = core.optimism
+    if core.history.held_bytes >= optimism.memory and event.time > core.gvt:
+        return False
+    is_allowed = optimism.allowance > 0 or event.is_before(optimism.exempt)
+    return is_allowed and event.time <= optimism.window_end
+
+
+@inline
+def _run_for_good(core: Core, event: Event, handler: Handler) -> None:
+    core.is_undoable, event.process.latest = False, 0
+    if core.execute(event, handler):
+        # The rank goes on with earlier events, which may yet reach its border.
+        core.fail(event, True)
+        core.drop_outbox()
+        core.limit_time = -math.inf
+        return
+    core.pool.release(event)
+    for sent in core.outbox:
+        if sent.flags & CANCELLATION:
+            core.cancel_for_good(sent)
+        elif sent.target == sent.sender:
+            core.queue_own(sent, handler.cancels != 0)
+        else:
+            effect = _send(core, sent, False)
+            core.pool.release_if(view(Event, effect & ~EFFECT_KIND), effect & SENT_AWAY != 0)
+    core.outbox.size = 0
 
 
 @inline
@@ -68,19 +117,16 @@ def _first_runnable(core: Core) -> Event:
 
 
 @inline
-def _speculate(core: Core, event: Event) -> bool:
+def _speculate(core: Core, event: Event, handler: Handler) -> bool:
     """Save the LP's state, run the event, and record what it did. Return whether it raised."""
-    process = event.process
-    handler = core.topology.handler(process.lp_class, event.handler)
-    is_sheltered = _is_sheltered(core, event)
-    place_in_run = 0 if is_sheltered else _place_in_run(core, process)
+    process, core.is_undoable = event.process, True
+    core.optimism.allowance -= 1
+    place_in_run = _place_in_run(core, process)
     saved_size = CHAIN if place_in_run > 0 else handler.saved_size
     entry = core.history.begin(saved_size)
     entry.event, entry.time, entry.continued_by = event, event.time, view(Entry, 0)
     entry.saved_size, entry.place_in_run = saved_size, place_in_run
     copy_roughly(entry.saved(), address_of(process) + UNSAVED, saved_size)
-    if event.flags & TIMER:
-        core.timers.take_like(event)
     event.flags |= PROCESSED
 
     notes = len(core.notes)
@@ -100,12 +146,6 @@ def _speculate(core: Core, event: Event) -> bool:
     if has_notes:
         entry.effects()[count] = core.executions << EFFECT_SHIFT | NOTED
     entry.effect_count = count + has_notes
-    # Output stays in the history, whose bound then also bounds the output that waits for GVT.
-    if is_sheltered and not (failed or has_notes):
-        core.sheltered_time = max(core.sheltered_time, event.time)
-        commit_run(core, entry)
-        process.latest = 0
-        return False
     core.history.finish(entry, core.pool.stride)
     if place_in_run > 0:
         entry.previous().continued_by = entry
@@ -114,20 +154,13 @@ def _speculate(core: Core, event: Event) -> bool:
 
 
 @inline
-def _is_sheltered(core: Core, event: Event) -> bool:
-    """Tell whether the first pending event will never be undone."""
-    shelter = bits_float(event.process.shelter << SHELTER_SHIFT)
-    return event.time < min(core.gvt + shelter, core.reach) * ROUNDING_MARGIN
-
-
-@inline
 def _place_in_run(core: Core, process: Process) -> int:
     """Return how many events the LP has run since its state was saved; 0 saves it now."""
     # An entry from before GVT may have been collected, and so cannot be continued.
-    if core.state_interval == 1 or process.latest == 0 or process.now < core.gvt:
+    if core.optimism.state_interval == 1 or process.latest == 0 or process.now < core.gvt:
         return 0
     place = view(Entry, process.latest).place_in_run + 1
-    return place if place < core.state_interval else 0
+    return place if place < core.optimism.state_interval else 0
 
 
 @inline
@@ -146,7 +179,7 @@ def _dispatch(core: Core, entry: Entry, handler: Handler) -> int:
             core.queue_own(event, handler.cancels != 0)
             effect = address_of(event) | SENT_HERE
         else:
-            effect = _send(core, event)
+            effect = _send(core, event, True)
         effects[count] = effect
         count += 1
     core.outbox.size = 0
@@ -154,12 +187,12 @@ def _dispatch(core: Core, entry: Entry, handler: Handler) -> int:
 
 
 @inline
-def _send(core: Core, event: Event) -> int:
+def _send(core: Core, event: Event, is_revocable: bool) -> int:
     if core.held.size > 0:
         earlier = _match_held(core, event)
         if earlier:
             return address_of(earlier) | (SENT_AWAY if earlier.flags & REMOTE else SENT_HERE)
-    if core.route(event):
+    if core.route(event, is_revocable):
         return address_of(event) | SENT_HERE
     event.flags = REMOTE
     return address_of(event) | SENT_AWAY
@@ -197,6 +230,8 @@ def _halt_on(core: Core, event: Event) -> None:
     """Undo an event that raised. A straggler or an anti-message may yet take the error away."""
     core.status.rolled_back -= 1
     core.counters.rollbacks -= 1
+    core.optimism.allowance += 1
     roll_back(core, event, False)
     release_all_held(core)
-    core.failed_event = event
+    core.fail(event, False)
+    core.status.halted_at = event.point()

@@ -23,6 +23,7 @@ from pdes.engine.event import (
     precedes,
 )
 from pdes.engine.history import CANCELLED, EFFECT_KIND, EFFECT_SHIFT, NOTED, Entry
+from pdes.engine.points import Point
 from pdes.engine.store import undo_changes
 from pdes.native.memory import copy_words
 from pdes.native.primitives import address_of, inline, outlined, size_of, view
@@ -53,6 +54,8 @@ def roll_back(core: Core, straggler: Event, lazily: bool) -> None:
         has_full_state = entry.place_in_run == 0
         entry.event = no_event()
         core.status.rolled_back += 1
+        if core.profiles:
+            core.profiles[process.id].rolled_back += 1
         event.flags &= ~PROCESSED
         if not event.flags & DEAD:  # a dead event has been queued already
             _requeue(core, event)
@@ -70,7 +73,7 @@ def discard(core: Core, event: Event) -> None:
     elif event.flags & DEAD:
         core.dead -= 1
         if event.flags & PROCESSED:
-            roll_back(core, event, core.is_lazy)
+            roll_back(core, event, core.optimism.is_lazy)
     else:
         event.flags |= PARKED
         return
@@ -82,7 +85,7 @@ def cancel_sent(core: Core, message: Event) -> None:
     core.counters.anti_messages += 1
     if message.flags & REMOTE:
         message.flags = ANTI
-        core.exchange.add(~core.topology.place_of(message.target), message, core.pool.stride)
+        core.send_away(~core.topology.place_of(message.target), message)
         core.pool.release(message)
     else:
         annihilate(core, message)
@@ -104,19 +107,14 @@ def release_all_held(core: Core) -> None:
     held.size = 0
 
 
-def roll_back_to(core: Core, time: float, depth: int) -> None:
-    """Undo every event from a (time, depth) on, and send all their anti-messages.
-
-    Events up to the latest sheltered one stay, because they may have caused it.
-    """
-    if time <= core.sheltered_time:
-        time, depth = core.sheltered_time, NO_LIMIT
+def roll_back_to(core: Core, point: Point) -> None:
+    """Undo every event from a point on, and send all their anti-messages."""
     core.forget_failure()
     core.history.update_open_block()
     for block in core.history.blocks:
         entry = view(Entry, block.tail)
         while address_of(entry) < block.head:
-            if entry.event and not entry.event.is_before(time, depth):
+            if entry.event and not entry.event.is_before(point):
                 roll_back(core, entry.event, False)
             entry = view(Entry, entry.end())
     release_all_held(core)
@@ -185,7 +183,9 @@ def _coast_forward(core: Core, process: Process) -> None:
             raise RuntimeError(f"LP {process.id} failed on an event that it had handled before")
         core.drop_outbox()
         core.counters.coasted += 1
+        if core.profiles:
+            core.profiles[process.id].processed -= 1
         process.latest = address_of(entry)
         entry = entry.continued_by
-    core.is_undoable, core.max_events = True, max_events
+    core.max_events = max_events
     core.notes.size, core.note_values.size = notes, values

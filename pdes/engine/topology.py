@@ -17,7 +17,8 @@ class Handler(Struct):
     function: int  # 0 if the class lacks it
     payload_size: int
     name_hash: int
-    # These describe the class, and are here to save a look-up.
+    # These describe the class, and are here to save a look-up. A class that never rolls back has
+    # no saved size.
     saved_size: Int32
     cancels: Int16
     promises: Int16

@@ -164,7 +164,7 @@ class Interpreter:
 
     def _end_batch(self) -> None:
         """Payloads are freed between batches."""
-        self._core.limit_time = -math.inf
+        self._core.limit_time, self._core.needs_python = -math.inf, True
 
     def _fail(self, lp: Any, error: BaseException) -> bool:
         if isinstance(error, bdb.BdbQuit):

@@ -34,6 +34,8 @@ class PayloadStore:
         self.codec = Codec()
         self.contents: dict[bytes, bytes] = {}
         self._on_full = on_full
+        # Takes in the payloads that have come from other ranks.
+        self.receive: Callable[[], None] = lambda: None
         self._size, self._allowance = 0, _LEAST_ALLOWANCE
 
     @property
@@ -93,8 +95,10 @@ class PythonPayload:
         return self._store.put(data)
 
     def load(self, address: int) -> Sequence[Any]:
-        store = self._store
-        return store.codec.decode(store.contents[self._key_at(address).raw])  # type: ignore[no-any-return]
+        store, key = self._store, self._key_at(address).raw
+        if key not in store.contents:
+            store.receive()
+        return store.codec.decode(store.contents[key])  # type: ignore[no-any-return]
 
     def show(self, values: Sequence[Any]) -> str:
         shown = " ".join(f"{name}={value!r}" for name, value in self._named(values).items())

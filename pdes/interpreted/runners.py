@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from pdes.engine.core import Core
 from pdes.engine.history import Entry
+from pdes.engine.interface import cell
 from pdes.interpreted import saving
 from pdes.native.struct import Struct, layout_of
 
@@ -69,20 +70,15 @@ class Speculation:
     """Quick views of what the engine is doing."""
 
     def __init__(self, core: Core) -> None:
-        self.now, self.gvt = _cell(core, "now"), _cell(core, "gvt")
-        # False also while it coasts forward.
-        self.is_undoable = _cell(core, "is_undoable")
-        self._entry = _cell(core.history, "cursor")
+        self.now, self.gvt = cell(core, "now"), cell(core, "gvt")
+        # False for a safe event, and while it coasts forward.
+        self.is_undoable = cell(core, "is_undoable")
+        self._entry = cell(core.history, "cursor")
         self._place_in_run = layout_of(Entry).fields["place_in_run"].offset
 
     def has_saved_state(self) -> bool:
         """Tell whether the engine took a full copy of the LP before the current event."""
         return ctypes.c_int32.from_address(self._entry.value + self._place_in_run).value == 0
-
-
-def _cell(struct: Struct, name: str) -> Any:
-    field = layout_of(type(struct)).fields[name]
-    return field.kind.ctype.from_address(struct._address + field.offset)  # type: ignore[attr-defined]
 
 
 class UndoableRunner(Runner):

@@ -1,48 +1,84 @@
-"""What all kernels have in common."""
+"""What all kernels have in common: where a run stands, and the running of a batch of events."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections import Counter
+import math
 
-from pdes.engine.interface import Engine, Point
-from pdes.kernels.points import BEGINNING, advance
-from pdes.kernels.uncommitted import Uncommitted
-from pdes.transport.base import Transport
+from pdes.engine.core import Core
+from pdes.engine.forward import run_forward
+from pdes.engine.points import Point, earlier
+from pdes.kernels.load_samples import LoadSamples
+from pdes.kernels.pacing import Pace
+from pdes.native.primitives import inline
+from pdes.native.struct import Ref, Struct
+from pdes.transport.clock import Clock
 
 
-class Kernel(ABC):
-    """Runs one rank's share of the events before `end`, a step at a time.
+class Counts(Struct):
+    messages: int
+    null_messages: int
+    gvt_rounds: int
+    deadlock_recoveries: int
 
-    When it is done, the engine holds exactly the committed state, and no message is in flight.
+
+class Kernel(Struct):
+    """Runs one rank's share of the events before `end`.
+
+    When it is done, no message is in flight. Unless it is paused, the engine then holds exactly
+    the committed state.
     """
 
-    def __init__(
-        self, engine: Engine, uncommitted: Uncommitted, transport: Transport, end: Point
-    ) -> None:
-        self.engine, self.uncommitted, self.transport = engine, uncommitted, transport
-        # A stop or an error lowers it, once that is certain.
-        self.end = end
-        # Every event before it, on any rank, is committed.
-        self.bound = BEGINNING
-        self.is_done = False
-        # About how many events all ranks have run and not undone.
-        self.events_everywhere = 0
-        self.counts: Counter[str] = Counter()
-        # Any rank may ask for a pause. All are then done early, and `is_paused`, wherever they are.
-        self.wants_pause = self.is_paused = False
+    core: Ref[Core]
+    # A stop or an error lowers it, once that is certain.
+    end: Point
+    # Every event before it, on any rank, is committed.
+    bound: Point
+    # Where the run ends if this rank's stops and errors all stand.
+    horizon: Point
+    is_done: bool
+    # Any rank may ask for a pause. All are then done early, and `is_paused`, wherever they are.
+    wants_pause: bool
+    is_paused: bool
+    # About how many events all ranks have run and not undone.
+    events_everywhere: int
+    working_seconds: float
+    idle_seconds: float
+    counts: Counts
+    clock: Clock
+    pace: Pace
+    load: LoadSamples
 
-    @abstractmethod
-    def step(self) -> bool:
-        """Do a bounded amount of work without blocking, and return whether there was any."""
+    def advance(self, seconds: float) -> None:
+        """Work for about so long, or for one step if that is 0, or until Python is needed."""
+        raise NotImplementedError
 
-    def resume(self, end: Point) -> None:
-        """Go on to a new end. Every rank must do so, when all are done."""
-        self.end = end
+    def resume(self, end: tuple[float, int]) -> None:
+        """Go on to a new end. Every rank must do so, when it is done."""
+        self.end = Point(*end)
         self.is_done = self.wants_pause = self.is_paused = False
 
-    def next_event(self) -> Point:
-        """Return the least point at which this rank, left alone, could still run an event."""
-        if self.uncommitted.fault:
-            return advance(self.uncommitted.fault.key[:2], 0.0)
-        return self.engine.status[:2]
+    @inline
+    def run_chunk(self, limit: Point, budget: int) -> None:
+        """Run up to `budget` events before a limit."""
+        run_forward(self.core, limit.time, limit.depth, budget)
+
+    def run_batch(self, limit: Point, seconds: float, enough: float = math.inf) -> bool:
+        """Run events for about so long, or until their time is `enough`. Tell whether more wait."""
+        core, clock, pace = self.core, self.clock, self.pace
+        limit = earlier(limit, earlier(self.end, self.horizon))
+        deadline, left = clock.now + seconds, pace.batch
+        while True:
+            before, budget = core.status.processed, self.load.budget(min(left, pace.chunk))
+            self.run_chunk(limit, budget)
+            done = core.status.processed - before
+            if done == 0:
+                return core.needs_python
+            lap = clock.lap()
+            self.working_seconds += lap
+            pace.observe_chunk(done, lap)
+            self.load.observe(core, done, lap, pace.chunk)
+            left -= done
+            if core.needs_python or done < budget:
+                return core.needs_python
+            if left == 0 or clock.now >= deadline or core.now >= enough:
+                return True

@@ -1,15 +1,37 @@
-"""Sizes batches so that a step stays short, however long the model's events take."""
+"""Sizes a kernel's work by the wall clock, however long the model's events take.
 
-FIRST_BATCH = 64
+A batch is what a rank runs between two looks at the network. It is run in chunks, after each of
+which the clock is read.
+"""
+
+from __future__ import annotations
+
+from pdes.native.primitives import inline
+from pdes.native.struct import Struct
+
+LARGEST_CHUNK = 96
+CHUNK_SECONDS = 20e-6
+# A batch lasts so many times as long as sending its messages, within these limits.
+WORK_PER_SENDING = 40
+SHORTEST_BATCH, LONGEST_BATCH = 15e-6, 500e-6
+SMOOTHING = 1 / 16
 
 
-class Pace:
-    def __init__(self, seconds: float, largest: int) -> None:
-        self.seconds, self.largest = seconds, largest
-        self.batch = min(FIRST_BATCH, largest)
+class Pace(Struct):
+    # The most events in a batch, and in a chunk.
+    batch: int
+    chunk: int
+    batch_seconds: float
 
-    def observe(self, events: int, seconds: float) -> None:
-        if seconds > 2 * self.seconds:
-            self.batch = max(1, self.batch // 2)
-        elif events == self.batch and seconds < self.seconds:
-            self.batch = min(self.largest, 2 * self.batch)
+    @inline
+    def observe_chunk(self, events: int, seconds: float) -> None:
+        if seconds > 4 * CHUNK_SECONDS:
+            self.chunk = max(1, int(events * CHUNK_SECONDS / seconds))
+        elif events == self.chunk and seconds < CHUNK_SECONDS:
+            self.chunk = min(LARGEST_CHUNK, 2 * self.chunk)
+
+    @inline
+    def observe_sending(self, seconds: float) -> None:
+        # One slow sending says only that the system took the processor away.
+        wanted = min(WORK_PER_SENDING * seconds, 4 * self.batch_seconds, LONGEST_BATCH)
+        self.batch_seconds += SMOOTHING * (max(wanted, SHORTEST_BATCH) - self.batch_seconds)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.engine.context import RETRACTION, STOP
-from pdes.engine.interface import Engine, Fault, Point
-from pdes.kernels.points import BEGINNING, END_OF_TIME, advance
+from pdes.engine.interface import Engine, Fault
+from pdes.engine.points import END_OF_TIME, Point, advance
 
 
 @dataclass(frozen=True)
@@ -29,29 +29,37 @@ class Uncommitted:
         self._engine, self._stop_notice = engine, stop_notice
         self._held: list[Notes] = []
         self._stops: dict[int, Point] = {}
+        # The first error of an event that cannot be undone, and the first of any.
+        self._certain_fault: Fault | None = None
         self.fault: Fault | None = None
         # Where the run ends if this rank's stops and its fault all stand.
         self.horizon = END_OF_TIME
 
-    def record(self) -> None:
-        """Take in what the engine's last batch left."""
-        status = self._engine.status
-        if not (status.notes or status.failed or self.fault):
-            return
-        if status.notes:
-            self._add(Notes(*self._engine.take_notes()))
-        # Time Warp tries a failed event again with each batch, but never a failed `start`.
-        if self.fault is None or self.fault.key[:2] != BEGINNING:
-            self.fault = self._engine.take_fault() if status.failed else None
+    def record(self) -> bool:
+        """Take in what the engine has left, and tell whether there was anything."""
+        engine, core = self._engine, self._engine.core
+        if not engine.has_left_something():
+            return False
+        core.needs_python = False
+        if core.notes.size:
+            self._add(Notes(*engine.take_notes()))
+        if core.failed_event:
+            self.fault = _first(engine.take_fault(), self._certain_fault)
+            if core.is_failure_certain:
+                self._certain_fault = self.fault
+        elif not engine.status.failed:
+            self.fault = self._certain_fault
+        core.has_stops = bool(self._stops)
         self.horizon = min(self._stops.values(), default=END_OF_TIME)
         if self.fault:
-            self.horizon = min(self.horizon, advance(self.fault.key[:2], 0.0))
+            self.horizon = min(self.horizon, advance(Point(*self.fault.key[:2]), 0.0))
+        return True
 
-    def stop_at(self, point: Point) -> None:
-        """Take over a stop from before a checkpoint."""
-        self.horizon = self._stops[0] = point
+    def stop_at(self, point: tuple[float, int]) -> None:
+        """Take over a stop from before a checkpoint, or from before LPs moved."""
+        self.horizon = self._stops[0] = Point(*point)
 
-    def release(self, bound: Point) -> list[Notes]:
+    def release(self, bound: tuple[float, int]) -> list[Notes]:
         """Give up the output of the events before a bound."""
         released, held = [], []
         for notes in self._held:
@@ -67,7 +75,7 @@ class Uncommitted:
     def _add(self, notes: Notes) -> None:
         subjects = notes.headers["subject"]
         for stop in notes.headers[subjects == STOP]:
-            point = float(stop["time"]), int(stop["depth"])
+            point = Point(float(stop["time"]), int(stop["depth"]))
             self._stops[int(stop["execution"])] = advance(point, self._stop_notice)
         self._held.append(notes.where((subjects != STOP) & (subjects != RETRACTION)))
         retracted = notes.headers["execution"][subjects == RETRACTION]
@@ -76,3 +84,7 @@ class Uncommitted:
                 del self._stops[execution]
             self._held = [n.where(~np.isin(n.headers["execution"], retracted)) for n in self._held]
         self._held = [notes for notes in self._held if len(notes.headers)]
+
+
+def _first(fault: Fault, other: Fault | None) -> Fault:
+    return other if other and other.key < fault.key else fault

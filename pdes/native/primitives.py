@@ -172,3 +172,21 @@ def call_export(address: int, *arguments: int) -> bool:
     """Call an exported function on the current runtime, and return whether it failed."""
     prototype = ctypes.PYFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * (1 + len(arguments)))
     return bool(prototype(address)(runtime_address(), *arguments))
+
+
+@primitive
+def call_pointer(address: int, *arguments: int) -> int:
+    """Call a C function that takes and returns words."""
+    prototype = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * len(arguments))
+    return int(prototype(address)(*arguments))
+
+
+@primitive
+def load_acquire(address: int) -> int:
+    """Read a word. Later reads see all that was written before `store_release` wrote it."""
+    return ctypes.c_int64.from_address(address).value
+
+
+@primitive
+def store_release(address: int, value: int) -> None:
+    ctypes.c_int64.from_address(address).value = value

@@ -1,1 +1,1 @@
-"""Private. Carries bytes and reductions between ranks: over MPI, or within one process."""
+"""Private. Carries messages between ranks: by shared memory, over MPI, or within one process."""

@@ -2,76 +2,31 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Iterable
+from typing import Any, Protocol
 
-
-class Report(NamedTuple):
-    """One rank's part in a round of the global bound, or the whole round's result.
-
-    Each point is a (time, depth) and combines by minimum. The counts combine by sum.
-    """
-
-    next_event: tuple[float, int]
-    # The least next event of all ranks but the one that has the least.
-    runner_up: tuple[float, int]
-    earliest_sent: tuple[float, int]
-    horizon: tuple[float, int]
-    unreceived_before_cut: int
-    unreceived: int
-    events: int
-    # Ranks whose null messages get them nowhere, and ranks that ask for a pause.
-    creeping: int
-    pausing: int
-
-    def combined(self, other: Report) -> Report:
-        # With tiny lookahead a round lets only a few events run, so this avoids every call it can.
-        first, second = (self, other) if self[0] <= other[0] else (other, self)
-        least, runner_up, sent, horizon, old, unreceived, events, creeping, pausing = first
-        fields = (
-            least,
-            runner_up if runner_up < second.next_event else second.next_event,
-            sent if sent < second.earliest_sent else second.earliest_sent,
-            horizon if horizon < second.horizon else second.horizon,
-            old + second.unreceived_before_cut,
-            unreceived + second.unreceived,
-            events + second.events,
-            creeping + second.creeping,
-            pausing + second.pausing,
-        )
-        return as_report(fields)
-
-
-# Makes a report from a tuple of its fields, without the cost of binding them by name.
-as_report: Callable[[tuple[Any, ...]], Report] = functools.partial(tuple.__new__, Report)
+from pdes.transport.messages import Messenger
 
 
 class Transport(Protocol):
-    """No method blocks. Between two ranks, messages arrive in the order in which they left."""
+    """One rank's end of the network during a run. Only `connect` may block."""
 
     rank: int
     size: int
+    # What one reading of the clock is taken to cost on a simulated network; 0 on a real one.
+    tick: float
 
-    def send(self, rank: int, message: bytes) -> None: ...
+    def connect(self, messenger: Messenger, shares_memory: bool) -> Iterable[int]:
+        """Set up the kernel's connections, and return the ranks that it reaches through rings.
 
-    def receive(self) -> tuple[int, bytes] | None:
-        """Return a message that has arrived, with its sender."""
-
-    def start_reduction(self, report: Report) -> None:
-        """Join the next reduction. This rank must have seen the last one end."""
-
-    def finished_reduction(self) -> Report | None:
-        """Return the reduction's result. It may depend on calls of `receive` to get there."""
+        All ranks must call this together.
+        """
 
     def post(self, message: bytes) -> None:
         """Send output to rank 0, apart from the kernels' messages."""
 
     def collect(self) -> bytes | None:
         """On rank 0, return a posted message that has arrived."""
-
-    def clock(self) -> float:
-        """Return the time in seconds, by which the kernels tune themselves."""
 
 
 class Team(Protocol):

@@ -16,17 +16,14 @@ from typing import Any
 
 from mpi4py import MPI
 
-from pdes.transport.base import Report, as_report
-from pdes.transport.butterfly import Butterfly
+from pdes.transport.wiring import Wiring
 from pdes.transport.packing import pack, unpack
 
 PIECE = 2**18
-MESSAGE, MORE_PIECES, REPORT = range(3)
+MESSAGE, MORE_PIECES = range(2)
 # While waiting outside the run, spin for this long, and then sleep between polls.
 SPIN_SECONDS = 0.002
 NAP_SECONDS = 0.0005
-
-_REPORT = struct.Struct("dqdqdqdqqqqqq")
 
 
 def _wait(request: MPI.Request) -> None:
@@ -52,7 +49,6 @@ class _Mailbox:
         self._pieces: dict[int, list[bytes]] = {}
         self._buffer = memoryview(bytearray(PIECE))
         self._status = MPI.Status()
-        self.on_report: Callable[[int, bytes], None]
         self._receiving = self._comm.Recv_init(self._buffer, MPI.ANY_SOURCE, MPI.ANY_TAG)
         self._receiving.Start()
 
@@ -70,10 +66,6 @@ class _Mailbox:
         while self._receiving.Test(status):
             source, tag, piece = status.source, status.tag, self._buffer[: status.count].tobytes()
             self._receiving.Start()
-            if tag == REPORT:
-                # The round may be waiting for just this, and the next step will look again.
-                self.on_report(source, piece)
-                break
             if tag == MORE_PIECES:
                 self._pieces.setdefault(source, []).append(piece)
             elif source in self._pieces:
@@ -93,24 +85,12 @@ class _Mailbox:
 
 
 class MpiTransport:
-    def __init__(self, parent: MPI.Intracomm) -> None:
+    tick = 0.0
+
+    def __init__(self, parent: MPI.Intracomm, any_rank: Callable[[bool], bool]) -> None:
         self.rank, self.size = parent.rank, parent.size
-        self._batches, self._output = _Mailbox(parent), _Mailbox(parent)
-        self._butterfly = Butterfly(self.rank, self.size, self._send_report)
-        self._batches.on_report = self._take_report
-        self.send, self.receive = self._batches.send, self._batches.receive
-        self.start_reduction = self._butterfly.start
-        self.finished_reduction = self._butterfly.finished
-        self.clock = time.perf_counter
-
-    def _send_report(self, rank: int, report: Report) -> None:
-        flat = report[0] + report[1] + report[2] + report[3] + report[4:]
-        self._batches.send(rank, _REPORT.pack(*flat), REPORT)
-
-    def _take_report(self, rank: int, packed: bytes) -> None:
-        flat = _REPORT.unpack(packed)
-        fields = flat[0:2], flat[2:4], flat[4:6], flat[6:8], *flat[8:]
-        self._butterfly.arrived[rank].append(as_report(fields))
+        self._wiring, self._output = Wiring(parent, any_rank), _Mailbox(parent)
+        self.connect = self._wiring.connect
 
     def post(self, message: bytes) -> None:
         self._output.send(0, message)
@@ -120,7 +100,7 @@ class MpiTransport:
         return None if arrived is None else arrived[1]
 
     def close(self) -> None:
-        self._batches.close()
+        self._wiring.close()
         self._output.close()
 
 
@@ -129,7 +109,7 @@ class MpiTeam:
         self._comm = comm.Dup()
         self.rank, self.size = self._comm.rank, self._comm.size
         self._mailbox = _Mailbox(self._comm)
-        self._transport = MpiTransport(self._comm)
+        self._transport = MpiTransport(self._comm, self.any)
 
     def gather(self, value: Any) -> list[Any]:
         gathered = {self.rank: value}

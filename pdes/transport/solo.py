@@ -6,37 +6,25 @@ import time
 from collections import deque
 from typing import Any
 
-from pdes.transport.base import Report
+from pdes.transport.messages import Messenger
 
 
 class SoloTransport:
     rank = 0
     size = 1
+    tick = 0.0
 
     def __init__(self) -> None:
-        self._report: Report | None = None
         self._posted: deque[bytes] = deque()
 
-    def send(self, rank: int, message: bytes) -> None:
-        raise ValueError(f"there is no rank {rank} to send to")
-
-    def receive(self) -> None:
-        return None
-
-    def start_reduction(self, report: Report) -> None:
-        self._report = report
-
-    def finished_reduction(self) -> Report | None:
-        return self._report
+    def connect(self, messenger: Messenger, shares_memory: bool) -> list[int]:
+        return []
 
     def post(self, message: bytes) -> None:
         self._posted.append(message)
 
     def collect(self) -> bytes | None:
         return self._posted.popleft() if self._posted else None
-
-    def clock(self) -> float:
-        return time.perf_counter()
 
 
 class SoloTeam:

@@ -72,6 +72,16 @@ def _runtime_address(out: Emitter) -> Any:
     return out.builder.ptrtoint(out.builder.load(out.runtime_variable()), I64)
 
 
+def _load_acquire(out: Emitter, address: Any) -> Any:
+    return out.builder.load_atomic(out.builder.inttoptr(address, I64.as_pointer()), "acquire", 8)
+
+
+def _store_release(out: Emitter, address: Any, value: Any) -> None:
+    out.builder.store_atomic(value, out.builder.inttoptr(address, I64.as_pointer()), "release", 8)
+
+
+_on_words("load_acquire", _load_acquire)
+_on_words("store_release", _store_release, types.none)
 _on_words("wrapping_add", lambda out, a, b: out.builder.add(a, b))
 _on_words("wrapping_multiply", lambda out, a, b: out.builder.mul(a, b))
 _on_words("shift_left", lambda out, a, b: out.builder.shl(a, b))
@@ -136,6 +146,16 @@ def call_c(name: Any, arguments: Any) -> Plan:
     def emit(out: Emitter, _: Any, packed: Any) -> Any:
         signature = ir.FunctionType(I64, [I64] * len(arguments))
         function = cgutils.get_or_insert_function(out.builder.module, signature, name.literal_value)
+        return out.builder.call(function, cgutils.unpack_tuple(out.builder, packed))
+
+    return Plan(types.int64, emit)
+
+
+@intrinsic
+def call_pointer(address: Any, arguments: Any) -> Plan:
+    def emit(out: Emitter, address: Any, packed: Any) -> Any:
+        signature = ir.FunctionType(I64, [I64] * len(arguments))
+        function = out.builder.inttoptr(address, signature.as_pointer())
         return out.builder.call(function, cgutils.unpack_tuple(out.builder, packed))
 
     return Plan(types.int64, emit)
