@@ -47,7 +47,16 @@ def cancels(function: F) -> F:
     return function
 
 
-class ProcessMembers:
+class Host:
+    """Digests and checkpoints know this handler by its class's name, which must not change."""
+
+    def _pdes_wake(self, slot: int) -> None:
+        """The event that ends a hold or a timeout. Each class with processes has its own."""
+
+    _pdes_wake.__dict__["_handler"] = True
+
+
+class ProcessMembers(Host):
     """The base of `LP`. A process's `yield` of one of these waits is rewritten, never called."""
 
     def hold(self, duration: float, /) -> Any:
@@ -75,8 +84,3 @@ class ProcessMembers:
     def active_process(self: Any) -> Process:
         """The process that is running, or `Process()` in a handler."""
         return self._pdes_active()  # type: ignore[no-any-return]
-
-    def _pdes_wake(self, slot: int) -> None:
-        """The event that ends a hold or a timeout. Each class with processes has its own."""
-
-    _pdes_wake.__dict__["_handler"] = True
