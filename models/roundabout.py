@@ -140,7 +140,7 @@ def build(
         exit_probability=exit_probability,
         arrival_gap=arrivals,
     )
-    following = np.roll(ring.ids, -1)
+    following = pdes.by_id(lambda ids: (ids + 1) % junctions)
     ring.set(next_junction=following)
-    model.link(ring.ids, following, lookahead=travel_time)
+    model.link(ring, following, lookahead=travel_time)
     return model

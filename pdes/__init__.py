@@ -13,6 +13,7 @@ from pdes.dist.distribution import Description as _Description
 from pdes.dist.distribution import Distribution, Multivariate
 from pdes.dist.stream import Stream
 from pdes.errors import CompileError, Error, InputError, RunError
+from pdes.modeling.computed import by_id
 from pdes.modeling.containers import PriorityQueue, Queue
 from pdes.modeling.histogram import Histogram
 from pdes.modeling.lp import LP, Handle, event
@@ -104,6 +105,7 @@ __all__ = [
     "Table",
     "Tally",
     "__version__",
+    "by_id",
     "compare",
     "dist",
     "event",

@@ -58,8 +58,8 @@ def run(
         kernel: "sequential", "conservative" or "timewarp". The default is the first on one rank,
             and the last on more.
         comm: an mpi4py communicator. The default is all the ranks that the launcher started.
-        partition: "block", "round-robin", "metis", a file with a rank on each line, or a rank for
-            each LP. The default is "metis" if the model lists links, and else "block".
+        partition: "block", "round-robin", "metis", a file with a rank on each line, a rank for each
+            LP, or `by_id`. The default is blocks of ids, or "metis" where that is likely to pay.
         cancellation: "aggressive" or "lazy", for Time Warp.
         state_interval: Time Warp saves an LP's state at least once in this many events.
             The default is 1, or 16 if the model has a `PythonLP`.

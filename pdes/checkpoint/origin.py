@@ -44,7 +44,7 @@ class Origin:
         """Give a rank its LPs' state, from just the parts that can hold any."""
         manifest, ids = self.manifest, rank.population.ids
         migrations = migrations_since(manifest.get("revisions", {}), rank.plan)
-        is_same_partition = manifest["partition"] == fingerprint(rank.plan.owners)
+        is_same_partition = manifest["partition"] == fingerprint(rank.plan.owners.whole())
         for number, part in enumerate(manifest["parts"] if len(ids) else ()):
             overlaps = part["first_lp"] <= ids[-1] and ids[0] <= part["last_lp"]
             if number == rank.transport.rank if is_same_partition else overlaps:

@@ -44,10 +44,10 @@ def capture(rank: Rank) -> Data:
 
 def restore(rank: Rank, part: Data) -> None:
     """Take over what a part holds of this rank's LPs, which must not have been started."""
-    is_here = rank.plan.owners == rank.transport.rank
+    owners, here = rank.plan.owners, rank.transport.rank
     for cohort in rank.population.cohorts:
         saved = part["classes"][cohort.compiled.schema.name]
-        chosen = is_here[saved["ids"]]
+        chosen = owners.of(saved["ids"]) == here
         rows = np.searchsorted(cohort.ids, saved["ids"][chosen])
         for name, column in _numbers(cohort):
             if name in saved["numbers"]:
@@ -63,7 +63,7 @@ def restore(rank: Rank, part: Data) -> None:
         rank.interpreter.restore(part["python"], MOVED_MODULES)
     slots = {slot.label: slot.number for slot in rank.plan.program.slots}
     for label, saved in part["events"].items():
-        chosen = is_here[saved["target"]]
+        chosen = owners.of(saved["target"]) == here
         words, events = _event_buffer(rank, int(chosen.sum()))
         for name in _EVENT_FIELDS:
             events[name] = saved[name][chosen]

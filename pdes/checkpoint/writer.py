@@ -38,7 +38,7 @@ class CheckpointWriter:
         self._constants = identity_of(plan) | {
             "model": plan.model._recipe,
             "mathematics": mathematics_fingerprint(),
-            "partition": fingerprint(plan.owners),
+            "partition": fingerprint(plan.owners.whole()),
             "options": {name: getattr(options, name) for name in FIXED_OPTIONS},
             "until": options.until if options.until < math.inf else None,
             "checkpoint_every": options.checkpoint_every,

@@ -186,7 +186,7 @@ def _field_kinds(schema: Schema, model: Model) -> dict[str, Kind]:
     field_kinds = {name: field.kind for name, field in schema.fields.items()}
     for name, kind in field_kinds.items():
         if isinstance(kind, ReadOnlyArray):
-            given = [group._values.get(name) for group in model._groups_of(schema.cls)]
+            given = [group._example(name) for group in model._groups_of(schema.cls)]
             dimensions = {table.ndim for table in given if table is not None} or {1}
             if len(dimensions) > 1:
                 raise InputError(f"the tables for {schema.name}.{name} differ in their dimensions")

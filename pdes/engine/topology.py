@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pdes.engine.event import Process
 from pdes.native.memory import Array
-from pdes.native.primitives import inline, view
+from pdes.native.primitives import inline, outlined, unsigned_less, view
 from pdes.native.struct import Int16, Int32, Ref, Struct
 
 # An LP's memory starts at a multiple of this.
@@ -44,13 +44,42 @@ class Gateway(Struct):
     lookahead: float
 
 
+class Span(Struct):
+    start: Int32
+    value: Int32
+
+
+class SpanTable(Struct):
+    """A value for each span of consecutive ids. A span ends where the next one starts."""
+
+    spans: Ref[Array[Span]]
+    count: int
+
+    @inline
+    def find(self, lp: int) -> Span:
+        position, count = 0, self.count
+        while count > 1:
+            half = count >> 1
+            position += half if self.spans[position + half].start <= lp else 0
+            count -= half
+        return self.spans[position]
+
+
 class Topology(Struct):
     lp_count: int
     slots: int
     handlers: Ref[Array[Handler]]
     receivers: Ref[Array[Receivers]]
-    lp_classes: Ref[Array[Int16]]
+    lp_classes: SpanTable
+    # `places` has an entry for each of the `listed` ids from `first_listed` on. In a small model
+    # those are all, and in a large one a stretch that holds this rank's LPs.
     places: Ref[Array[Int32]]
+    first_listed: int
+    listed: int
+    # For all other ids: ~rank, or the entry of `places` that belongs to the span's first LP.
+    unlisted: SpanTable
+    # If ranks take the LPs in turn, their number. The spans then hold the ids' remainders.
+    period: int
     lp_memory: int
     # The lookahead between any two LPs; infinite if only listed links may be used.
     open_lookahead: float
@@ -63,7 +92,16 @@ class Topology(Struct):
     @inline
     def place_of(self, lp: int) -> int:
         """Return an LP's distance from `lp_memory` in units, or ~rank if another rank has it."""
-        return self.places[lp]
+        if unsigned_less(lp - self.first_listed, self.listed):
+            return self.places[lp - self.first_listed]
+        return self._unlisted_place(lp)
+
+    @outlined
+    def _unlisted_place(self, lp: int) -> int:
+        span = self.unlisted.find(lp % self.period if self.period else lp)
+        if span.value < 0:
+            return span.value
+        return self.places[lp // self.period if self.period else span.value + lp - span.start]
 
     @inline
     def process_at(self, place: int) -> Process:
@@ -81,7 +119,7 @@ class Topology(Struct):
         receivers = self.receivers[slot]
         if receivers.start <= target < receivers.end:
             return True
-        return self.handler(self.lp_classes[target], slot).function != 0
+        return self.handler(self.lp_classes.find(target).value, slot).function != 0
 
     @inline
     def lookahead(self, sender: Process, target: int) -> float:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from pdes.errors import InputError, unknown
 from pdes.modeling.attributes import first_values
+from pdes.modeling.computed import ById, Computed, as_array
+from pdes.modeling.links import ComputedLinks, Links, Loads, checked_ids, checked_rates
 from pdes.modeling.lp import LP
 from pdes.modeling.report import Report
-from pdes.modeling.schema import Schema, require_capacity, schema_of
-from pdes.modeling.values import checked_count, checked_time, checked_value, numbers_of
+from pdes.modeling.schema import Declared, Schema, require_capacity, schema_of
+from pdes.modeling.values import checked_count, checked_time, checked_value
 
 MOST_LPS = 2**31 - 2
 
@@ -23,7 +25,9 @@ MOST_LPS = 2**31 - 2
 class Group:
     """The LPs that one call of `Model.add` made."""
 
-    def __init__(self, schema: Schema, first: int, count: int, names: list[str] | None) -> None:
+    def __init__(
+        self, schema: Schema, first: int, count: int, names: list[str] | Computed | None
+    ) -> None:
         self._schema, self._first, self._count, self._names = schema, first, count, names
         self._values: dict[str, Any] = {}
         defaults = {name: field.default for name, field in schema.fields.items()}
@@ -47,25 +51,47 @@ class Group:
         for name, given in fields.items():
             where = f"{schema.name}.{name}"
             if name in schema.attributes:
-                checked[name] = first_values(schema.attributes[name][0], given, self._count, where)
+                check = functools.partial(first_values, schema.attributes[name][0])
+                checked[name] = self._checked(check, given, where)
             elif holder := schema.capacities.get(name):
-                require_capacity(given, where)
-                checked[holder] = checked_value(schema.fields[holder], given, self._count, where)
+                check = functools.partial(_checked_capacity, schema.fields[holder])
+                checked[holder] = self._checked(check, given, where)
             elif name in schema.fields:
-                checked[name] = checked_value(schema.fields[name], given, self._count, where)
+                check = functools.partial(checked_value, schema.fields[name])
+                checked[name] = self._checked(check, given, where)
             else:
                 known = [*schema.fields, *schema.attributes, *schema.capacities]
                 known = [other for other in dict.fromkeys(known) if not other.startswith("_pdes_")]
                 raise InputError(unknown(f"field of {schema.name}", name, known))
         self._values.update(checked)
 
+    @property
+    def _span(self) -> range:
+        return range(self._first, self._first + self._count)
 
-@dataclass(frozen=True)
-class Links:
-    sources: NDArray[np.int32]
-    targets: NDArray[np.int32]
-    lookaheads: NDArray[np.float64]
-    traffic: NDArray[np.float64] | None = None
+    def _checked(self, check: Callable[[Any, int, str], Any], given: Any, where: str) -> Any:
+        if not isinstance(given, ById):
+            return check(given, self._count, where)
+        return Computed(given, self._span, check, where) if self._count else None
+
+    def _example(self, name: str) -> Any:
+        """Return a field's checked value, or only that of the first LP if it is computed."""
+        value = self._values.get(name)
+        return value.example if isinstance(value, Computed) else value
+
+    def _value_at(self, name: str, places: NDArray[np.int64]) -> tuple[Any, NDArray[np.int64]]:
+        """Return a checked value that covers some of the LPs, and their places within that."""
+        value = self._values[name]
+        if isinstance(value, Computed) and len(places):
+            return value.at(places), np.arange(len(places))
+        return self._example(name), places
+
+    def _names_at(self, places: NDArray[np.int64]) -> list[str]:
+        if self._names is None or not len(places):
+            return [""] * len(places)
+        if isinstance(self._names, Computed):
+            return list(self._names.at(places))
+        return [self._names[place] for place in places.tolist()]
 
 
 class Model:
@@ -85,9 +111,9 @@ class Model:
         self._groups: list[Group] = []
         self._names: set[str] = set()
         self._size = 0
-        self._links: list[Links] = []
+        self._links: list[Links | ComputedLinks] = []
         self._lookahead_for_all = math.inf
-        self._loads: list[tuple[NDArray[np.int64], NDArray[np.float64]]] = []
+        self._loads: list[Loads] = []
         self._pools: dict[str, NDArray[np.int64]] = {}
         self._reporters: list[Callable[[Report], None]] = []
         self._warnings: list[str] = []
@@ -120,20 +146,20 @@ class Model:
         if schema.cls is not cls:
             raise InputError(f"the model has two different LP classes named {cls.__name__}")
         count = checked_count(count, f"the number of {schema.name} LPs", 0, MOST_LPS - self._size)
-        names = None if name is None else self._checked_names(name, count)
+        names = None if name is None else self._new_names(name, count)
         group = Group(schema, self._size, count, names)
         group.set(**fields)
         if count:
             self._schemas[schema.name] = schema
             self._groups.append(group)
-            self._names.update(names or ())
+            self._names.update(names if isinstance(names, list) else ())
             self._size += count
         return group
 
     def link(
         self,
-        source: ArrayLike,
-        target: ArrayLike,
+        source: ArrayLike | Group,
+        target: ArrayLike | Group,
         /,
         *,
         lookahead: ArrayLike,
@@ -144,30 +170,34 @@ class Model:
         The three broadcast against each other, as in NumPy. Once a model has any link, an LP may
         send to another only along a link. Of several links between two LPs, the least counts.
         `traffic` is the expected rate of events on a link, which guides the partition alone.
+
+        A group stands for its ids. The target, the lookahead and the traffic may be `by_id`
+        functions of the sources' ids, which give one value or one row of values for each.
         """
-        ends = [self._checked_ids(ids, "link") for ids in (source, target)]
-        lookaheads = numbers_of(lookahead, np.float64, "lookahead")
-        if not (lookaheads >= 0).all():
-            raise InputError(f"lookahead must be 0 or more, not {lookaheads.min()}")
-        try:
-            columns = np.broadcast_arrays(*(ids.astype(np.int32) for ids in ends), lookaheads)
-        except ValueError:
-            shapes = ", ".join(str(array.shape) for array in (*ends, lookaheads))
-            raise InputError(f"sources, targets and lookaheads do not match: {shapes}") from None
-        rates = _checked_rates(traffic, columns[0].shape, "traffic")
-        self._links.append(Links(*(column.reshape(-1) for column in (*columns, rates))))
+        if not any(isinstance(given, ById) for given in (target, lookahead, traffic)):
+            starts, ends = (self._checked_ids(ids, "link") for ids in (source, target))
+            self._links.append(Links.checked(starts, ends, lookahead, traffic))
+        elif len(sources := self._checked_span(source, "link")):
+            self._links.append(ComputedLinks(sources, target, lookahead, traffic, self._size))
+        else:
+            self._links.append(Links.joined([]))
 
     def link_all(self, *, lookahead: float) -> None:
         """Link every LP to every other, with this lookahead."""
         checked = checked_time(lookahead, "lookahead")
         self._lookahead_for_all = min(self._lookahead_for_all, checked)
 
-    def expect(self, ids: ArrayLike, /, *, load: ArrayLike) -> None:
+    def expect(self, ids: ArrayLike | Group, /, *, load: ArrayLike) -> None:
         """Give some LPs' expected rate of events, to guide the partition. The default is 1."""
-        lps = self._checked_ids(ids, "reference")
-        self._loads.append((lps.ravel(), _checked_rates(load, lps.shape, "load").ravel()))
+        if isinstance(load, ById) or np.isscalar(load):
+            span = self._checked_span(ids, "reference")
+            rates = load if isinstance(load, ById) else checked_rates(load, (len(span),), "load")
+            self._loads.append(Loads(span, rates))
+        else:
+            lps = self._checked_ids(ids, "reference")
+            self._loads.append(Loads(lps.ravel(), checked_rates(load, lps.shape, "load").ravel()))
 
-    def pool(self, label: str, ids: ArrayLike, /) -> None:
+    def pool(self, label: str, ids: ArrayLike | Group, /) -> None:
         """Pool the statistics of these LPs by themselves too, as in "Station[label].wait"."""
         if not isinstance(label, str) or not label or label in self._pools:
             raise InputError(f"a pool needs a label of its own, not {label!r}")
@@ -183,13 +213,16 @@ class Model:
         """Have a warning logged before each run: once, however many ranks there are."""
         self._warnings.append(str(message))
 
-    def _checked_ids(self, given: ArrayLike, what: str) -> NDArray[np.int64]:
-        ids = numbers_of(given, np.int64, f"a {what}'s LP id")
-        outside = ids[(ids < 0) | (ids >= self._size)]
-        if outside.size:
-            raise InputError(
-                f"{what} to LP {outside[0]}, but the model has {self._size} LPs so far"
-            )
+    def _checked_ids(self, given: ArrayLike | Group, what: str) -> NDArray[np.int64]:
+        ids = given._span if isinstance(given, Group) else given
+        return checked_ids(as_array(ids) if isinstance(ids, range) else ids, self._size, what)
+
+    def _checked_span(self, given: ArrayLike | Group, what: str) -> range | NDArray[np.int64]:
+        """Return ids in a flat array, or as a range if they came as a group or a rising range."""
+        ids = given._span if isinstance(given, Group) else given
+        if not (isinstance(ids, range) and ids and ids.step > 0):
+            return self._checked_ids(ids, what).ravel()
+        checked_ids([ids[0], ids[-1]], self._size, what)
         return ids
 
     @property
@@ -204,8 +237,14 @@ class Model:
     def _label(self, lp: int) -> str:
         """Name an LP for an error message."""
         group = next(group for group in self._groups if lp < group._first + group._count)
-        name = "" if group._names is None else f" {group._names[lp - group._first]!r}"
-        return f"{group._schema.name}{name} (LP {lp})"
+        (name,) = group._names_at(np.array([lp - group._first]))
+        return f"{group._schema.name}{f' {name!r}' * bool(name)} (LP {lp})"
+
+    def _new_names(self, given: Any, count: int) -> list[str] | Computed | None:
+        if not isinstance(given, ById):
+            return self._checked_names(given, count)
+        ids = range(self._size, self._size + count)
+        return Computed(given, ids, _computed_names, "an LP's name") if count else None
 
     def _checked_names(self, given: str | Sequence[str], count: int) -> list[str]:
         names = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
@@ -221,11 +260,13 @@ class Model:
         return list(map(str, names))
 
 
-def _checked_rates(given: ArrayLike, shape: tuple[int, ...], what: str) -> NDArray[np.float64]:
-    rates = numbers_of(given, np.float64, what)
-    if not (np.isfinite(rates) & (rates >= 0)).all():
-        raise InputError(f"{what} must be finite, and 0 or more")
-    try:
-        return np.broadcast_to(rates, shape)
-    except ValueError:
-        raise InputError(f"{what} has the shape {rates.shape}, but the ids have {shape}") from None
+def _checked_capacity(field: Declared, given: Any, count: int, where: str) -> Any:
+    require_capacity(given, where)
+    return checked_value(field, given, count, where)
+
+
+def _computed_names(given: Any, count: int, where: str) -> list[str]:
+    names = given.tolist() if isinstance(given, np.ndarray) else list(given)
+    if set(map(type, names)) != {str} or not all(names) or len(set(names)) != count:
+        raise InputError(f"{where} must be a text that is not empty, and that no other LP has")
+    return list(names)

@@ -13,32 +13,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.engine.event import SHELTER_SHIFT
-from pdes.modeling.model import Model
+from pdes.placement.links import Border
 
 MOST_HOPS = 128
 
 
 def shelters(
-    model: Model, is_here: NDArray[np.bool_], links: NDArray[Any], first_links: NDArray[np.intp]
+    border: Border, ids: NDArray[np.int32], links: NDArray[Any], first_links: NDArray[np.intp]
 ) -> NDArray[np.int16]:
     """Return `Process.shelter` for each LP here, given the table of the only links it may use."""
-    is_border = np.zeros(len(model), bool)
-    for some in model._links:
-        crossing = is_here[some.sources] != is_here[some.targets]
-        # Senders count too: their history is what keeps a rank from flooding a slower one.
-        is_border[some.sources[crossing]] = is_border[some.targets[crossing]] = True
-    places = np.where(is_here, np.cumsum(is_here, dtype=np.int32) - 1, -1)
-    distances = np.where(is_border[is_here], 0.0, np.inf)
-    frontier = np.flatnonzero(is_border[is_here])
+    distances = np.full(len(ids), np.inf)
+    # Senders count too: their history is what keeps a rank from flooding a slower one.
+    for ends in (border.leaving.sources, border.arriving.targets):
+        distances[np.searchsorted(ids, ends)] = 0.0
+    frontier = np.flatnonzero(distances == 0)
     for _ in range(MOST_HOPS):
         if len(frontier) == 0:
             break
         starts = first_links[frontier]
         counts = links["remaining"][starts]
         rows = np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
-        targets = places[links["target"][rows]]
+        targets = np.searchsorted(ids[:-1], links["target"][rows])
         offers = np.repeat(distances[frontier], counts) + links["lookahead"][rows]
-        is_shorter = (targets >= 0) & (offers < distances[targets])
+        is_shorter = (ids[targets] == links["target"][rows]) & (offers < distances[targets])
         np.minimum.at(distances, targets[is_shorter], offers[is_shorter])
         frontier = np.unique(targets[is_shorter])
     # Any path not yet followed passes through the frontier.

@@ -1,166 +1,138 @@
-"""Decides which rank runs each LP."""
+"""Decides which rank runs each LP, and says how good the outcome is."""
 
 from __future__ import annotations
 
-import os
-from pathlib import Path
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pdes.errors import InputError, unknown
+from pdes.modeling.links import ComputedLinks, Links
 from pdes.modeling.model import Model
-from pdes.modeling.values import numbers_of
-from pdes.tables.text import read_text
+from pdes.placement import loads
+from pdes.placement.given import given_owners
+from pdes.placement.graph import clusters_of, lacks_locality
+from pdes.placement.links import border_of
+from pdes.placement.metis import cut_with_metis
+from pdes.placement.owners import Listed, Owners, RoundRobin, blocks
 
 METHODS = ("block", "round-robin", "metis")
-# Cutting a link without lookahead costs as much as this many others with the same traffic.
-ZERO_LOOKAHEAD_COST = 1000
-# METIS takes whole weights. They are scaled to this mean.
-MEAN_WEIGHT = 100
-WORST_BALANCE = 1.1
+# METIS cuts a graph with this many links in about a tenth of a second.
+FEW_LINKS = 100_000
+# A cut of this share of the traffic is not worth improving: in any graph, and in a larger one.
+NEGLIGIBLE_CUT, TOLERABLE_CUT = 0.025, 0.05
+
+Table = NDArray[np.int32]
 
 
-def assign_ranks(model: Model, ranks: int, partition: Any) -> NDArray[np.int32]:
-    """Return each LP's rank, from a method's name, a file's path or a sequence of ranks."""
-    if partition is None:
-        partition = _default_method(model)
-    if isinstance(partition, str) and partition == "metis":
-        if 1 < ranks < len(model):
-            return _cut_with_metis(model, ranks)
-        partition = "block"
-    if isinstance(partition, str) and partition in METHODS:
-        ids = np.arange(len(model))
-        owners = ids * ranks // len(model) if partition == "block" else ids % ranks
-        return owners.astype(np.int32)
-    if isinstance(partition, str | os.PathLike):
-        owners, source = _read(Path(partition), ranks), str(partition)
-    else:
-        owners, source = numbers_of(partition, np.int64, "the partition"), "the partition"
-    if owners.shape != (len(model),):
-        raise InputError(f"{source} has {owners.size} ranks, but the model has {len(model)} LPs")
-    outside = np.flatnonzero((owners < 0) | (owners >= ranks))
-    if outside.size:
-        lp = outside[0]
-        raise InputError(
-            f"{source} puts LP {lp} on rank {owners[lp]}, but the run has {ranks} ranks"
-        )
-    return owners.astype(np.int32)
+def assign_ranks(model: Model, ranks: int, partition: Any) -> Owners:
+    """`partition` is a method's name, a file's path, ranks for the LPs, or None for the default."""
+    if partition is not None and not (isinstance(partition, str) and partition in METHODS):
+        return given_owners(partition, len(model), ranks, METHODS)
+    if partition == "round-robin":
+        return RoundRobin(len(model), ranks)
+    if partition == "block" or not 1 < ranks < len(model):
+        return blocks(len(model), ranks)
+    if partition == "metis":
+        return _by_metis(model, _all_links(model), ranks)
+    return _default(model, ranks)
 
 
-def describe_partition(
-    model: Model, ranks: int, partition: Any, owners: NDArray[np.int32]
-) -> dict[str, Any]:
-    """Return the cut, and the balance: the greatest expected load of a rank over the mean."""
-    partition = _default_method(model) if partition is None else partition
-    loads = np.bincount(owners, _loads(model), minlength=ranks)
-    cut, blind, cut_traffic, traffic = 0, 0, 0.0, 0.0
-    for links in model._links if ranks > 1 else ():
-        assert links.traffic is not None
-        crossing = owners[links.sources] != owners[links.targets]
-        cut += int(crossing.sum())
-        blind += int((links.lookaheads[crossing] == 0).sum())
-        cut_traffic += float(links.traffic[crossing].sum())
-        traffic += float(links.traffic.sum())
+def _default(model: Model, ranks: int) -> Owners:
+    """Take blocks of ids, unless a better cut is likely to repay the time spent finding it."""
+    even = loads.even_blocks(model, ranks)
+    is_balanced = not model._loads or loads.is_balanced(loads.loads_by_rank(model, even))
+    if model._open_lookahead < math.inf:
+        return even if is_balanced else loads.heaviest_first(model, ranks)
+    is_small = sum(map(len, model._links)) <= FEW_LINKS
+    if not is_small and any(isinstance(links, ComputedLinks) for links in model._links):
+        return even
+    links = _all_links(model)
+    share, cuts_instant_links = _cut_of(links, even)
+    candidate: Owners | None = even if is_balanced else None
+    if cuts_instant_links and not is_small:
+        candidate = _by_clusters(model, links, ranks, _in_order) or candidate
+        share, cuts_instant_links = _cut_of(links, candidate or even)
+    if candidate is None:
+        return _by_metis(model, links, ranks)
+    if share <= (NEGLIGIBLE_CUT if is_small else TOLERABLE_CUT) and not cuts_instant_links:
+        return candidate
+    if is_small or not lacks_locality(links, len(model)):
+        return _by_metis(model, links, ranks)
+    # The hubs of such a graph often have neighbouring ids, which blocks would put on one rank.
+    is_as_bad_as_chance = share > (1 - 1 / ranks) / 2
+    knows_no_better = candidate is even and not model._loads
+    return RoundRobin(len(model), ranks) if is_as_bad_as_chance and knows_no_better else candidate
+
+
+def _by_metis(model: Model, links: Links, ranks: int) -> Owners:
+    def cut(clusters: Table, weights: NDArray[Any], ranks: int) -> Owners:
+        return Listed(cut_with_metis(links, clusters, weights, ranks), ranks, "metis")
+
+    each = np.arange(len(model), dtype=np.int32)
+    return _by_clusters(model, links, ranks, cut) or cut(each, loads.loads_of(model, each), ranks)
+
+
+def _in_order(clusters: Table, weights: NDArray[Any], ranks: int) -> Owners:
+    return Listed(loads.ranks_in_order(weights, ranks, 0, weights.sum())[clusters], ranks, "block")
+
+
+def _by_clusters(
+    model: Model, links: Links, ranks: int, cut: Callable[[Table, NDArray[Any], int], Owners]
+) -> Owners | None:
+    """Keep LPs that links without lookahead join on one rank, unless that spoils the balance."""
+    clusters = clusters_of(links, len(model))
+    weights = np.bincount(clusters, loads.loads_of(model, np.arange(len(model))))
+    most = loads.WORST_BALANCE * weights.sum() / ranks
+    if not ranks <= len(weights) < len(model) or weights.max() > most:
+        return None
+    owners = cut(clusters, weights, ranks)
+    return owners if loads.is_balanced(loads.loads_by_rank(model, owners)) else None
+
+
+def _all_links(model: Model) -> Links:
+    pieces = [piece for links in model._links for piece in links.pieces()]
+    return pieces[0] if len(pieces) == 1 else Links.joined(pieces)
+
+
+def _cut_of(links: Links, owners: Owners) -> tuple[float, bool]:
+    """Return the share of the traffic that is cut, and whether a link without lookahead is."""
+    table = owners.whole()
+    is_cut = table[links.sources] != table[links.targets]
+    share = links.traffic[is_cut].sum() / (links.traffic.sum() or 1)
+    return float(share), not links.lookaheads[is_cut].all()
+
+
+def share_of_rank(model: Model, owners: Owners, rank: int) -> dict[str, Any]:
+    """Return what `describe_partition` needs to know of one rank."""
+    border = border_of(model, owners, rank)
+    load = loads.loads_of(model, owners.ids_of(rank)).sum() if model._loads else None
     return {
-        "method": partition if isinstance(partition, str) and partition in METHODS else "given",
-        "balance": float(loads.max() / loads.mean()) if loads.any() else 1.0,
-        "cut_links": cut,
-        "cut_links_without_lookahead": blind,
-        "cut_traffic": cut_traffic / traffic if traffic else 0.0,
+        "load": float(owners.counts()[rank] if load is None else load),
+        "traffic": border.all_traffic,
+        "cut_traffic": float(border.leaving.traffic.sum()),
+        "cut_links": len(border.leaving),
+        "cut_links_without_lookahead": int((border.leaving.lookaheads == 0).sum()),
     }
 
 
-def _default_method(model: Model) -> str:
-    return "metis" if model._links and model._lookahead_for_all == np.inf else "block"
-
-
-def _loads(model: Model) -> NDArray[np.float64]:
-    loads = np.ones(len(model))
-    for ids, load in model._loads:
-        loads[ids] = load
-    return loads
-
-
-def _cut_with_metis(model: Model, ranks: int) -> NDArray[np.int32]:
-    """Keep LPs that links without lookahead join on one rank, unless that spoils the balance."""
-    loads, clusters = _loads(model), _clusters(model)
-    weights = np.bincount(clusters, loads)
-    most = WORST_BALANCE * loads.sum() / ranks
-    if ranks <= len(weights) < len(model) and weights.max() <= most:
-        owners = _cut_clusters(model, ranks, clusters, weights)
-        if np.bincount(owners, loads).max() <= most:
-            return owners
-    return _cut_clusters(model, ranks, np.arange(len(model), dtype=np.int32), loads)
-
-
-def _clusters(model: Model) -> NDArray[np.int32]:
-    from scipy import sparse
-    from scipy.sparse import csgraph
-
-    pairs = [np.empty((2, 0), np.int32)]
-    for links in model._links:
-        blind = links.lookaheads == 0
-        pairs.append(np.stack([links.sources[blind], links.targets[blind]]))
-    sources, targets = np.hstack(pairs)
-    graph = sparse.csr_array((np.ones(len(sources)), (sources, targets)), (len(model),) * 2)
-    return np.asarray(csgraph.connected_components(graph, directed=False)[1])
-
-
-def _cut_clusters(
-    model: Model, ranks: int, clusters: NDArray[np.int32], weights: NDArray[Any]
-) -> NDArray[np.int32]:
-    if len(weights) == ranks:
-        return clusters
-    import pymetis
-
-    starts, neighbours, costs = _undirected_graph(model, clusters, len(weights))
-    _, owners = pymetis.part_graph(
-        ranks,
-        pymetis.CSRAdjacency(starts, neighbours),
-        vweights=_whole(weights),
-        eweights=costs if len(costs) else None,
-        options=pymetis.Options(seed=1),
-    )
-    return np.asarray(owners).astype(np.int32)[clusters]
-
-
-def _undirected_graph(
-    model: Model, clusters: NDArray[np.int32], size: int
-) -> tuple[NDArray[np.int64], ...]:
-    from scipy import sparse
-
-    graph = sparse.csr_array((size, size), dtype=np.int64)
-    rates = [links.traffic for links in model._links if links.traffic is not None]
-    mean = sum(rate.sum() for rate in rates) / max(1, sum(map(len, rates)))
-    for links, rate in zip(model._links, rates, strict=True):
-        sources, targets = clusters[links.sources], clusters[links.targets]
-        costs = _whole(rate, mean) * np.where(links.lookaheads == 0, ZERO_LOOKAHEAD_COST, 1)
-        costs[sources == targets] = 0
-        graph += sparse.csr_array((costs, (sources, targets)), shape=graph.shape)
-    graph += graph.T
-    graph.eliminate_zeros()
-    return graph.indptr.astype(np.int64), graph.indices.astype(np.int64), graph.data
-
-
-def _whole(weights: NDArray[np.float64], mean: float | None = None) -> NDArray[np.int64]:
-    scale = weights.mean() if mean is None else mean
-    return np.asarray(np.maximum(1, np.rint(weights / (scale or 1) * MEAN_WEIGHT)), np.int64)
-
-
-def _read(path: Path, ranks: int) -> NDArray[np.int64]:
-    """Read one rank a line, in the order of the ids, as METIS writes them. `#` starts a comment."""
-    if not os.path.exists(path):
-        raise InputError(unknown("partition method or file", str(path), METHODS))
-    owners = []
-    for number, line in enumerate(read_text(path).split("\n"), start=1):
-        entry = line.partition("#")[0].strip()
-        if not entry:
-            continue
-        if not (entry.isdecimal() and len(entry) < 10 and int(entry) < ranks):
-            raise InputError(
-                f"{path}:{number}: expected a rank from 0 to {ranks - 1}, not {entry!r}"
-            )
-        owners.append(int(entry))
-    return np.array(owners, np.int64)
+def describe_partition(
+    model: Model, owners: Owners, shares: list[dict[str, Any]]
+) -> dict[str, Any]:
+    """Return the cut, and the balance: the greatest expected load of a rank over the mean."""
+    total = {name: sum(share[name] for share in shares) for name in shares[0]}
+    parts = [share["load"] / total["load"] for share in shares] if total["load"] else []
+    if model._links or not parts:
+        cut = total["cut_traffic"] / (total["traffic"] or 1)
+    else:
+        # Any LP may send to any other, so each is taken to send and receive as its load suggests.
+        cut = 1 - sum(part**2 for part in parts)
+    return {
+        "method": owners.method,
+        "balance": max(parts) * len(parts) if parts else 1.0,
+        "cut_links": total["cut_links"],
+        "cut_links_without_lookahead": total["cut_links_without_lookahead"],
+        "cut_traffic": cut,
+    }

@@ -18,14 +18,16 @@ from pdes.engine.core import Core
 from pdes.engine.event import UNSAVED, Event, Process
 from pdes.engine.exchange import Peer
 from pdes.engine.interface import ENTRY_POINTS, Engine
-from pdes.engine.topology import PLACE_UNIT, Gateway, Handler, Receivers
+from pdes.engine.topology import PLACE_UNIT, Gateway, Handler, Receivers, SpanTable, Topology
 from pdes.modeling.model import Model
 from pdes.native.hashing import hash_text
 from pdes.native.kinds import round_up
 from pdes.native.memory import CACHE_LINE, Array, Memory, reenter
 from pdes.native.struct import dtype_of, layout_of
 from pdes.placement.border_distances import shelters
-from pdes.placement.links import gateways, link_table, links_from
+from pdes.placement.directory import Directory, directory_of
+from pdes.placement.links import border_of, gateways, link_table, links_from
+from pdes.placement.owners import Owners
 from pdes.rank.options import Options
 from pdes.rank.population import Population
 
@@ -56,12 +58,12 @@ class EngineSetup:
     """An engine with the memory that it points into, which lives as long as this does."""
 
     def __init__(
-        self, model: Model, program: Program, options: Options, owners: NDArray[np.int32], rank: int
+        self, model: Model, program: Program, options: Options, owners: Owners, rank: int
     ) -> None:
         self._instance = Instance(engine_library(), Core)
         self._tables: list[NDArray[Any]] = []
         core = self._instance.state
-        ids = np.flatnonzero(owners == rank).astype(np.int32)
+        ids = owners.ids_of(rank)
         self.population = Population(model, program, ids, (options.seed, options.replication))
 
         payload_size = max(slot.size for slot in program.slots)
@@ -70,7 +72,7 @@ class EngineSetup:
         largest = max(self.population.cohorts, key=lambda cohort: len(cohort.ids))
         straddle = CACHE_LINE - PLACE_UNIT if largest.stride % CACHE_LINE else 0
         core.pending.state_size = min(largest.stride + straddle, MOST_PREFETCHED)
-        core.exchange.peers = self._keep(np.zeros(owners.max() + 1, dtype_of(Peer)))
+        core.exchange.peers = self._keep(np.zeros(owners.ranks, dtype_of(Peer)))
         core.warmup, core.stop_notice = options.warmup, model._stop_notice
         core.max_depth, core.max_events = options.max_depth, options.max_events
         core.antithetic = -1 if options.antithetic else 0
@@ -84,20 +86,21 @@ class EngineSetup:
         numbers = {compiled.schema.name: at for at, compiled in enumerate(program.classes)}
         group_classes = np.array([numbers[group._schema.name] for group in model._groups], np.int16)
         counts = [len(group) for group in model._groups]
-        topology.lp_classes = self._keep(np.repeat(group_classes, counts))
+        firsts = np.array([group._first for group in model._groups])
+        self._set_spans(topology.lp_classes, firsts, group_classes)
         topology.receivers = self._keep(
             _receivers(handlers["function"][group_classes] != 0, counts)
         )
-        outgoing = links_from(model, owners == rank)
-        links, first_links = link_table(outgoing, ids)
+        links, first_links = link_table(links_from(model, owners, rank), ids)
         topology.links = self._keep(links)
-        places = ~owners
+        places = np.empty(len(ids), np.int32)
         for cohort in self.population.cohorts:
-            places[cohort.ids] = (cohort.addresses() - self.population.address) // PLACE_UNIT
-            cohort.view(Process)["first_link"] = first_links[np.searchsorted(ids, cohort.ids)]
-        topology.places = self._keep(places)
+            rows = np.searchsorted(ids, cohort.ids)
+            places[rows] = (cohort.addresses() - self.population.address) // PLACE_UNIT
+            cohort.view(Process)["first_link"] = first_links[rows]
+        self._set_directory(topology, directory_of(owners, rank, ids, places))
         if options.kernel == "timewarp" and _has_shelter(model, program):
-            found = shelters(model, owners == rank, links, first_links)
+            found = shelters(border_of(model, owners, rank), ids, links, first_links)
             for cohort in self.population.cohorts:
                 cohort.view(Process)["shelter"] = found[np.searchsorted(ids, cohort.ids)]
         self.interpreter = self._interpret(model, program, options) if program.runs_python else None
@@ -109,13 +112,12 @@ class EngineSetup:
         # For each rank that only promising LPs can reach from here: where they are, and how many.
         self.gateways: dict[int, tuple[int, int]] = {}
         if options.kernel == "conservative" and program.uses("promise"):
-            promises = np.repeat(handlers["promises"][group_classes, 0] != 0, counts)
-            for target, (lps, lookaheads) in gateways(model, outgoing, owners, rank).items():
-                if promises[lps].all():
+            promises = handlers["promises"][group_classes, 0] != 0
+            for target, (lps, lookaheads) in gateways(model, owners, rank).items():
+                if promises[np.searchsorted(firsts, lps, "right") - 1].all():
                     table = np.zeros(len(lps), dtype_of(Gateway))
-                    table["process"] = self.population.address + PLACE_UNIT * places[lps].astype(
-                        int
-                    )
+                    theirs = places[np.searchsorted(ids, lps)].astype(int)
+                    table["process"] = self.population.address + PLACE_UNIT * theirs
                     table["lookahead"] = lookaheads
                     self.gateways[target] = self._keep(table)._address, len(table)
 
@@ -131,6 +133,15 @@ class EngineSetup:
                 entries = interpreter.adopt(cohort.compiled, cohort.python_values())
                 cohort.view(Process)["parameters"] = entries
         return interpreter
+
+    def _set_directory(self, topology: Topology, directory: Directory) -> None:
+        topology.places, topology.period = self._keep(directory.places), directory.period
+        topology.first_listed, topology.listed = directory.listed.start, len(directory.listed)
+        self._set_spans(topology.unlisted, directory.starts, directory.values)
+
+    def _set_spans(self, table: SpanTable, starts: NDArray[Any], values: NDArray[Any]) -> None:
+        table.spans = self._keep(np.column_stack([starts, values]).astype(np.int32))
+        table.count = len(starts)
 
     def _keep(self, table: NDArray[Any]) -> Array[Any]:
         self._tables.append(table)

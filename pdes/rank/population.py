@@ -107,8 +107,10 @@ class Cohort:
         """Yield each LP's id, its address, and the first values of its plain attributes."""
         names, addresses = self.compiled.schema.attributes, self.addresses()
         for group, rows, places in self._parts():
-            for place, address in zip(places.tolist(), addresses[rows].tolist(), strict=True):
-                values = {name: group._values[name].copy_for(place) for name in names}
+            given = {name: group._value_at(name, places) for name in names}
+            pairs = zip(places.tolist(), addresses[rows].tolist(), strict=True)
+            for row, (place, address) in enumerate(pairs):
+                values = {name: value.copy_for(at[row]) for name, (value, at) in given.items()}
                 yield group._first + place, address, values
 
     def install(self, words: NDArray[np.int64], recipes: Recipes, salts: tuple[int, int]) -> None:
@@ -136,7 +138,7 @@ class Cohort:
         for name in self.fields(RandomField):
             addresses = self.field(name)["_recipe"]
             for group, rows, chosen in self._parts():
-                addresses[rows] = recipes.addresses(group._values[name], chosen)
+                addresses[rows] = recipes.addresses(*group._value_at(name, chosen))
 
     def _parts(self) -> Iterator[tuple[Group, slice, NDArray[np.int64]]]:
         """Yield each group, its rows in this cohort, and those LPs' places within the group."""
@@ -156,10 +158,10 @@ class Cohort:
     def _fill_values(self, words: NDArray[np.int64], *, indirect: bool) -> None:
         fields = self.compiled.layout.fields
         for group, rows, chosen in self._parts():
-            for name, value in group._values.items():
+            for name in group._values:
                 field = fields.get(name)
                 if field and field.indirect == indirect and not isinstance(field.kind, Inline):
-                    words[rows, _columns(field)] = _words_for(field, value, chosen)
+                    words[rows, _columns(field)] = _words_for(field, *group._value_at(name, chosen))
 
     def _seed(self, salts: tuple[int, int]) -> None:
         streams = {name: self.field(name) for name in self.fields(Stream)}
@@ -172,7 +174,7 @@ class Cohort:
             if group._names is None:
                 keys[rows] = scramble_all(chosen + earlier) ^ class_key
             else:
-                keys[rows] = [hash_text(group._names[place]) for place in chosen.tolist()]
+                keys[rows] = list(map(hash_text, group._names_at(chosen)))
             earlier += group._count
         for name, stream in streams.items():
             for member, state in initial_states(keys, *salts, hash_text(name)).items():

@@ -24,6 +24,7 @@ from pdes.modeling.statistics import Statistic
 from pdes.native.hashing import scramble_all
 from pdes.native.struct import layout_of
 from pdes.placement.links import channel_lookaheads
+from pdes.placement.partition import share_of_rank
 from pdes.rank.engine_setup import EngineSetup
 from pdes.rank.output import Publisher
 from pdes.rank.plan import Plan
@@ -115,6 +116,7 @@ class Rank:
                 **{name: getattr(counters, name) for name in layout_of(Counters).fields},
                 **kernel.counts,
             },
+            "share": share_of_rank(self.plan.model, self.plan.owners, self.transport.rank),
             "idle_seconds": self.idle_seconds,
             "peak_bytes": _peak_memory(),
         }

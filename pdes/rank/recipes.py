@@ -14,9 +14,8 @@ from pdes.modeling.values import Choice
 
 
 def compile_samplers(model: Model) -> None:
-    choices = [
-        v for group in model._groups for v in group._values.values() if isinstance(v, Choice)
-    ]
+    values = (group._example(name) for group in model._groups for name in group._values)
+    choices = [value for value in values if isinstance(value, Choice)]
     parts = (part for choice in choices for whole in choice.distinct for part in whole._parts())
     for sampler in {part._sampler for part in parts}:
         sampler_word(sampler)
@@ -42,5 +41,7 @@ class Recipes:
 
     def _address(self, distribution: Description) -> int:
         if id(distribution) not in self._shared:
+            # A computed value would be freed, and its id could then be that of another.
+            self._kept.append(distribution)
             self._shared[id(distribution)] = place(distribution, self._kept)
         return self._shared[id(distribution)]

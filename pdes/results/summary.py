@@ -122,7 +122,7 @@ def summarise(plan: Plan, accounts: list[Account], setup: float, run: float) -> 
             "peak_bytes": max(account["peak_bytes"] for account in accounts),
             "peak_history_bytes": max(a["counts"]["peak_history_bytes"] for a in accounts),
         },
-        "partition": describe_partition(plan.model, plan.ranks, options.partition, plan.owners),
+        "partition": describe_partition(plan.model, plan.owners, [a["share"] for a in accounts]),
         "stats": {
             name: {figure: _defined(value) for figure, value in figures.items()}
             for name, figures in stats.items()
@@ -191,4 +191,4 @@ def _rows(state: dict[str, NDArray[Any]], chosen: NDArray[Any]) -> dict[str, NDA
 
 def _names(plan: Plan, report: str) -> NDArray[np.object_]:
     groups = [group for group in plan.model._groups if group._schema.report_name == report]
-    return np.array([name for g in groups for name in g._names or [""] * len(g)], dtype=object)
+    return np.array([name for g in groups for name in g._names_at(np.arange(len(g)))], dtype=object)

@@ -56,11 +56,12 @@ def run_model(
         if settings.get("checkpoint") is not None:
             cleanup.enter_context(schedule.listening())
         with together(team):
-            plan = Plan.of(model, checked_options(model, size, **settings), size)
+            plan = Plan.unplaced(model, checked_options(model, size, **settings))
             reports = statistics_by_report(plan)
             if origin and is_root:
                 origin.check(plan)
         require_same_model(team, plan)
+        plan = plan.spread_over(team, size)
         writer = None if plan.options.checkpoint is None else CheckpointWriter(team, plan, origin)
         destinations = None
         with together(team):

@@ -86,6 +86,12 @@ class Team(Protocol):
     def broadcast(self, value: Any) -> Any:
         """Return rank 0's plain data on every rank."""
 
+    def exchange(self, values: dict[int, Any]) -> list[Any]:
+        """Send plain data to some ranks, and return what came here, in the order of the senders."""
+
+    def reduce(self, value: Any, combine: Callable[[list[Any]], Any]) -> Any:
+        """Combine all ranks' plain data, a few at a time and in any order. Rank 0 gets it."""
+
     def any(self, flag: bool) -> bool:
         """Wait for all ranks, and return whether any passed True."""
 

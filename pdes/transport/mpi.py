@@ -25,6 +25,8 @@ MESSAGE, MORE_PIECES, REPORT = range(3)
 # While waiting outside the run, spin for this long, and then sleep between polls.
 SPIN_SECONDS = 0.002
 NAP_SECONDS = 0.0005
+# A reduction climbs a tree in which each rank has this many children.
+FAN_IN = 4
 
 _REPORT = struct.Struct("dqdqdqdqqqqqq")
 
@@ -132,19 +134,44 @@ class MpiTeam:
         self._transport = MpiTransport(self._comm)
 
     def gather(self, value: Any) -> list[Any]:
-        gathered = {self.rank: value}
         if self.rank != 0:
             self._mailbox.send(0, pack(value))
+        gathered = [value, *self._receive(self.size - 1).values()] if self.rank == 0 else []
+        # No rank may send its next value before these have all been received.
+        self.any(False)
+        return gathered
+
+    def exchange(self, values: dict[int, Any]) -> list[Any]:
+        sends = bytearray(rank in values and rank != self.rank for rank in range(self.size))
+        receives = bytearray(self.size)
+        _wait(self._comm.Ialltoall(sends, receives))
+        for rank in values.keys() - {self.rank}:
+            self._mailbox.send(rank, pack(values[rank]))
+        arrived = self._receive(sum(receives))
+        self.any(False)
+        arrived |= {self.rank: values[self.rank]} if self.rank in values else {}
+        return [arrived[rank] for rank in sorted(arrived)]
+
+    def reduce(self, value: Any, combine: Callable[[list[Any]], Any]) -> Any:
+        children = range(self.size)[self.rank * FAN_IN + 1 :][:FAN_IN]
+        if children:
+            value = combine([value, *self._receive(len(children)).values()])
+        if self.rank != 0:
+            self._mailbox.send((self.rank - 1) // FAN_IN, pack(value))
+        self.any(False)
+        return value if self.rank == 0 else None
+
+    def _receive(self, count: int) -> dict[int, Any]:
+        """Wait for a value from each of so many ranks, and return them in the ranks' order."""
+        arrived: dict[int, Any] = {}
         began = time.perf_counter()
-        while self.rank == 0 and len(gathered) < self.size:
-            if arrived := self._mailbox.receive():
-                gathered[arrived[0]] = unpack(arrived[1])
+        while len(arrived) < count:
+            if message := self._mailbox.receive():
+                arrived[message[0]] = unpack(message[1])
                 began = time.perf_counter()
             else:
                 _pause(began)
-        # No rank may send its next value before rank 0 has all of these.
-        self.any(False)
-        return [gathered[rank] for rank in range(self.size)] if self.rank == 0 else []
+        return {rank: arrived[rank] for rank in sorted(arrived)}
 
     def broadcast(self, value: Any) -> Any:
         data = bytearray(pack(value) if self.rank == 0 else b"")

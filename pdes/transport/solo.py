@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 from pdes.transport.base import Report
@@ -47,6 +48,12 @@ class SoloTeam:
         return [value]
 
     def broadcast(self, value: Any) -> Any:
+        return value
+
+    def exchange(self, values: dict[int, Any]) -> list[Any]:
+        return list(values.values())
+
+    def reduce(self, value: Any, combine: Callable[[list[Any]], Any]) -> Any:
         return value
 
     def any(self, flag: bool) -> bool:

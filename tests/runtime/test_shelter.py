@@ -8,7 +8,8 @@ from support import answer, simulated
 import pdes
 from pdes.engine.event import SHELTER_SHIFT
 from pdes.placement import border_distances
-from pdes.placement.links import link_table, links_from
+from pdes.placement.links import border_of, link_table, links_from
+from pdes.placement.owners import Listed
 from pdes_models import roundabout
 
 
@@ -28,9 +29,13 @@ def test_a_shelter_never_exceeds_the_shortest_path_from_the_border(hops, monkeyp
     )
     exact = np.array([paths.get(lp, math.inf) for lp in range(3, 200)])
 
-    table = link_table(links_from(model, is_here), np.flatnonzero(is_here))
+    owners = Listed(np.where(is_here, 0, 1), 2)
+    table = link_table(links_from(model, owners, 0), owners.ids_of(0))
     found = (
-        border_distances.shelters(model, is_here, *table).astype(np.int64) << SHELTER_SHIFT
+        border_distances.shelters(border_of(model, owners, 0), owners.ids_of(0), *table).astype(
+            np.int64
+        )
+        << SHELTER_SHIFT
     ).view(float)
     assert (found <= exact).all()
     assert (found >= exact * 0.94).all() == (hops > 2)

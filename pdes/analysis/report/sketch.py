@@ -43,7 +43,7 @@ def sketch(
     """Return the `graph` and the `diagrams`, each only if the model is small enough for it."""
     if len(model) > MOST_GRAPH_LPS:
         return {}
-    owners = assign_ranks(model, ranks, settings.get("partition"))
+    owners = assign_ranks(model, ranks, settings.get("partition")).whole()
     found: dict[str, Any] = {"graph": _graph(model, owners), "diagrams": []}
     if len(model) > MOST_DIAGRAM_LPS or not (kernels := list(kernels)):
         return found
@@ -59,14 +59,15 @@ def sketch(
 def _graph(model: Model, owners: NDArray[np.int32]) -> dict[str, Any]:
     pairs = {
         (source, target)
-        for links in model._links
+        for given in model._links
+        for links in given.pieces()
         for source, target in zip(links.sources.tolist(), links.targets.tolist(), strict=True)
         if source != target
     }
     names = [
-        group._names[position] if group._names else f"{group._schema.name} {lp}"
+        name or f"{group._schema.name} {lp}"
         for group in model._groups
-        for position, lp in enumerate(group.ids.tolist())
+        for lp, name in zip(group._span, group._names_at(np.arange(len(group))), strict=True)
     ]
     is_open = model._open_lookahead < math.inf
     return {"names": names, "ranks": owners.tolist(), "links": sorted(pairs), "is_open": is_open}
