@@ -23,6 +23,9 @@ def run(
     /,
     *,
     kernel: str | None = None,
+    protocol: str | None = None,
+    transport: str = "auto",
+    rebalance: bool = False,
     seed: int = options.DEFAULT_SEED,
     replication: int = 0,
     antithetic: bool = False,
@@ -30,7 +33,7 @@ def run(
     warmup: float | None = None,
     comm: Any = None,
     partition: PathLike | ArrayLike | None = None,
-    cancellation: str = "aggressive",
+    cancellation: str = options.DEFAULT_CANCELLATION,
     state_interval: int | None = None,
     window: float | None = None,
     batch: int | None = None,
@@ -40,6 +43,7 @@ def run(
     out: PathLike | None = None,
     log: PathLike | None = None,
     trace: PathLike | None = None,
+    profile: PathLike | None = None,
     force: bool = False,
     sample: float | None = None,
     checkpoint: PathLike | None = None,
@@ -55,8 +59,11 @@ def run(
         until, warmup: override the model's.
 
     These change only how it is found:
-        kernel: "sequential", "conservative" or "timewarp". The default is the first on one rank,
-            and the last on more.
+        kernel: "sequential", "conservative", "timewarp" or "auto". The default is the first on one
+            rank, and the last on more, unless an option of another kernel is given.
+        protocol: "null-messages", "windows" or "adaptive" (the default), for "conservative".
+        transport: "auto" shares memory within a host, and "mpi" uses only MPI's messages.
+        rebalance: move LPs between ranks when that pays, as "auto" does if it gets no `partition`.
         comm: an mpi4py communicator. The default is all the ranks that the launcher started.
         partition: "block", "round-robin", "metis", a file with a rank on each line, a rank for each
             LP, or `by_id`. The default is blocks of ids, or "metis" where that is likely to pay.
@@ -76,6 +83,7 @@ def run(
         out: a folder for summary.json, a CSV for each class, and the rows of `LP.write`.
         log: a file for the lines of `LP.log`, in place of standard error.
         trace: a CSV file for every committed event.
+        profile: a CSV file with each LP's rank, its events, and how many were undone.
 
     These keep more than the final result:
         sample: record the statistics at each multiple of this simulated time.

@@ -64,7 +64,12 @@ kernel = _together(
     click.option(
         "--kernel",
         metavar="|".join(options.KERNELS),
-        help="[default: sequential on one rank, timewarp on more]",
+        help="[default: sequential on one rank, auto on more]",
+    ),
+    click.option(
+        "--protocol",
+        metavar="|".join(options.PROTOCOLS),
+        help="How the conservative kernel finds safe events.  [default: adaptive]",
     ),
     click.option(
         "--cancellation",
@@ -82,6 +87,14 @@ tuning = _together(
         "--partition",
         metavar="block|round-robin|metis|FILE",
         help="Which rank runs each LP.  [default: metis with links, else block]",
+    ),
+    click.option(
+        "--rebalance", is_flag=True, default=None, help="Move LPs between ranks, as auto does."
+    ),
+    click.option(
+        "--transport",
+        metavar="|".join(options.TRANSPORTS),
+        help="mpi shares no memory between ranks.  [default: auto]",
     ),
     click.option(
         "--state-interval",
@@ -123,6 +136,7 @@ results = _together(
 streams = _together(
     click.option("--log", metavar="FILE", help="Write the model's log here, not to stderr."),
     click.option("--trace", metavar="FILE", help="Write every committed event here, as CSV."),
+    click.option("--profile", metavar="FILE", help="Write each LP's rank and work here, as CSV."),
 )
 
 checkpoints = _together(

@@ -5,7 +5,15 @@ from __future__ import annotations
 import math
 
 from pdes.engine.context import RETRACTION, TRACE, Context, Note
-from pdes.engine.event import DEAD, IRREVOCABLE, PROCESSED, TIMER, Event, Process, no_event, promise_of
+from pdes.engine.event import (
+    DEAD,
+    IRREVOCABLE,
+    PROCESSED,
+    TIMER,
+    Event,
+    Process,
+    promise_of,
+)
 from pdes.engine.exchange import Exchange
 from pdes.engine.history import History
 from pdes.engine.index import SendIndex

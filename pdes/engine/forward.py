@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import math
-
 from pdes.engine.core import Core
-from pdes.engine.event import CANCELLATION, DEAD, START, TIMER, Event, no_event, promise_of
+from pdes.engine.event import CANCELLATION, DEAD, START, TIMER, Event, no_event
 from pdes.engine.points import Point, earlier
-from pdes.engine.topology import Gateway
 from pdes.native.memory import Array
 from pdes.native.primitives import address_of, call_export, cold, inline, outlined, view, zero_bytes
 from pdes.native.struct import Int32

@@ -15,11 +15,8 @@ from numpy.typing import NDArray
 from pdes.engine import snapshot
 from pdes.engine.context import Note
 from pdes.engine.core import Core
-from pdes.engine.delivery import deliver
 from pdes.engine.event import Event
 from pdes.engine.forward import run_forward, start_lps
-from pdes.engine.fossils import collect_fossils
-from pdes.engine.optimistic import run_optimistic
 from pdes.engine.points import BEGINNING, END_OF_TIME
 from pdes.native.kinds import array_at
 from pdes.native.memory import Failure, Memory

@@ -19,7 +19,15 @@ from pdes.engine.event import (
     Process,
     no_event,
 )
-from pdes.engine.history import CANCELLED, EFFECT_KIND, EFFECT_SHIFT, NOTED, SENT_AWAY, SENT_HERE, Entry
+from pdes.engine.history import (
+    CANCELLED,
+    EFFECT_KIND,
+    EFFECT_SHIFT,
+    NOTED,
+    SENT_AWAY,
+    SENT_HERE,
+    Entry,
+)
 from pdes.engine.rollback import cancel_sent, discard, is_straggler, release_all_held, roll_back
 from pdes.engine.topology import Handler
 from pdes.native.kinds import WORD

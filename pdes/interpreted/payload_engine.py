@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from pdes.engine.census import list_payloads
 from pdes.engine.event import ANTI, Event
-from pdes.engine.interface import Engine
 from pdes.engine.exchange import Peer
-from pdes.native.kinds import WORD, array_at, round_up
+from pdes.engine.interface import Engine
 from pdes.interpreted.payloads import KEY_SIZE, PayloadStore
+from pdes.native.kinds import WORD, array_at, round_up
 from pdes.native.struct import dtype_of, layout_of
 from pdes.transport.packing import pack, unpack
 
@@ -47,7 +47,10 @@ class PayloadEngine(Engine):
 
     def _attach(self, peer: Peer) -> NDArray[np.uint8]:
         """Give a batch its payloads: their size in bytes, and then the bytes, in whole words."""
-        batch, stride = array_at(peer.outgoing.data, peer.outgoing.size, np.int64), self.core.pool.stride
+        batch, stride = (
+            array_at(peer.outgoing.data, peer.outgoing.size, np.int64),
+            self.core.pool.stride,
+        )
         count = batch.nbytes // stride
         events = np.ndarray(count, dtype_of(Event), batch, strides=stride)
         keys = np.ndarray(count, _KEY, batch, layout_of(Event).size, stride)

@@ -12,7 +12,7 @@ from pdes.engine.core import Core
 from pdes.engine.history import Entry
 from pdes.engine.interface import cell
 from pdes.interpreted import saving
-from pdes.native.struct import Struct, layout_of
+from pdes.native.struct import layout_of
 
 # A handler's state is tried for saving after each of its first so many runs, then ever more rarely.
 TRIAL_SPACING = 32

@@ -69,6 +69,8 @@ class Kernel(Struct):
         deadline, left = clock.now + seconds, pace.batch
         while True:
             before, budget = core.status.processed, self.load.budget(min(left, pace.chunk))
+            if self.load.is_due():
+                self.working_seconds += clock.lap()
             self.run_chunk(limit, budget)
             done = core.status.processed - before
             if done == 0:

@@ -40,7 +40,8 @@ class Conservative(Parallel):
         core.safe = earlier(later(core.least_clock, core.undisturbed), unstoppable)
         before = core.counters.remote_events + core.notes_left
         has_more = self.run_batch(self._permitted(), self.pace.batch_seconds, enough)
-        if count := core.counters.remote_events + core.notes_left - before:
+        count = core.counters.remote_events + core.notes_left - before
+        if count > 0:
             self.ahead.add(Point(core.now, 0), count)
         return has_more
 

@@ -31,6 +31,10 @@ class LoadSamples(Struct):
     left: int
 
     @inline
+    def is_due(self) -> bool:
+        return bool(self.samples) and self.left == 0
+
+    @inline
     def budget(self, wanted: int) -> int:
         """Shorten a chunk so that the next sample is a chunk of its own."""
         return min(wanted, max(self.left, 1)) if self.samples else wanted

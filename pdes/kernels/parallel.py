@@ -104,10 +104,12 @@ class Parallel(Kernel):
     @inline
     def _listen(self) -> bool:
         messenger, gvt = self.messenger, self.gvt
-        if not self.is_drained:
-            messenger.poll()
+        messenger.poll()
         for source in messenger.heard:
-            while message := messenger.connections[source].take():
+            while True:
+                message = messenger.connections[source].take()
+                if not message:
+                    break
                 if message.kind == EVENTS:
                     self._receive(source, view(Batch, address_of(message)))
                 else:

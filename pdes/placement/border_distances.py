@@ -1,8 +1,7 @@
 """How long any disturbance from another rank needs, along the links, to reach each LP.
 
-Stragglers and anti-messages enter a rank at its border, and no earlier than GVT. An event that is
-closer to GVT than its LP's shelter will therefore never be undone, and Time Warp keeps no history
-of it.
+That time is the LP's shelter. Events and anti-messages enter a rank at its border, and no earlier
+than its safe time. An event within its LP's shelter of that time is therefore safe too.
 """
 
 from __future__ import annotations
@@ -23,9 +22,7 @@ def shelters(
 ) -> NDArray[np.int16]:
     """Return `Process.shelter` for each LP here, given the table of the only links it may use."""
     distances = np.full(len(ids), np.inf)
-    # Senders count too: their history is what keeps a rank from flooding a slower one.
-    for ends in (border.leaving.sources, border.arriving.targets):
-        distances[np.searchsorted(ids, ends)] = 0.0
+    distances[np.searchsorted(ids, border.arriving.targets)] = 0.0
     frontier = np.flatnonzero(distances == 0)
     for _ in range(MOST_HOPS):
         if len(frontier) == 0:

@@ -11,14 +11,21 @@ from numpy.typing import NDArray
 
 from pdes.compiler.descriptions import take_failure
 from pdes.compiler.loader import Instance, Library, export_of, load
-from pdes.compiler.program import Program
+from pdes.compiler.program import CompiledClass, Program
 from pdes.compiler.unit import Unit
 from pdes.engine.census import list_payloads
 from pdes.engine.core import Core
 from pdes.engine.event import UNSAVED, Event, Process
 from pdes.engine.exchange import Peer
+from pdes.engine.forward import run_forward
 from pdes.engine.interface import ENTRY_POINTS, Engine
 from pdes.engine.topology import PLACE_UNIT, Gateway, Handler, Receivers, SpanTable, Topology
+from pdes.kernels.auto import Auto
+from pdes.kernels.base import Kernel
+from pdes.kernels.null_messages import NullMessages
+from pdes.kernels.sequential import Sequential
+from pdes.kernels.setup import PROTOCOLS
+from pdes.kernels.timewarp import Speculative
 from pdes.modeling.model import Model
 from pdes.native.hashing import hash_text
 from pdes.native.kinds import round_up
@@ -37,11 +44,29 @@ if TYPE_CHECKING:
 MOST_PREFETCHED = 8 * CACHE_LINE
 
 
+def protocol_of(program: Program, options: Options, ranks: int) -> type[Kernel]:
+    if options.kernel == "conservative":
+        return PROTOCOLS[options.protocol]
+    if options.kernel == "auto" and ranks == 1:
+        return Sequential
+    # LPs that never roll back need to be told what is safe.
+    if options.kernel == "timewarp" and not all(map(_rolls_back, program.classes)):
+        return Auto
+    return PROTOCOLS[options.kernel]
+
+
+def _rolls_back(compiled: CompiledClass) -> bool:
+    return compiled.schema.cls._pdes_rolls_back
+
+
 @functools.cache
-def engine_library() -> Library:
-    functions: tuple[Any, ...] = (*ENTRY_POINTS, list_payloads, reenter)
-    exports = *map(export_of, functions), export_of(Memory.close, Memory)
-    return load(Unit("the engine", exports, ("engine",)))
+def engine_library(protocol: type[Kernel]) -> Library:
+    """The engine is compiled together with one protocol, so that a run waits only for its own."""
+    functions: list[Any] = [*ENTRY_POINTS, list_payloads, reenter]
+    functions += [run_forward] if protocol is Sequential else []
+    methods = export_of(Memory.close, Memory), export_of(protocol.advance, protocol)
+    title, folders = f"the engine ({protocol.__name__})", ("engine", "kernels", "transport")
+    return load(Unit(title, (*map(export_of, functions), *methods), folders, protocol.__name__))
 
 
 def load_handlers(program: Program) -> dict[str, int]:
@@ -60,7 +85,8 @@ class EngineSetup:
     def __init__(
         self, model: Model, program: Program, options: Options, owners: Owners, rank: int
     ) -> None:
-        self._instance = Instance(engine_library(), Core)
+        self.protocol = protocol_of(program, options, owners.ranks)
+        self._instance = Instance(engine_library(self.protocol), Core)
         self._tables: list[NDArray[Any]] = []
         core = self._instance.state
         ids = owners.ids_of(rank)
@@ -72,16 +98,17 @@ class EngineSetup:
         largest = max(self.population.cohorts, key=lambda cohort: len(cohort.ids))
         straddle = CACHE_LINE - PLACE_UNIT if largest.stride % CACHE_LINE else 0
         core.pending.state_size = min(largest.stride + straddle, MOST_PREFETCHED)
-        core.exchange.peers = self._keep(np.zeros(owners.ranks, dtype_of(Peer)))
+        core.exchange.peers = self._keep(np.zeros(owners.ranks * layout_of(Peer).size, np.uint8))
         core.warmup, core.stop_notice = options.warmup, model._stop_notice
         core.max_depth, core.max_events = options.max_depth, options.max_events
         core.antithetic = -1 if options.antithetic else 0
         core.is_traced, core.critical_path = options.trace is not None, -1
+        core.is_observed = core.is_traced or options.profile is not None
 
         topology = core.topology
         topology.lp_count, topology.slots = len(model), len(program.slots)
         topology.lp_memory, topology.open_lookahead = self.population.address, model._open_lookahead
-        handlers = _handlers(program)
+        handlers = _handlers(program, self._instance.library)
         topology.handlers = self._keep(handlers)
         numbers = {compiled.schema.name: at for at, compiled in enumerate(program.classes)}
         group_classes = np.array([numbers[group._schema.name] for group in model._groups], np.int16)
@@ -99,7 +126,7 @@ class EngineSetup:
             places[rows] = (cohort.addresses() - self.population.address) // PLACE_UNIT
             cohort.view(Process)["first_link"] = first_links[rows]
         self._set_directory(topology, directory_of(owners, rank, ids, places))
-        if options.kernel == "timewarp" and _has_shelter(model, program):
+        if options.kernel == "auto" and self.protocol is Auto and _has_shelter(model, program):
             found = shelters(border_of(model, owners, rank), ids, links, first_links)
             for cohort in self.population.cohorts:
                 cohort.view(Process)["shelter"] = found[np.searchsorted(ids, cohort.ids)]
@@ -111,7 +138,7 @@ class EngineSetup:
 
         # For each rank that only promising LPs can reach from here: where they are, and how many.
         self.gateways: dict[int, tuple[int, int]] = {}
-        if options.kernel == "conservative" and program.uses("promise"):
+        if issubclass(self.protocol, NullMessages) and program.uses("promise"):
             promises = handlers["promises"][group_classes, 0] != 0
             for target, (lps, lookaheads) in gateways(model, owners, rank).items():
                 if promises[np.searchsorted(firsts, lps, "right") - 1].all():
@@ -124,9 +151,8 @@ class EngineSetup:
     def _interpret(self, model: Model, program: Program, options: Options) -> Interpreter:
         from pdes.interpreted.interpreter import Interpreter
 
-        interpreter = Interpreter(
-            model, program, self._instance.state, options.kernel == "timewarp"
-        )
+        may_roll_back = issubclass(self.protocol, Speculative)
+        interpreter = Interpreter(model, program, self._instance.state, may_roll_back)
         for cohort in self.population.cohorts:
             if cohort.compiled.functions:
                 # These classes have no parameters, so `bridge.handler_address` can use that word.
@@ -149,24 +175,24 @@ class EngineSetup:
 
 
 def _has_shelter(model: Model, program: Program) -> bool:
-    """A stop can undo any event, and Python's state lives as long as its entry in the history."""
-    return model._open_lookahead == math.inf and not (program.uses("stop") or program.runs_python)
+    """A stop can undo any event, however far from the border."""
+    return model._open_lookahead == math.inf and not program.uses("stop")
 
 
-def _handlers(program: Program) -> NDArray[Any]:
+def _handlers(program: Program, engine: Library) -> NDArray[Any]:
     addresses = load_handlers(program)
     handlers = np.zeros((len(program.classes), len(program.slots)), dtype_of(Handler))
     handlers["payload_size"] = [slot.size for slot in program.slots]
     handlers["name_hash"] = [hash_text(slot.label) for slot in program.slots]
     for row, compiled in zip(handlers, program.classes, strict=True):
-        row["saved_size"] = compiled.layout.size - UNSAVED
+        row["saved_size"] = compiled.layout.size - UNSAVED if _rolls_back(compiled) else 0
         row["cancels"], row["promises"] = "cancel" in compiled.uses, "promise" in compiled.uses
         for slot, export in compiled.exports.items():
             row["function"][slot] = addresses[export]
         if compiled.functions:
             from pdes.interpreted.bridge import handler_address
 
-            entry = handler_address(engine_library().address(reenter.__name__))
+            entry = handler_address(engine.address(reenter.__name__))
             row["function"][list(compiled.functions)] = entry
     return handlers
 

@@ -13,10 +13,18 @@ from pdes.modeling.model import Model
 from pdes.modeling.python_lp import PythonLP
 from pdes.modeling.values import checked_count, checked_time
 
-KERNELS = ("sequential", "conservative", "timewarp")
+
+class _Default(str):
+    """A default, which can be told from the same value given on purpose."""
+
+
+KERNELS = ("sequential", "conservative", "timewarp", "auto")
+PROTOCOLS = ("null-messages", "windows", "adaptive")
+TRANSPORTS = ("auto", "mpi")
 CANCELLATIONS = ("aggressive", "lazy")
 DEFAULT_SEED = 1
-DEFAULT_MEMORY = "256M"
+DEFAULT_CANCELLATION: str = _Default("aggressive")
+DEFAULT_MEMORY: str = _Default("256M")
 DEFAULT_CHECKPOINT_EVERY = "10m"
 PYTHON_STATE_INTERVAL = 16
 MOST_SAMPLES = 100_000
@@ -34,6 +42,10 @@ class Options:
     """See `pdes.run` for the meanings."""
 
     kernel: str
+    protocol: str
+    transport: str
+    rebalance: bool
+    profile: PathLike | None
     seed: int
     replication: int
     antithetic: bool
@@ -65,13 +77,17 @@ def checked_options(
     ranks: int,
     *,
     kernel: str | None = None,
+    protocol: str | None = None,
+    transport: str = "auto",
+    rebalance: bool = False,
+    profile: PathLike | None = None,
     seed: int = DEFAULT_SEED,
     replication: int = 0,
     antithetic: bool = False,
     until: float | None = None,
     warmup: float | None = None,
     partition: Any = None,
-    cancellation: str = "aggressive",
+    cancellation: str = DEFAULT_CANCELLATION,
     state_interval: int | None = None,
     window: float | None = None,
     batch: int | None = None,
@@ -102,10 +118,23 @@ def checked_options(
             "a wall limit or a checkpoint interval needs a folder: add --checkpoint DIR"
         )
     every = DEFAULT_CHECKPOINT_EVERY if checkpoint_every is None else checkpoint_every
+    if kernel is None and ranks > 1:
+        is_default = [isinstance(value, _Default) for value in (cancellation, memory)]
+        if protocol is not None:
+            kernel = "conservative"
+        elif not (all(is_default) and state_interval is None and window is None):
+            kernel = "timewarp"
+    if protocol is not None and kernel not in (None, "conservative"):
+        raise InputError(f"a protocol is a choice within the conservative kernel, not {kernel}")
+    kernel = checked_kernel(kernel, ranks)
     if state_interval is None:
         state_interval = PYTHON_STATE_INTERVAL if has_python_lps(model) else 1
     return Options(
-        kernel=checked_kernel(kernel, ranks),
+        kernel=kernel,
+        protocol=_one_of("protocol", "adaptive" if protocol is None else protocol, PROTOCOLS),
+        transport=_one_of("transport", transport, TRANSPORTS),
+        rebalance=bool(rebalance) or (kernel == "auto" and partition is None),
+        profile=profile,
         seed=checked_count(seed, "seed", 0, _LARGEST),
         replication=checked_count(replication, "replication", 0, _LARGEST),
         antithetic=bool(antithetic),
@@ -138,10 +167,10 @@ def has_python_lps(model: Model) -> bool:
 
 def checked_kernel(kernel: str | None, ranks: int) -> str:
     if kernel is None:
-        return "sequential" if ranks == 1 else "timewarp"
+        return "sequential" if ranks == 1 else "auto"
     if kernel == "sequential" and ranks > 1:
         raise InputError(
-            f"the sequential kernel runs on one rank, not {ranks}; choose conservative or timewarp"
+            f"the sequential kernel runs on one rank, not {ranks}; choose another kernel"
         )
     return _one_of("kernel", kernel, KERNELS)
 
@@ -149,7 +178,7 @@ def checked_kernel(kernel: str | None, ranks: int) -> str:
 def _one_of(what: str, given: str, choices: tuple[str, ...]) -> str:
     if given not in choices:
         raise InputError(unknown(what, str(given), choices))
-    return given
+    return choices[choices.index(given)]
 
 
 def _size(given: int | str) -> int:

@@ -6,6 +6,7 @@ whatever lies before every rank's watermark.
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,8 +17,8 @@ from pdes.compiler.descriptions import column, description_at, render
 from pdes.compiler.program import PYTHON_PAYLOAD, Program
 from pdes.compiler.unit import Slot
 from pdes.engine.context import TRACE
-from pdes.engine.interface import KEY_FIELDS, Point
-from pdes.kernels.points import BEGINNING
+from pdes.engine.interface import KEY_FIELDS
+from pdes.engine.points import BEGINNING, Point
 from pdes.kernels.uncommitted import Notes, Uncommitted
 from pdes.native.kinds import WORD, leaves
 from pdes.rank.options import Options
@@ -43,7 +44,7 @@ class Publisher:
     def publish(self, bound: Point) -> None:
         if bound <= self._watermark:
             return
-        parts, now = self._parts(bound), self._transport.clock()
+        parts, now = self._parts(bound), time.perf_counter()
         self._watermark = bound
         if parts or now - self._posted_at > WATERMARK_SECONDS:
             self._transport.post(pack([self._transport.rank, bound, parts]))

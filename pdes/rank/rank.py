@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import re
 import resource
 import sys
@@ -14,11 +15,20 @@ import numpy as np
 
 from pdes.engine.core import Counters
 from pdes.engine.event import Process
-from pdes.kernels.base import Kernel
-from pdes.kernels.conservative import Channels, Conservative
-from pdes.kernels.parallel import ParallelKernel
-from pdes.kernels.sequential import Sequential
-from pdes.kernels.timewarp import Optimism, TimeWarp
+from pdes.engine.history import Entry
+from pdes.engine.points import END_OF_TIME
+from pdes.kernels.base import Counts, Kernel
+from pdes.kernels.conservative import Conservative
+from pdes.kernels.parallel import Parallel
+from pdes.kernels.setup import (
+    Neighbours,
+    Tuning,
+    allow_speculation,
+    connect,
+    give_lookahead,
+    new_kernel,
+)
+from pdes.kernels.timewarp import Speculative
 from pdes.kernels.uncommitted import Uncommitted
 from pdes.modeling.statistics import Statistic
 from pdes.native.hashing import scramble_all
@@ -45,7 +55,7 @@ class Rank:
         self._publisher = Publisher(self.uncommitted, transport, plan.program, plan.options)
         self._has_output = plan.has_output
         self.kernel: Kernel
-        self.idle_seconds = 0.0
+        self._is_asleep = False
         self.timeline = Timeline() if plan.options.timeline else None
 
     def start(self, *, call_start: bool = True) -> None:
@@ -53,38 +63,47 @@ class Rank:
         self.uncommitted.record()
 
     def begin(self) -> None:
+        """Make the kernel. All ranks must do so together."""
         plan, options, transport = self.plan, self.plan.options, self.transport
-        common = self.engine, self.uncommitted, transport, (options.until, 0)
-        if options.kernel == "sequential":
-            self.kernel = Sequential(*common)
-        elif options.kernel == "conservative":
+        tuning = Tuning(
+            batch=options.batch,
+            window=options.window,
+            memory=options.memory,
+            state_interval=options.state_interval,
+            is_lazy=options.cancellation == "lazy",
+            shares_memory=options.transport == "auto",
+        )
+        protocol, core = self._setup.protocol, self.engine.core
+        self.kernel = kernel = new_kernel(protocol, core, transport, tuning)
+        occupied = np.flatnonzero(plan.owners.counts())
+        if isinstance(kernel, Parallel):
+            connect(kernel, transport, int(occupied[-1]) + 1, tuning)
+            may_pause = options.checkpoint is not None or options.rebalance
+            kernel.reach.is_limited = may_pause and len(occupied) > 1
+            self._is_asleep = transport.rank > occupied[-1]
+        if isinstance(kernel, Conservative):
             lookaheads = channel_lookaheads(plan.model, plan.owners, transport.rank, plan.ranks)
-            notice = (
-                plan.model._stop_notice if plan.program.uses("stop") and plan.ranks > 1 else None
-            )
-            self.kernel = Conservative(
-                *common, Channels(*lookaheads, self._setup.gateways, notice), options.batch
-            )
-        else:
-            is_lazy = options.cancellation == "lazy"
-            optimism = Optimism(
-                is_lazy, options.state_interval, options.memory, options.window, options.batch
-            )
-            self.kernel = TimeWarp(*common, optimism)
-        if options.checkpoint is not None and isinstance(self.kernel, ParallelKernel):
-            self.kernel.expect_pauses()
+            can_be_stopped = plan.program.uses("stop") and len(occupied) > 1
+            notice = plan.model._stop_notice if can_be_stopped else math.inf
+            give_lookahead(kernel, Neighbours(*lookaheads, self._setup.gateways, notice))
+        if isinstance(kernel, Speculative):
+            state = max(self.population.cohorts, key=lambda c: len(c.ids)).compiled.layout.size
+            allow_speculation(kernel, tuning, state + layout_of(Entry).size + core.pool.stride)
+        kernel.horizon = self.uncommitted.horizon
+        kernel.resume((options.until, 0))
+        self._advance = self.engine.bind(protocol.advance, kernel._address)
 
-    def step(self) -> bool:
-        worked = self.kernel.step()
-        # The last output waits for the account, because an error may cut it short.
-        if self._has_output and self.kernel.bound < self.kernel.end:
-            self._publisher.publish(self.kernel.bound)
-        return worked
-
-    def forgo_shelter(self) -> None:
-        """Have Time Warp keep the history of every event, so that any can be undone."""
-        for cohort in self.population.cohorts:
-            cohort.view(Process)["shelter"] = 0
+    def step(self, seconds: float = 0.0) -> None:
+        """Let the kernel work for about so long, or for one step."""
+        self.engine.prepare()
+        self._advance(seconds)
+        if self.uncommitted.record():
+            self.kernel.horizon = self.uncommitted.horizon
+        if self._has_output:
+            bound = self.kernel.bound
+            # The last output waits for the account, because an error may cut it short.
+            if self._is_asleep or bound < self.kernel.end:
+                self._publisher.publish(END_OF_TIME if self._is_asleep else bound)
 
     def last_time(self) -> float:
         """Return the time of the latest event here."""
@@ -114,10 +133,11 @@ class Rank:
                 "processed": status.processed,
                 "rolled_back": status.rolled_back,
                 **{name: getattr(counters, name) for name in layout_of(Counters).fields},
-                **kernel.counts,
+                **{name: getattr(kernel.counts, name) for name in layout_of(Counts).fields},
+                "safe_events": status.processed - counters.speculative_events,
             },
             "share": share_of_rank(self.plan.model, self.plan.owners, self.transport.rank),
-            "idle_seconds": self.idle_seconds,
+            "idle_seconds": kernel.idle_seconds,
             "peak_bytes": _peak_memory(),
         }
 

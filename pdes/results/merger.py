@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.engine.interface import Key
-from pdes.kernels.points import BEGINNING
+from pdes.engine.points import BEGINNING
 from pdes.rank.output import Part
 from pdes.results.files import Destinations
 from pdes.transport.base import Transport

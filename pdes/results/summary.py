@@ -34,6 +34,8 @@ _SYNC_COUNTS = (
     "deadlock_recoveries",
     "messages",
     "remote_events",
+    "safe_events",
+    "speculative_events",
 )
 
 
@@ -96,6 +98,7 @@ def summarise(plan: Plan, accounts: list[Account], setup: float, run: float) -> 
         "parameters": plan.model._parameters,
         "lps": len(plan.model),
         "kernel": options.kernel,
+        "protocol": options.protocol if options.kernel == "conservative" else None,
         "cancellation": options.cancellation if options.kernel == "timewarp" else None,
         "ranks": plan.ranks,
         "seed": options.seed,

@@ -55,6 +55,9 @@ def kernel_rows(summary: dict[str, Any]) -> dict[str, str]:
     }
     if summary["cancellation"] == "lazy":
         counts["lazy hits"] = sync["lazy_hits"]
+    if summary["kernel"] == "auto":
+        counts["safe events"] = sync["safe_events"]
+        counts["speculative events"] = sync["speculative_events"]
     if summary["kernel"] == "conservative":
         counts["deadlock recoveries"] = sync["deadlock_recoveries"]
     return {

@@ -12,7 +12,7 @@ from pdes.checkpoint.origin import Origin, replay_output
 from pdes.checkpoint.schedule import CheckpointSchedule
 from pdes.checkpoint.writer import CheckpointWriter
 from pdes.modeling.model import Model
-from pdes.rank.engine_setup import engine_library, load_handlers
+from pdes.rank.engine_setup import engine_library, load_handlers, protocol_of
 from pdes.rank.options import checked_options
 from pdes.rank.plan import Plan
 from pdes.rank.rank import Rank
@@ -97,7 +97,7 @@ def run_model(
 def compile_all(plan: Plan) -> None:
     load_handlers(plan.program)
     compile_samplers(plan.model)
-    engine_library()
+    engine_library(protocol_of(plan.program, plan.options, plan.ranks))
 
 
 def _start(rank: Rank, origin: Origin | None) -> None:

@@ -16,8 +16,8 @@ from typing import Any
 from pdes.checkpoint.origin import Origin
 from pdes.checkpoint.schedule import CheckpointSchedule
 from pdes.checkpoint.writer import CheckpointWriter
+from pdes.engine.points import END_OF_TIME
 from pdes.errors import RunError
-from pdes.kernels.points import END_OF_TIME
 from pdes.rank.options import MOST_SAMPLES, has_python_lps
 from pdes.rank.plan import Plan
 from pdes.rank.rank import Rank

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pdes.checkpoint.origin import Origin
+from pdes.engine.interface import cell
 from pdes.kernels.timewarp import TimeWarp
 from pdes.modeling.model import Model
 from pdes.rank.rank import Rank
@@ -31,13 +32,17 @@ def run_simulated(
     it has done beyond it.
     """
 
+    if forced_rollbacks:
+        settings.setdefault("kernel", "timewarp")
+
     def drive(ranks: list[Rank], merger: Merger | None, may_pause: bool) -> None:
-        for rank in ranks:
-            if forced_rollbacks and isinstance(rank.kernel, TimeWarp):
-                rank.kernel.is_rollback_forced = lambda: network.random.random() < forced_rollbacks
-                rank.forgo_shelter()
-        for chosen in network.schedule(lambda number: ranks[number].kernel.is_done):
-            ranks[chosen].kernel.wants_pause &= may_pause
+        done = [cell(rank.kernel, "is_done") for rank in ranks]
+        for chosen in network.schedule(lambda number: done[number].value):
+            kernel = ranks[chosen].kernel
+            if not may_pause:
+                kernel.wants_pause = False
+            if forced_rollbacks and isinstance(kernel, TimeWarp):
+                kernel.is_rollback_forced = network.random.random() < forced_rollbacks
             ranks[chosen].step()
             if merger and chosen == 0:
                 merger.poll()

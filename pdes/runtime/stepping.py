@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -12,9 +11,8 @@ from pdes.rank.rank import Rank
 from pdes.results.merger import Merger
 
 OBSERVER_SECONDS = 0.1
-# An idle rank only yields the processor at first, because sleeping adds latency.
-SPIN_SECONDS = 0.02
-SLEEP_SECONDS = 0.00005
+# The kernel runs for so long at a time. In between come output, progress and signals.
+SLICE_SECONDS = 0.004
 
 
 class Progress(NamedTuple):
@@ -40,21 +38,11 @@ class Stepper:
     def __call__(self, ranks: list[Rank], merger: Merger | None, may_pause: bool) -> None:
         """Return when the kernel is done."""
         (rank,) = ranks
-        kernel, clock, schedule = rank.kernel, time.perf_counter, self._schedule
-        step = rank.step if rank.plan.has_output else kernel.step
-        before = worked_at = clock()
-        self._began = self._began or before
+        kernel, schedule, now = rank.kernel, self._schedule, time.perf_counter()
+        self._began = self._began or now
         while not kernel.is_done:
-            if step():
-                now = worked_at = clock()
-            else:
-                if before - worked_at < SPIN_SECONDS:
-                    os.sched_yield()
-                else:
-                    time.sleep(SLEEP_SECONDS)
-                now = clock()
-                rank.idle_seconds += now - before
-            before = now
+            rank.step(min(SLICE_SECONDS, self._observe_at - now))
+            now = time.perf_counter()
             if merger:
                 merger.poll()
             if now > schedule.due:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
 from pdes.transport.messages import Messenger
@@ -49,6 +49,9 @@ class Team(Protocol):
 
     def any(self, flag: bool) -> bool:
         """Wait for all ranks, and return whether any passed True."""
+
+    def round_trips(self, count: int) -> list[float]:
+        """Pass a message between the first rank and the last, and return the seconds on those."""
 
     def transport(self) -> Transport: ...
 

@@ -16,8 +16,8 @@ from typing import Any
 
 from mpi4py import MPI
 
-from pdes.transport.wiring import Wiring
 from pdes.transport.packing import pack, unpack
+from pdes.transport.wiring import Wiring
 
 PIECE = 2**18
 MESSAGE, MORE_PIECES = range(2)
@@ -166,6 +166,20 @@ class MpiTeam:
         flags = bytearray([flag])
         _wait(self._comm.Iallreduce(MPI.IN_PLACE, (flags, MPI.BYTE), MPI.BOR))
         return bool(flags[0])
+
+    def round_trips(self, count: int) -> list[float]:
+        last, trips = self.size - 1, []
+        for _ in range(count if self.rank in (0, last) else 0):
+            began = time.perf_counter()
+            if self.rank == 0:
+                self._mailbox.send(last, b"ping")
+            while self._mailbox.receive() is None:
+                os.sched_yield()
+            if self.rank == last:
+                self._mailbox.send(0, b"pong")
+            trips.append(time.perf_counter() - began)
+        self.any(False)
+        return trips
 
     def transport(self) -> MpiTransport:
         return self._transport

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -46,6 +45,9 @@ class SoloTeam:
 
     def any(self, flag: bool) -> bool:
         return flag
+
+    def round_trips(self, count: int) -> list[float]:
+        return []
 
     def transport(self) -> SoloTransport:
         return SoloTransport()

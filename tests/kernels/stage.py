@@ -4,8 +4,8 @@ import numpy as np
 
 import pdes
 from pdes.engine.event import ANTI, Event
+from pdes.engine.points import BEGINNING, END_OF_TIME
 from pdes.kernels.gvt import TRAILER
-from pdes.kernels.points import BEGINNING, END_OF_TIME
 from pdes.native.struct import dtype_of
 from pdes.rank.options import checked_options
 from pdes.rank.plan import Plan

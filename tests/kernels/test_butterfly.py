@@ -3,7 +3,7 @@ from collections import deque
 
 import pytest
 
-from pdes.kernels.points import END_OF_TIME
+from pdes.engine.points import END_OF_TIME
 from pdes.transport.base import Report
 from pdes.transport.butterfly import Butterfly
 

@@ -11,6 +11,7 @@ from pdes.rank.options import checked_options
 from pdes.rank.plan import Plan
 from pdes.rank.rank import Rank
 from pdes.results.summary import describe_fault
+from pdes.runtime.stepping import SLICE_SECONDS
 from pdes.transport.solo import SoloTransport
 
 
@@ -29,7 +30,7 @@ def critical_path(model: Model, **settings: Any) -> CriticalPath:
         rank.start()
         rank.begin()
         while not rank.kernel.is_done:
-            rank.kernel.step()
+            rank.step(SLICE_SECONDS)
             rank.uncommitted.release(rank.kernel.bound)
         if rank.uncommitted.fault:
             raise RunError(describe_fault(plan, rank.uncommitted.fault))

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import os
 import platform
 import statistics
-import time
 from collections import Counter
 from importlib.metadata import version
 
@@ -81,16 +79,5 @@ def _cache() -> str:
 
 def _latency(team: Team) -> float:
     """Return half the median round trip between the first rank and the last."""
-    transport, last, trips = team.transport(), team.size - 1, [0.0]
-    if team.size > 1 and team.rank in (0, last):
-        for _ in range(ROUND_TRIPS):
-            began = time.perf_counter()
-            if team.rank == 0:
-                transport.send(last, b"ping")
-            while transport.receive() is None:
-                os.sched_yield()
-            if team.rank == last:
-                transport.send(0, b"pong")
-            trips.append(time.perf_counter() - began)
-    team.any(False)
+    trips = team.round_trips(ROUND_TRIPS) or [0.0]
     return statistics.median(trips) / 2
