@@ -22,6 +22,7 @@ PARALLEL_KERNELS = {
     "conservative": {"kernel": "conservative"},
     "aggressive": {"kernel": "timewarp", "cancellation": "aggressive"},
     "lazy": {"kernel": "timewarp", "cancellation": "lazy"},
+    "auto": {"kernel": "auto"},
     "coasting": {"kernel": "timewarp", "state_interval": 4, "forced_rollbacks": 0.3},
 }
 

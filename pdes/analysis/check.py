@@ -31,6 +31,7 @@ TRIALS: dict[str, dict[str, Any]] = {
     "Time Warp, aggressive": _RESTLESS,
     "Time Warp, lazy": _RESTLESS | {"cancellation": "lazy"},
     "Time Warp, coasting": _RESTLESS | {"state_interval": 5},
+    "auto": {"kernel": "auto", "batch": 24},
 }
 
 

@@ -5,16 +5,13 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 from hypothesis import strategies as st
 
 import pdes
 from generated import reference
 from generated.actors import NEVER, Script
-from pdes.engine.event import Event
-from pdes.kernels.conservative import Conservative
-from pdes.kernels.gvt import TRAILER
-from pdes.native.struct import dtype_of
+from pdes.engine.interface import cell
+from pdes.engine.points import BEGINNING
 from pdes.runtime.simulated import run_simulated
 from pdes.transport.simulated import Network
 
@@ -30,8 +27,8 @@ class Schedule:
     settings: dict
     # The chance, at each step, that a rank asks for a pause, as for a checkpoint.
     pause_chance: float = 0.0
-    # Time Warp keeps the history of every traced event, sheltered or not.
     is_traced: bool = True
+    ring_words: int | None = None
 
 
 def _mostly(random, usual, rare, one_in):
@@ -73,11 +70,14 @@ def make_script(random, count):
 
 def make_schedule(random, lps, ranks):
     pick = random.choice
-    settings = {"kernel": pick(["timewarp", "timewarp", "conservative"])}
+    settings = {"kernel": pick(["timewarp", "auto", "conservative"])}
+    if settings["kernel"] == "conservative":
+        settings["protocol"] = pick(["adaptive", "null-messages", "windows"])
     settings["batch"] = pick([None, 1, 3, 20])
     settings["sample"] = _mostly(random, None, pick([4.0, 25.0]), 6)
     if settings["kernel"] == "timewarp":
         settings["forced_rollbacks"] = _mostly(random, 0.0, 0.5, 4)
+    if settings["kernel"] != "conservative":
         settings["cancellation"] = pick(["aggressive", "lazy"])
         settings["state_interval"] = pick([1, 2, 5, 1000])
         settings["window"] = _mostly(random, None, pick([0.0, 2.0, 1e9]), 4)
@@ -89,7 +89,16 @@ def make_schedule(random, lps, ranks):
         # Most LPs on one rank, so that some lie far from its border.
         owners = [_mostly(random, 0, owner, 3) for owner in owners]
     seed, delay = random.getrandbits(32), pick([0, 1, 3])
-    return Schedule(ranks, owners, seed, delay, settings, pause_chance, is_traced)
+    return Schedule(
+        ranks,
+        owners,
+        seed,
+        delay,
+        settings,
+        pause_chance,
+        is_traced,
+        _mostly(random, None, pick([4, 16, 64]), 5),
+    )
 
 
 def cases():
@@ -105,44 +114,30 @@ def make_case(random):
 
 
 class Watch:
-    """Checks the protocols' invariants after every step, from the bytes on the network."""
+    """Checks after every step that GVT has passed no message held back, and asks for pauses.
+
+    The kernels themselves refuse a message that is before GVT or below its channel's clock.
+    """
 
     def __init__(self, network, pause_chance):
         self.network, self.pause_chance = network, pause_chance
-        self.earliest, self.is_leashed = {}, False
-        self.bound = (0.0, -1)
+        self.held, self.bound = None, BEGINNING
 
     def __call__(self, ranks):
+        dice = self.network.random
         assert self.network.turn < MOST_TURNS, "the run hangs"
-        if self.pause_chance and not self.is_leashed:
-            self.is_leashed = True
-            for rank in ranks if self.network.random.random() < 0.5 else ():
-                rank.kernel.expect_pauses()
-        bound = max(min(rank.kernel.bound, rank.kernel.end) for rank in ranks)
-        for source, target, message in self.network.in_flight():
-            if len(message) == TRAILER.size:
-                continue
-            point, kernel = self.earliest_in(message, ranks[0]), ranks[target].kernel
-            assert point >= bound, "GVT passed a message in flight"
-            if isinstance(kernel, Conservative):
-                assert point >= kernel.channel_clocks[source], "an event is below its channel clock"
-        if bound > self.bound:
-            self.bound = bound
-            for rank in ranks:
-                assert all(point >= bound for point in held_points(rank)), (
-                    "GVT passed a held message"
-                )
-        if self.pause_chance and self.network.random.random() < self.pause_chance:
-            self.network.random.choice(ranks).kernel.wants_pause = True
-
-    def earliest_in(self, message, rank):
-        if message not in self.earliest:
-            stride = rank.engine.core.pool.stride
-            count = (len(message) - TRAILER.size) // stride
-            events = np.ndarray(count, dtype_of(Event), message, strides=stride)
-            points = zip(events["time"].tolist(), events["depth"].tolist(), strict=True)
-            self.earliest[message] = min(points)
-        return self.earliest[message]
+        if self.held is None:
+            self.held = [cell(rank.engine.core.held, "size") for rank in ranks]
+            for rank in ranks if self.pause_chance and dice.random() < 0.5 else ():
+                rank.kernel.reach.is_limited = True
+        if any(size.value for size in self.held):
+            bound = max(min(rank.kernel.bound, rank.kernel.end) for rank in ranks)
+            if bound > self.bound:
+                self.bound = bound
+                points = (point for rank in ranks for point in held_points(rank))
+                assert min(points) >= bound, "GVT passed a held message"
+        if self.pause_chance and dice.random() < self.pause_chance:
+            dice.choice(ranks).kernel.wants_pause = True
 
 
 def held_points(rank):
@@ -162,10 +157,14 @@ def traced_events(path):
 def check(script, schedule, model=None, **more_settings):
     """Run a case, compare it with the reference, and return its result, or None if it failed."""
     expected = reference.simulate(script)
-    network = Network(schedule.ranks, schedule.network_seed, delay=schedule.delay)
+    network = Network(
+        schedule.ranks, schedule.network_seed, delay=schedule.delay, ring_words=schedule.ring_words
+    )
     settings = schedule.settings | more_settings | {"partition": schedule.owners}
     if script.first_time > 1e6 or (expected.events and expected.events[-1][0][0] > 300):
         settings["sample"] = None
+    if script.first_time > 1e6 and settings.get("protocol") == "null-messages":
+        settings["protocol"] = "adaptive"  # The textbook's would creep all the way there.
     result = failure = None
     with tempfile.TemporaryDirectory() as folder:
         trace, log = Path(folder, "trace.csv"), Path(folder, "log.txt")

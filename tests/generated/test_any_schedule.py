@@ -34,7 +34,14 @@ def test_any_model_on_any_schedule_commits_the_events_of_the_reference(tmp_path)
             assert answer(result) == answer(sequential)
 
     one_case()
-    exercised = ("rollbacks", "anti_messages", "lazy_hits", "coasted", "null_messages")
+    exercised = (
+        "rollbacks",
+        "anti_messages",
+        "lazy_hits",
+        "coasted",
+        "null_messages",
+        "safe_events",
+    )
     assert all(totals[name] > 10 for name in (*exercised, "deadlock_recoveries")), totals
     assert totals["failures"] > 0
 
@@ -71,7 +78,7 @@ def test_events_far_from_a_ranks_border_are_committed_early_only_when_that_is_sa
         script = replace(
             make_script(dice, 8), neighbours=rows, declares="links", stops_at=NEVER, fan_outs=[1, 2]
         )
-        settings = {"kernel": "timewarp", "cancellation": dice.choice(["aggressive", "lazy"])}
+        settings = {"kernel": "auto", "cancellation": dice.choice(["aggressive", "lazy"])}
         settings |= {"state_interval": dice.choice([1, 4]), "batch": 5}
         schedule = Schedule(2, [0] * 6 + [1] * 2, seed, 1, settings, 0.003, is_traced=False)
         result = check(script, schedule)

@@ -4,9 +4,11 @@ import numpy as np
 
 import pdes
 from pdes.engine.event import ANTI, Event
-from pdes.engine.points import BEGINNING, END_OF_TIME
-from pdes.kernels.gvt import TRAILER
-from pdes.native.struct import dtype_of
+from pdes.engine.points import BEGINNING, END_OF_TIME, Point
+from pdes.kernels.batches import Batch
+from pdes.kernels.listening import listen
+from pdes.kernels.reduction import EVENTS
+from pdes.native.struct import layout_of
 from pdes.rank.options import checked_options
 from pdes.rank.plan import Plan
 from pdes.rank.rank import Rank
@@ -48,30 +50,47 @@ class Stage:
         model.add(Subject, 3, times=np.array(times, float), manner=manner, peer=1)
         model.link([1, 2, 0], [0, 0, 1], lookahead=0)
         self.network = Network(3, 0, delay=0)
-        plan = Plan.of(model, checked_options(model, 3, **settings), 3)
+        plan = Plan.of(model, checked_options(model, 3, partition="block", **settings), 3)
         self.rank = Rank(plan, self.network.endpoints[0])
         self.rank.start()
         self.rank.begin()
         self.slot = next(s.number for s in plan.program.slots if s.label == "Subject.handle")
-        self.identities = {}
+        self.identities, self.sent = {}, []
+        listen(self.network, self.note)
         self.settle()
 
     def settle(self):
-        for _ in range(10):
+        for _ in range(20):
             self.rank.step()
+            self.network.collect_from(0)
 
     def send(self, source, time, manner=QUIET, *, anti=False, promise=BEGINNING):
         words = np.zeros(self.rank.engine.core.pool.stride // 8, np.int64)
-        event = np.ndarray((), dtype_of(Event), words)
-        event["time"], event["sender"], event["handler"] = time, source, self.slot
-        event["identity"] = self.identities.setdefault((source, time), len(self.identities))
-        event["flags"], words[event.nbytes // 8] = ANTI * anti, manner
-        self.network.endpoints[source].send(0, words.tobytes() + TRAILER.pack(0, *promise, time, 0))
-        self.settle()
+        event = Event._at(words.ctypes.data)
+        event.time, event.sender, event.handler = time, source, self.slot
+        event.identity = self.identities.setdefault((source, time), len(self.identities))
+        event.flags, words[layout_of(Event).size // 8] = ANTI * anti, manner
+        self.deliver(source, words, Point(time, 0), Point(*promise))
 
     def promise(self, source, time):
-        self.network.endpoints[source].send(0, TRAILER.pack(0, time, 0, *END_OF_TIME))
+        self.deliver(source, np.empty(0, np.int64), END_OF_TIME, Point(time, 0))
+
+    def deliver(self, source, events, earliest, promise):
+        words = np.concatenate([np.zeros(layout_of(Batch).size // 8, np.int64), events])
+        batch = Batch._at(words.ctypes.data)
+        batch.words, batch.kind, batch.event_bytes = len(words), EVENTS, events.nbytes
+        batch.earliest, batch.promise = earliest, promise
+        start = self.network.arrived[source, 0]
+        self.network.rings[source, 0, start : start + len(words)] = words
+        self.network.arrived[source, 0] += len(words)
         self.settle()
+
+    def note(self, source, target, batch):
+        end = batch.events() + batch.event_bytes
+        for address in range(batch.events(), end, self.rank.engine.core.pool.stride):
+            event = Event._at(address)
+            sign = "-" if event.flags & ANTI else "+"
+            self.sent.append((sign, event.send_time, event.payload()[0]))
 
     @property
     def now(self):
@@ -83,10 +102,5 @@ class Stage:
 
     def output(self):
         """Return what LP 0 has sent since the last call, as (sign, send time, payload)."""
-        sent, stride = [], self.rank.engine.core.pool.stride
-        while arrived := self.network.endpoints[1].receive():
-            for start in range(0, len(arrived[1]) - TRAILER.size, stride):
-                event = np.ndarray((), dtype_of(Event), arrived[1], start)
-                value = np.ndarray((), np.int64, arrived[1], start + event.nbytes)
-                sent.append(("-" if event["flags"] & ANTI else "+", event["send_time"], value))
-        return [(sign, float(time), int(value)) for sign, time, value in sent]
+        sent, self.sent = self.sent, []
+        return sent

@@ -22,8 +22,10 @@ MODELS = {
 }
 KERNELS = [
     {"kernel": "conservative"},
+    {"kernel": "conservative", "protocol": "windows", "transport": "mpi"},
+    {"kernel": "auto"},
     {"kernel": "timewarp", "cancellation": "aggressive"},
-    {"kernel": "timewarp", "cancellation": "lazy"},
+    {"kernel": "timewarp", "cancellation": "lazy", "transport": "mpi"},
 ]
 
 
@@ -52,12 +54,25 @@ def test_all_kernels_and_partitions_agree(name):
 
 
 @pytest.mark.mpi
-def test_batches_larger_than_one_piece_arrive_whole():
+def test_batches_larger_than_a_ring_or_a_piece_arrive_whole():
     from mpi4py import MPI
 
     model = phold.build(lps=30_000, events=2, remote=1.0, lookahead=0.9)
     expected = pdes.run(model, comm=MPI.COMM_SELF, until=4)
-    assert answer(pdes.run(model, kernel="conservative", batch=10**6, until=4)) == answer(expected)
+    for transport in ("auto", "mpi"):
+        result = pdes.run(model, kernel="conservative", transport=transport, until=4)
+        assert answer(result) == answer(expected)
+
+
+@pytest.mark.mpi(min_size=2)
+def test_without_room_for_a_window_ranks_use_messages_and_say_so(monkeypatch, caplog):
+    from mpi4py import MPI
+
+    monkeypatch.setattr("pdes.transport.wiring._free_bytes", lambda: 2**40 * MPI.COMM_WORLD.rank)
+    caplog.set_level("INFO", "pdes")
+    result = pdes.run(roundabout.build(), kernel="timewarp")
+    assert answer(result) == answer(pdes.run(roundabout.build(), comm=MPI.COMM_SELF))
+    assert ("no shared memory" in caplog.text) == result.is_root
 
 
 @pytest.mark.mpi(min_size=3)
@@ -81,6 +96,8 @@ def test_a_run_stays_inside_its_communicator_and_leaves_other_messages_alone(tmp
 def test_under_mpiexec(ranks):
     pytest_words = ["-m", "pytest", "--only-mpi", "-q", "-x", "-p", "no:cacheprovider", __file__]
     # mpi4py's runner aborts all ranks when one exits with a failure.
-    done = execute([*launch_command(ranks), sys.executable, "-m", "mpi4py", *pytest_words])
+    command = [*launch_command(ranks), sys.executable, "-m", "mpi4py", *pytest_words]
+    # With this, MPICH takes four ranks for two hosts, so that one run has both rings and messages.
+    done = execute(command, env={"MPIR_CVAR_NUM_CLIQUES": "2"} if ranks == 4 else None)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.count(f"{4 if ranks < 3 else 5} passed") == ranks
+    assert done.stdout.count(f"{3 + min(ranks, 3)} passed") == ranks

@@ -6,6 +6,7 @@ import pytest
 from support import answer, simulated
 
 import pdes
+from pdes_models import phold
 
 
 class Ticker(pdes.LP):
@@ -36,7 +37,7 @@ def busy_and_idle(gap):
     return model
 
 
-@pytest.mark.parametrize("kernel", ["conservative", "timewarp"])
+@pytest.mark.parametrize("kernel", ["conservative", "timewarp", "auto"])
 def test_a_pause_does_not_wait_for_an_idle_ranks_distant_event(kernel, tmp_path):
     model, saved_at = busy_and_idle(gap=19_000), []
 
@@ -59,7 +60,7 @@ def test_a_conservative_rank_that_depends_on_none_holds_a_bounded_amount_of_outp
         kernel = ranks[1].kernel
         leads.append((ranks[1].engine.now() - kernel.bound[0]) * 64)
         if len(leads) == 1:
-            ranks[0].kernel.pace.largest = ranks[0].kernel.pace.batch = 1
+            ranks[0].kernel.pace.batch = 1
 
     settings = {"partition": [0, 1, 0], "batch": 4096, "until": 1500, "trace": tmp_path / "trace"}
     simulated(model, 2, kernel="conservative", after_step=watch, **settings)
@@ -72,3 +73,13 @@ def test_a_history_full_of_the_far_future_does_not_force_one_instant_into_each_r
     result = simulated(model, 2, kernel="timewarp", partition=[0, 1, 1], batch=256, memory="200K")
     assert answer(result) == answer(pdes.run(model))
     assert result.sync.gvt_rounds < 2000
+
+
+@pytest.mark.parametrize("interval", [2, 8, 32])
+def test_a_longer_state_interval_needs_no_more_rounds(interval):
+    model = phold.build(lps=512, events=16)
+    each, sparse = (
+        simulated(model, 2, state_interval=every, batch=None, until=12, memory="2M").sync.gvt_rounds
+        for every in (1, interval)
+    )
+    assert sparse < 2 * each

@@ -35,46 +35,52 @@ def cycle(lookahead):
     return model
 
 
-class Withholding(Network):
-    """No reduction ends until it is released."""
-
-    is_released = False
-
-    def __init__(self):
-        super().__init__(3, 0, delay=0, stall_chance=0)
-        self.withheld = []
-
-    def contribute(self, report):
-        self.withheld.append(report)
-        while self.is_released and self.withheld:
-            super().contribute(self.withheld.pop())
-
-
-def events_before_any_round(lookahead):
-    network, seen = Withholding(), []
-
-    def after_step(ranks):
-        if network.turn == 3000:
-            seen.append(sum(rank.engine.status.processed for rank in ranks))
-            network.is_released = True
-            network.contribute(network.withheld.pop())
-
-    result = run_simulated(cycle(lookahead), network, after_step=after_step, kernel="conservative")
+def on_a_cycle(lookahead, protocol):
+    network = Network(3, 0)
+    result = run_simulated(cycle(lookahead), network, protocol=protocol, partition="block")
     assert result.events.committed == 3
-    return seen[0], result.sync
+    return result.sync
 
 
-def test_a_cycle_of_empty_channels_with_lookahead_gets_on_by_null_messages():
-    events, sync = events_before_any_round(lookahead=1)
-    assert events == 3
+def test_a_cycle_of_empty_channels_with_lookahead_gets_on_by_null_messages_alone():
+    sync = on_a_cycle(1, "null-messages")
+    # One promise goes round from each rank, and gains one unit with each message.
     assert sync.null_messages > 30
     assert sync.deadlock_recoveries == 0
 
 
 def test_a_cycle_of_empty_channels_without_lookahead_gets_on_by_recovery():
-    events, sync = events_before_any_round(lookahead=0)
-    assert events == 0
-    assert 1 <= sync.deadlock_recoveries <= 3
+    assert 1 <= on_a_cycle(0, "null-messages").deadlock_recoveries <= 3
+
+
+def test_textbook_null_messages_creep_when_lookahead_is_small():
+    sync = on_a_cycle(0.01, "null-messages")
+    assert sync.null_messages > 30 / 0.01
+    assert sync.deadlock_recoveries == 0
+
+
+def test_windows_need_no_null_message_and_a_round_for_each_window():
+    sync = on_a_cycle(0.01, "windows")
+    assert sync.null_messages == 0
+    assert 3 <= sync.gvt_rounds <= 6
+
+
+def test_time_warp_takes_no_account_of_lookahead():
+    sync = run_simulated(cycle(100), Network(3, 0), kernel="timewarp").sync
+    assert (sync.safe_events, sync.speculative_events, sync.null_messages) == (0, 3, 0)
+
+
+def test_auto_saves_state_only_for_events_beyond_the_channel_clocks():
+    stage = Stage([], kernel="auto")
+    stage.promise(2, 100)
+    stage.send(1, 2, promise=(2, 1))
+    assert stage.rank.engine.core.history.held_bytes == 0
+    stage.send(1, 9, promise=(3, 0))
+    assert stage.total == 2 + 9
+    assert stage.rank.engine.core.counters.speculative_events == 1
+    stage.send(1, 5, promise=(10, 0))
+    status, counters = stage.rank.engine.status, stage.rank.engine.core.counters
+    assert (stage.total, status.rolled_back, counters.speculative_events) == (2 + 5 + 9, 1, 1)
 
 
 def test_tiny_lookahead_does_not_creep():
@@ -96,7 +102,7 @@ def test_a_straggler_restores_the_earlier_state_and_cancels_just_what_came_after
 def test_an_anti_message_and_its_unprocessed_event_both_vanish():
     stage = Stage([], kernel="timewarp", window=3)
     stage.send(1, 7, ECHO)
-    assert stage.rank.kernel.next_event() == (7, 0)
+    assert stage.rank.engine.core.next_event() == (7, 0)
     stage.send(1, 7, anti=True)
     assert stage.rank.engine.core.pending.size == 0
     assert (stage.rank.engine.status.processed, stage.output()) == (0, [])

@@ -19,7 +19,8 @@ from numpy.typing import NDArray
 
 from pdes.engine.context import RETRACTION, TRACE
 from pdes.engine.interface import KEY_FIELDS
-from pdes.kernels.gvt import TRAILER
+from pdes.kernels.batches import Batch
+from pdes.kernels.listening import listen
 from pdes.modeling.model import Model
 from pdes.placement.partition import assign_ranks
 from pdes.rank.options import checked_options
@@ -106,14 +107,14 @@ def _diagram(
             cleanup.enter_context(contextlib.closing(Rank(plan, endpoint)))
             for endpoint in network.endpoints
         ]
+        recorder.watch(network, ranks)
         for rank in ranks:
-            recorder.watch(rank)
             rank.start()
         for rank in ranks:
             rank.begin()
         schedule = network.schedule(lambda number: ranks[number].kernel.is_done)
         for _, chosen in zip(range(MOST_STEPS), schedule, strict=False):
-            ranks[chosen].kernel.step()
+            ranks[chosen].step()
     nulls = [
         {**null, "source": int(numbers[null["source"]]), "target": int(numbers[null["target"]])}
         for null in recorder.nulls
@@ -139,23 +140,25 @@ class Recorder:
         # Each execution's event and key, by its rank and serial number.
         self._executions: dict[tuple[int, int], tuple[dict[str, Any], Any]] = {}
 
-    def watch(self, rank: Rank) -> None:
-        number, take_notes, send = rank.transport.rank, rank.engine.take_notes, rank.transport.send
+    def watch(self, network: Network, ranks: list[Rank]) -> None:
+        def on_batch(source: int, target: int, batch: Batch) -> None:
+            if batch.event_bytes == 0:
+                times = {"time": ranks[source].engine.now(), "promise": batch.promise.time}
+                self.nulls.append({"source": source, "target": target} | times)
+
+        listen(network, on_batch)
+        for rank in ranks:
+            self._read_notes_of(rank)
+
+    def _read_notes_of(self, rank: Rank) -> None:
+        take_notes = rank.engine.take_notes
 
         def take_and_read() -> tuple[NDArray[Any], NDArray[np.int64]]:
             notes, values = take_notes()
-            self._read(number, notes)
+            self._read(rank.transport.rank, notes)
             return notes, values
 
-        def send_and_read(target: int, message: bytes) -> None:
-            if len(message) == TRAILER.size:  # it has no events
-                promise = TRAILER.unpack(message)[1]
-                ends = {"source": number, "target": target}
-                self.nulls.append(ends | {"time": rank.engine.now(), "promise": promise})
-            send(target, message)
-
         vars(rank.engine)["take_notes"] = take_and_read
-        vars(rank.transport)["send"] = send_and_read
 
     def _read(self, rank: int, notes: NDArray[Any]) -> None:
         """A rollback retracts one LP's executions, latest first. Its straggler, if any, follows."""

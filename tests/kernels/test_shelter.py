@@ -25,7 +25,7 @@ def test_a_shelter_never_exceeds_the_shortest_path_from_the_border(hops, monkeyp
     is_here = np.arange(200) >= 3
     crossing = is_here[sources] != is_here[targets]
     paths = networkx.multi_source_dijkstra_path_length(
-        graph, {*sources[crossing], *targets[crossing]}
+        graph, set(targets[crossing & is_here[targets]])
     )
     exact = np.array([paths.get(lp, math.inf) for lp in range(3, 200)])
 
@@ -41,11 +41,9 @@ def test_a_shelter_never_exceeds_the_shortest_path_from_the_border(hops, monkeyp
     assert (found >= exact * 0.94).all() == (hops > 2)
 
 
-def test_sheltered_events_leave_no_history_and_change_no_answer():
+def test_events_far_from_the_border_are_safe_although_the_cut_has_no_lookahead():
     model = roundabout.build(junctions=200)
-    settings = {"kernel": "timewarp", "partition": "block", "batch": 256, "until": 200}
-    sheltered = simulated(model, 2, **settings)
-    exposed = simulated(model, 2, forced_rollbacks=1e-9, **settings)
-    assert answer(sheltered) == answer(exposed) == answer(pdes.run(model, until=200))
-    history = [run.to_dict()["memory"]["peak_history_bytes"] for run in (sheltered, exposed)]
-    assert 3 * history[0] < history[1]
+    model.link([99, 199], [100, 0], lookahead=0)
+    result = simulated(model, 2, kernel="auto", partition="block", batch=256, until=200)
+    assert answer(result) == answer(pdes.run(model, until=200))
+    assert result.sync.safe_events > 5 * result.sync.speculative_events > 0
