@@ -123,7 +123,7 @@ def allow_speculation(kernel: Speculative, tuning: Tuning, event_bytes: int) -> 
     """`event_bytes` is about what one event takes in the history."""
     core, throttle = kernel.core, kernel.throttle
     core.safe, core.optimism.is_lazy = BEGINNING, tuning.is_lazy
-    core.optimism.memory, core.optimism.state_interval = tuning.memory, tuning.state_interval
+    throttle.memory, core.optimism.state_interval = tuning.memory, tuning.state_interval
     throttle.event_bytes, throttle.is_adaptive = event_bytes, tuning.window is None
     if tuning.window is None:
         throttle.limit = min(FIRST_LIMIT, tuning.memory // (2 * event_bytes))

@@ -40,33 +40,43 @@ class Throttle(Struct):
     # A fixed distance beyond GVT, which the user may give in place of the limit.
     window: float
     is_adaptive: bool
+    # The bytes of history at which the rank waits for GVT.
+    memory: int
     # About what one event takes in the history.
     event_bytes: int
     lead: Lead
+    # Events far in the future must not use up the limit for good. So the rank that all others wait
+    # for may run so many more in this round, up to the latest time that it has reached before.
+    catching_up: int
     # Since the last decision.
     rounds: int
     greatest_lead: int
     before: Totals
 
     @inline
-    def permit(self, core: Core, bound: Point, holds_bound: bool) -> None:
-        """Tell the engine how far it may speculate."""
-        optimism = core.optimism
-        optimism.allowance = self.limit - self.lead.count
-        optimism.window_end = bound.time + self.window
-        # The earliest events can always run, and the rank that all wait for can redo its work.
-        optimism.exempt = advance(bound, 0.0)
-        if holds_bound and self.limit > 0 and self.lead.latest > optimism.exempt:
-            optimism.exempt = self.lead.latest
+    def permit(self, core: Core, bound: Point) -> None:
+        """Tell the engine how far it may speculate. The events at GVT can always run."""
+        optimism, held_bytes = core.optimism, core.history.held_bytes
+        optimism.allowance, optimism.memory = self.limit - self.lead.count, self.memory
+        optimism.window_end, optimism.exempt = bound.time + self.window, advance(bound, 0.0)
+        if self.catching_up > 0 and (optimism.allowance <= 0 or held_bytes >= self.memory):
+            optimism.allowance, optimism.window_end = self.catching_up, self.lead.latest.time
+            optimism.memory = held_bytes + self.catching_up * self.event_bytes
 
     @inline
     def on_chunk(self, core: Core, speculated: int) -> None:
+        self.catching_up -= speculated
         if speculated > 0 and self.is_adaptive:
             self.lead.add(Point(core.now, core.event.depth), speculated)
             self.greatest_lead = max(self.greatest_lead, self.lead.count)
 
-    def on_round(self, core: Core, bound: Point, working: float, idle: float) -> None:
+    @inline
+    def on_bound(self, bound: Point, holds_bound: bool) -> None:
         self.lead.forget_through(bound)
+        self.catching_up = self.limit if holds_bound and self.is_adaptive else 0
+
+    def tune(self, core: Core, working: float, idle: float) -> None:
+        """Called after each round, with the seconds that the rank has worked and waited in all."""
         self.rounds += 1
         before, status = self.before, core.status
         speculated = core.counters.speculative_events - before.speculated
@@ -79,14 +89,14 @@ class Throttle(Struct):
         if undoing > idle - before.idle_seconds or undone > MOST_UNDONE * speculated:
             self.limit = int(SHRINK * min(self.limit, self.greatest_lead))
         elif self.greatest_lead >= self.limit:
-            self.limit = min(int(GROW * self.limit) + 1, self._most(core, speculated))
+            self.limit = min(int(GROW * self.limit) + 1, self._most(speculated))
         before.processed, before.rolled_back = status.processed, status.rolled_back
         before.speculated = core.counters.speculative_events
         before.working_seconds, before.idle_seconds = working, idle
         self.rounds = self.greatest_lead = 0
 
     @inline
-    def _most(self, core: Core, speculated: int) -> int:
+    def _most(self, speculated: int) -> int:
         useful = max(CACHED_BYTES // self.event_bytes, ROUNDS_OF_ROOM * speculated // self.rounds)
-        # Half of the memory stays free for redoing work, in case the far future fills the rest.
-        return min(useful, core.optimism.memory // (2 * self.event_bytes))
+        # Half of the memory is left for catching up.
+        return min(useful, self.memory // (2 * self.event_bytes))

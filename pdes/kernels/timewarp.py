@@ -29,7 +29,7 @@ class Speculative(Parallel):
     def run_chunk(self, limit: Point, budget: int) -> None:
         core = self.core
         before = core.counters.speculative_events
-        self.throttle.permit(core, self.bound, self.holds_bound)
+        self.throttle.permit(core, self.bound)
         run_optimistic(core, limit.time, limit.depth, budget)
         self.throttle.on_chunk(core, core.counters.speculative_events - before)
 
@@ -42,7 +42,8 @@ class Speculative(Parallel):
     @inline
     def commit(self) -> None:
         collect_fossils(self.core, self.bound.time)
-        self.throttle.on_round(self.core, self.bound, self.working_seconds, self.idle_seconds)
+        self.throttle.on_bound(self.bound, self.holds_bound)
+        self.throttle.tune(self.core, self.working_seconds, self.idle_seconds)
 
     @inline
     def commit_to_end(self) -> None:
