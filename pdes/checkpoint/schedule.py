@@ -12,6 +12,16 @@ from collections.abc import Iterator
 from typing import Any
 
 STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+# After a failed save, the next is tried this soon, unless the interval is shorter.
+RETRY_SECONDS = 60.0
+
+# Whether SIGUSR1 came before any run was listening.
+_early_request = threading.Event()
+
+
+def note_early_requests() -> None:
+    """Keep a SIGUSR1 that comes while the model is being built, for the run that follows."""
+    signal.signal(signal.SIGUSR1, lambda *_: _early_request.set())
 
 
 class CheckpointSchedule:
@@ -28,7 +38,13 @@ class CheckpointSchedule:
         self.saved()
 
     def saved(self) -> None:
-        self._save_at = time.perf_counter() + self._interval
+        self._save_after(self._interval)
+
+    def failed(self) -> None:
+        self._save_after(min(self._interval, RETRY_SECONDS))
+
+    def _save_after(self, seconds: float) -> None:
+        self._save_at = time.perf_counter() + seconds
         self.due = min(self._save_at, self._stop_at)
 
     @property
@@ -48,6 +64,9 @@ class CheckpointSchedule:
         before = {number: signal.signal(number, on_signal) for number in STOP_SIGNALS if is_main}
         if is_main:
             _reset_on_delivery(signal.SIGINT)
+        if _early_request.is_set():
+            _early_request.clear()
+            on_signal(signal.SIGUSR1, None)
         try:
             yield
         finally:

@@ -15,7 +15,8 @@ import click
 from pdes._version import VERSION
 from pdes.cli import commands
 from pdes.errors import Error, InputError, unknown
-from pdes.launch.world import INTERRUPTED, launched
+from pdes.launch.environment import launched
+from pdes.launch.world import INTERRUPTED
 from pdes.transport.failures import is_agreed
 
 COMMANDS = sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
@@ -60,7 +61,7 @@ def main() -> None:
     except Error as error:
         status = _fail(error, str(error), BAD_INPUT if isinstance(error, InputError) else FAILED)
     except click.Abort:
-        print("pdes: interrupted\n" * (launched()[1] == 0), end="", file=sys.stderr)
+        print("pdes: interrupted\n" * (launched().rank == 0), end="", file=sys.stderr)
         status = INTERRUPTED
     try:
         sys.stdout.flush()
@@ -72,7 +73,7 @@ def main() -> None:
 def _fail(error: Exception, message: str, status: int) -> int:
     """Say once what went wrong. Every rank comes here with the same error."""
     mpi = sys.modules.get("mpi4py.MPI")
-    rank = mpi.COMM_WORLD.rank if mpi and is_agreed(error) else launched()[1]
+    rank = mpi.COMM_WORLD.rank if mpi and is_agreed(error) else launched().rank
     if rank == 0:
         print(f"error: {message}", file=sys.stderr, flush=True)
     elif not is_agreed(error):

@@ -45,7 +45,7 @@ ranks = click.option(
     "--ranks",
     type=click.IntRange(min=1),
     metavar="RANKS",
-    help="Start this many MPI ranks. Leave it out under mpirun.",
+    help="Start this many MPI ranks. Under mpirun or srun, leave it out, or give 1 to run alone.",
 )
 
 model = _together(
@@ -81,7 +81,7 @@ tuning = _together(
     click.option(
         "--partition",
         metavar="block|round-robin|metis|FILE",
-        help="Which rank runs each LP.  [default: metis with links, else block]",
+        help="Which rank runs each LP.  [default: block, or metis if that pays]",
     ),
     click.option(
         "--state-interval",

@@ -7,12 +7,15 @@ import logging
 import shlex
 import signal
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from pdes.checkpoint.origin import Origin
+from pdes.checkpoint.schedule import note_early_requests
 from pdes.cli.closing import print_result
 from pdes.cli.progress import showing_progress
+from pdes.launch.world import joined
 from pdes.modeling.model import Model
 from pdes.results.files import SUMMARY, require_writable
 from pdes.runtime.driver import run_model
@@ -22,6 +25,20 @@ from pdes.transport.failures import together
 _log = logging.getLogger("pdes")
 
 SAVED_AND_STOPPED = 3
+
+
+@contextlib.contextmanager
+def joined_for_run(saves: bool) -> Iterator[Team]:
+    """Join the ranks. If the run saves checkpoints, SIGUSR1 asks for one from now on."""
+    if saves:
+        note_early_requests()
+        # MPICH takes the signal for itself as it starts, so it has to wait until then.
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
+    with joined() as team:
+        if saves:
+            note_early_requests()
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGUSR1])
+        yield team
 
 
 def run_and_print(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rich.console import Console
 
-# A launcher gives its ranks pipes, so the widths of the real terminals are handed down.
+# A launcher gives its ranks pipes, so the widths of the real terminals are handed down, or 0.
 _WIDTH_VARIABLES = {1: "PDES_STDOUT_COLUMNS", 2: "PDES_STDERR_COLUMNS"}
 # A table in a file or a pipe is never wrapped.
 UNLIMITED_WIDTH = 10_000
@@ -17,15 +17,16 @@ UNLIMITED_WIDTH = 10_000
 
 def terminal_width(descriptor: int) -> int | None:
     """Return the width of the terminal behind stdout (1) or stderr (2), if there is one."""
-    if os.isatty(descriptor):
+    if (inherited := os.environ.get(_WIDTH_VARIABLES[descriptor], "")).isdecimal():
+        return int(inherited) or None
+    # Open MPI gives its ranks a terminal of its own, wherever their output then goes.
+    if os.isatty(descriptor) and "OMPI_COMM_WORLD_SIZE" not in os.environ:
         return os.get_terminal_size(descriptor).columns or 80
-    inherited = os.environ.get(_WIDTH_VARIABLES[descriptor], "")
-    return int(inherited) if inherited.isdecimal() else None
+    return None
 
 
 def share_terminal() -> dict[str, str]:
-    widths = {name: terminal_width(descriptor) for descriptor, name in _WIDTH_VARIABLES.items()}
-    return {name: str(width) for name, width in widths.items() if width}
+    return {name: str(terminal_width(number) or 0) for number, name in _WIDTH_VARIABLES.items()}
 
 
 def console(*, stderr: bool = False) -> Console:

@@ -1,56 +1,52 @@
-"""Finds out whether a launcher started this process, and joins its ranks if so."""
+"""Joins the ranks that a launcher has started, if there are any."""
 
 from __future__ import annotations
 
 import contextlib
-import os
 import sys
 import traceback
 from collections.abc import Iterator
 from typing import Any
 
 from pdes.errors import Error, InputError
-from pdes.launch import library
+from pdes.launch.environment import is_told_to_run_alone, launched
+from pdes.launch.library import load_mpi
+from pdes.launch.matching import mismatch, require_matching_launcher
+from pdes.launch.watchdog import watching
 from pdes.transport.base import Team
 from pdes.transport.failures import is_agreed
 from pdes.transport.solo import SoloTeam
 
 INTERRUPTED = 130
 
-# For each family of launchers, the variables with the number of ranks and with this one's.
-_LAUNCHER_VARIABLES = (
-    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
-    ("PMI_SIZE", "PMI_RANK"),
-    ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
-    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
-)
+
+def world_size() -> int:
+    """Return how many ranks the launcher started. Only if it does not say, this starts MPI."""
+    return launched().size or int(_initialised().COMM_WORLD.size)
 
 
-def launched() -> tuple[int, int]:
-    """Return how many ranks a launcher says it started, and which this is, without using MPI."""
-    for size, rank in _LAUNCHER_VARIABLES:
-        if os.environ.get(size, "").isdecimal() and os.environ.get(rank, "").isdecimal():
-            return int(os.environ[size]), int(os.environ[rank])
-    return 1, 0
+def _initialised() -> Any:
+    mpi = load_mpi()
+    if not mpi.Is_initialized():
+        require_matching_launcher()
+        mpi.Init_thread(mpi.THREAD_FUNNELED)
+    return mpi
 
 
 def _may_have_peers() -> bool:
-    gives_no_size = any(name in os.environ for name in ("PMIX_RANK", "PALS_RANKID", "PMI_ID"))
     mpi = sys.modules.get("mpi4py.MPI")
-    return launched()[0] > 1 or gives_no_size or (mpi is not None and mpi.Is_initialized())
+    is_initialised = mpi is not None and mpi.Is_initialized() and not is_told_to_run_alone()
+    return launched().may_have_peers or is_initialised
 
 
 def _join(comm: Any) -> Team:
     if comm is None and not _may_have_peers():
         return SoloTeam()
-    mpi = library.load_mpi()
-    if not mpi.Is_initialized():
-        _require_matching_launcher()
-        mpi.Init_thread(mpi.THREAD_FUNNELED)
+    mpi = _initialised()
     if comm is None:
         comm = mpi.COMM_WORLD
-        if comm.size < launched()[0]:
-            raise _mismatch(f"the launcher started {launched()[0]} ranks, but each runs alone")
+        if comm.size < (launched().size or 1):
+            raise mismatch(f"the launcher started {launched().size} ranks, but each runs alone")
     if not (isinstance(comm, mpi.Intracomm) and comm != mpi.COMM_NULL):
         raise InputError(f"comm must be an mpi4py communicator that has this rank, not {comm!r}")
     if comm.size == 1:
@@ -60,35 +56,20 @@ def _join(comm: Any) -> Team:
     return MpiTeam(comm)
 
 
-def _require_matching_launcher() -> None:
-    """Catch the pairs that would abort inside MPI_Init, with no word about the cause."""
-    if "OMPI_COMM_WORLD_SIZE" in os.environ and library.vendor() == "MPICH":
-        raise _mismatch("the launcher is Open MPI's")
-    is_hydra = "MPI_LOCALNRANKS" in os.environ and "OMPI_COMM_WORLD_SIZE" not in os.environ
-    if is_hydra and library.vendor() == library.OPEN_MPI:
-        raise _mismatch("the launcher is MPICH's")
-
-
-def _mismatch(finding: str) -> InputError:
-    return InputError(
-        f"{finding}, and the MPI library is {library.vendor()} ({library.library_path()}): they "
-        "do not belong together. Let 'pdes run -n RANKS' pick the launcher, or set MPI4PY_LIBMPI "
-        "to the library of your launcher"
-    )
-
-
 @contextlib.contextmanager
 def joined(comm: Any = None) -> Iterator[Team]:
-    """Yield the ranks of a run. If one alone leaves by an exception, it ends them all."""
-    team = _join(comm)
-    try:
-        yield team
-    except BaseException as error:
-        if team.size > 1 and not is_agreed(error):
-            _abort(team, error)
+    """Yield the ranks of a run. If one alone dies or leaves by an exception, all end."""
+    team, failure = _join(comm), None
+    with watching(team) if team.size > 1 else contextlib.nullcontext():
+        try:
+            yield team
+        except BaseException as error:
+            if team.size > 1 and not is_agreed(error):
+                _abort(team, error)
+            failure = error
         team.close()
-        raise
-    team.close()
+    if failure:
+        raise failure
 
 
 def _abort(team: Team, error: BaseException) -> None:

@@ -160,11 +160,13 @@ def _size(given: int | str) -> int:
 
 
 def duration(given: float | str, what: str) -> float:
-    """Return the seconds in a number, in a text such as 90s or 1h30m, or in HH:MM:SS."""
+    """Return the seconds in a number, in a text such as 90s or 1h30m, or in a time of Slurm's."""
     text = repr(float(given)) if isinstance(given, int | float) else str(given).strip().lower()
     number = r"(\d+(?:\.\d+)?(?:e-?\d\d?)?)"
-    match = re.fullmatch(r"()(\d+):(\d\d):(\d\d)", text) or re.fullmatch(
-        f"(?:{number}d)?(?:{number}h)?(?:{number}m)?(?:{number}s?)?", text
+    match = (
+        re.fullmatch(r"(\d+)-(\d+)(?::(\d\d?)(?::(\d\d?))?)?", text)
+        or re.fullmatch(r"()(?:(\d+):)?(\d+):(\d\d?)", text)
+        or re.fullmatch(f"(?:{number}d)?(?:{number}h)?(?:{number}m)?(?:{number}s?)?", text)
     )
     parts = match.groups() if match else ()
     seconds = sum(
@@ -172,7 +174,7 @@ def duration(given: float | str, what: str) -> float:
     )
     if not 0 < seconds < math.inf:
         raise InputError(
-            f"{what} must be a time such as 30s, 10m, 1h30m or 01:30:00, not {given!r}"
+            f"{what} must be a time such as 30s, 10m, 1h30m, 01:30:00 or 1-12:00:00, not {given!r}"
         )
     return seconds
 

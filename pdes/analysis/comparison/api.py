@@ -22,7 +22,7 @@ from pdes.analysis.comparison.summary import Scenario, progress_of, summarise
 from pdes.analysis.report.folder import add_page, sparing_results
 from pdes.analysis.report.sketch import sketch
 from pdes.errors import Error, InputError, unknown
-from pdes.launch.world import launched
+from pdes.launch.environment import launched
 from pdes.loading.parameters import as_plain
 from pdes.loading.source import Source, build_from
 from pdes.modeling.values import checked_count
@@ -72,7 +72,7 @@ def compare(
 
     Raises `RunError` if a run fails, or if two runs give different digests or statistics.
     """
-    if launched()[0] > 1:
+    if launched().may_have_peers:
         raise InputError("compare starts its own ranks: run it once, and name a launcher if needed")
     for name in tuning:
         if name not in TUNING:

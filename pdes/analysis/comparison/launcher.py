@@ -22,6 +22,7 @@ from typing import IO, Any
 
 from pdes.analysis.comparison import worker
 from pdes.errors import InputError, RunError
+from pdes.launch.environment import environment_for_launcher
 from pdes.launch.launcher import launch_command
 
 PLACEHOLDER = "{ranks}"
@@ -99,7 +100,7 @@ class Launcher:
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.PIPE,
                     stderr=errors,
-                    env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
+                    env=environment_for_launcher(),
                     process_group=0,
                 )
             except OSError as error:

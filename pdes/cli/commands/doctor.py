@@ -18,9 +18,11 @@ from pdes.cli.launch import ensure_ranks
 from pdes.compiler import machine
 from pdes.compiler.cache import cache_folder
 from pdes.errors import InputError
-from pdes.launch import library
+from pdes.launch.environment import launched
 from pdes.launch.launcher import find_launcher
-from pdes.launch.world import joined, launched
+from pdes.launch.library import find_library
+from pdes.launch.matching import srun_plugins
+from pdes.launch.world import joined
 from pdes.results.files import require_writable
 from pdes.transport.base import Team
 
@@ -35,7 +37,7 @@ def command(ranks: int | None) -> None:
     It starts 2 ranks, unless it runs under a launcher or -n says otherwise.
     """
     findings, can_launch = _installation()
-    if ranks or (can_launch and launched()[0] == 1):
+    if ranks or (can_launch and not launched().may_have_peers):
         ensure_ranks(ranks or 2)
     with joined() as team:
         places = team.gather([platform.node(), machine.describe(), mathematics_fingerprint()])
@@ -60,8 +62,8 @@ def _installation() -> tuple[dict[str, str], bool]:
     findings = {"pdes": f"{VERSION} on Python {platform.python_version()}, {packages}"}
     missing = "MPI library"
     try:
-        name, numbers = library.load_mpi().get_vendor()
-        findings[missing] = f"{name} {'.'.join(map(str, numbers))} ({library.library_path()})"
+        findings[missing] = str(find_library())
+        findings["under Slurm"] = f"srun --mpi={srun_plugins(find_library())[0]}"
         missing = "launcher"
         findings[missing] = find_launcher()
     except InputError as error:

@@ -12,9 +12,8 @@ from pdes.checkpoint.origin import Origin
 from pdes.checkpoint.resumption import open_origin, resumed_settings
 from pdes.cli import options
 from pdes.cli.launch import ensure_ranks
-from pdes.cli.running import run_and_print
+from pdes.cli.running import joined_for_run, run_and_print
 from pdes.errors import InputError
-from pdes.launch.world import joined
 from pdes.loading.catalog import build_model
 from pdes.transport.failures import together
 
@@ -47,7 +46,7 @@ def command(
     """
     ensure_ranks(ranks)
     given = options.given(settings) | ({"checkpoint": None} if no_checkpoint else {})
-    with joined() as team:
+    with joined_for_run(saves=not no_checkpoint) as team:
         began, origin = time.perf_counter(), open_origin(team, directory, trust)
         with together(team):
             settings = resumed_settings(origin, given)

@@ -9,8 +9,7 @@ import click
 
 from pdes.cli import options
 from pdes.cli.launch import ensure_ranks
-from pdes.cli.running import run_and_print
-from pdes.launch.world import joined
+from pdes.cli.running import joined_for_run, run_and_print
 from pdes.loading.catalog import build_model
 from pdes.transport.failures import together
 
@@ -32,7 +31,7 @@ def command(
 ) -> int:
     """Simulate MODEL: a name from `pdes models`, or a .py file with a build() function."""
     ensure_ranks(ranks)
-    with joined() as team:
+    with joined_for_run(saves=settings["checkpoint"] is not None) as team:
         began = time.perf_counter()
         with together(team):
             built = build_model(model, parameters)
