@@ -14,13 +14,14 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from pdes.errors import InputError, RunError
 from pdes.results.files import locked, require_writable
-from pdes.transport.packing import pack, unpack
+from pdes.results.sharing import comes_true
+from pdes.transport.packing import pack_in_pieces, unpack_from
 
 FORMAT = 1
 MANIFEST = "checkpoint.json"
@@ -46,9 +47,9 @@ def _checksum(manifest: Manifest) -> str:
     return hashlib.sha256(json.dumps(manifest, sort_keys=True).encode()).hexdigest()
 
 
-def _write_durably(path: Path, content: bytes) -> None:
+def _write_durably(path: Path, pieces: Iterable[bytes]) -> None:
     with path.open("wb") as file:
-        file.write(content)
+        file.writelines(pieces)
         file.flush()
         os.fsync(file.fileno())
 
@@ -58,6 +59,25 @@ def _sync_folder(path: Path) -> None:
     with contextlib.suppress(OSError):  # some network file systems cannot
         os.fsync(descriptor)
     os.close(descriptor)
+
+
+def _require_whole(path: Path, size: int) -> None:
+    if not comes_true(lambda: path.exists() and path.stat().st_size == size, path.parent):
+        raise RunError(
+            f"rank 0 does not see all of {path}, which another rank wrote; the last checkpoint is "
+            "kept"
+        )
+
+
+class _Hashing:
+    """A file that keeps the checksum of what has been read from it."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self.digest = file, hashlib.sha256()
+
+    def read(self, size: int) -> bytes:
+        self.digest.update(content := self._file.read(size))
+        return content
 
 
 class Folder:
@@ -103,37 +123,56 @@ class Folder:
         manifest = json.loads(json.dumps({"format": FORMAT} | manifest))
         text = json.dumps(manifest | {"checksum": _checksum(manifest)}, indent=1) + "\n"
         draft, kept = self.path / f"{MANIFEST}.partial", self._state(manifest["generation"])
+        for rank, part in enumerate(manifest["parts"]):
+            _require_whole(self._part(manifest["generation"], rank), part["size"])
         with saving(self.path / MANIFEST):
             if manifest["parts"]:
                 _sync_folder(kept)
-            _write_durably(draft, text.encode())
+            _write_durably(draft, [text.encode()])
             draft.replace(self.path / MANIFEST)
             _sync_folder(self.path)
-        for state in self.path.glob("state-[0-9]*"):
-            if state != kept and state.name.removeprefix("state-").isdecimal():
-                shutil.rmtree(state, ignore_errors=True)
+        self._remove_states_but(kept)
 
-    def write_part(self, generation: int, rank: int, data: Any) -> str:
-        """Return the part's checksum."""
-        path, content = self._part(generation, rank), pack(data)
-        try:
-            with saving(path):
-                path.parent.mkdir(exist_ok=True)
-                _write_durably(path, content)
-        except RunError:
-            path.unlink(missing_ok=True)
-            raise
-        return hashlib.sha256(content).hexdigest()
+    def remove_unfinished(self) -> None:
+        """Free the room that a failed save has taken."""
+        with contextlib.suppress(InputError):
+            self._remove_states_but(self._state(self.read_manifest()["generation"]))
+
+    def write_part(self, generation: int, rank: int, data: Any) -> dict[str, Any]:
+        """Return the part's entry for the manifest."""
+        path, digest, sizes = self._part(generation, rank), hashlib.sha256(), []
+
+        def pieces() -> Iterator[bytes]:
+            for piece in pack_in_pieces(data):
+                digest.update(piece)
+                sizes.append(len(piece))
+                yield piece
+
+        with saving(path):
+            path.parent.mkdir(exist_ok=True)
+            _write_durably(path, pieces())
+        return {"sha256": digest.hexdigest(), "size": sum(sizes)}
 
     def read_part(self, generation: int, rank: int, checksum: str) -> Any:
         path = self._part(generation, rank)
         try:
-            content = path.read_bytes()
+            with path.open("rb") as file:
+                data = unpack_from(hashing := _Hashing(file))
+                is_whole = not hashing.read(1) and hashing.digest.hexdigest() == checksum
         except OSError as error:
             raise damaged(path, f"cannot be read ({error.strerror})") from None
-        if hashlib.sha256(content).hexdigest() != checksum:
+        except MemoryError:
+            raise RunError(f"there is no memory to read {path}") from None
+        except Exception:  # damaged bytes can make the decoder raise anything
+            is_whole = False
+        if not is_whole:
             raise damaged(path, "does not match its checksum")
-        return unpack(content)
+        return data
+
+    def _remove_states_but(self, kept: Path) -> None:
+        for state in self.path.glob("state-[0-9]*"):
+            if state != kept and state.name.removeprefix("state-").isdecimal():
+                shutil.rmtree(state, ignore_errors=True)
 
     def _state(self, generation: int) -> Path:
         return self.path / f"state-{int(generation)}"

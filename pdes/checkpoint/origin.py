@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from pdes.checkpoint import state
-from pdes.checkpoint.fingerprints import fingerprint
 from pdes.checkpoint.folder import Folder, Manifest
 from pdes.checkpoint.identity import require_same_identity
 from pdes.checkpoint.migrations import convert_state, migrations_since
+from pdes.checkpoint.splitting import split_state
 from pdes.checkpoint.streams import read_streams
 from pdes.errors import InputError
 from pdes.rank.options import has_python_lps
@@ -16,6 +16,8 @@ from pdes.rank.output import LOG_STREAM
 from pdes.rank.plan import Plan
 from pdes.rank.rank import Rank
 from pdes.results.files import Destinations
+from pdes.transport.base import Team
+from pdes.transport.failures import together
 
 # The options that decide the answer, and that a resumed run therefore takes from its checkpoint.
 FIXED_OPTIONS = ("seed", "replication", "antithetic", "warmup", "sample")
@@ -40,18 +42,25 @@ class Origin:
             until, saved = plan.options.until, self.manifest["time"]
             raise InputError(f"until is {until:g}, but the checkpoint is already at t={saved:g}")
 
-    def load(self, rank: Rank) -> None:
-        """Give a rank its LPs' state, from just the parts that can hold any."""
-        manifest, ids = self.manifest, rank.population.ids
-        migrations = migrations_since(manifest.get("revisions", {}), rank.plan)
-        is_same_partition = manifest["partition"] == fingerprint(rank.plan.owners.whole())
-        for number, part in enumerate(manifest["parts"] if len(ids) else ()):
-            overlaps = part["first_lp"] <= ids[-1] and ids[0] <= part["last_lp"]
-            if number == rank.transport.rank if is_same_partition else overlaps:
-                data = self.folder.read_part(manifest["generation"], number, part["sha256"])
-                convert_state(migrations, data, rank.plan)
-                state.restore(rank, data)
-        if manifest["stop"]:
+    def load(self, team: Team, ranks: list[Rank]) -> None:
+        """Give this process's ranks their state. Each part is read once, and handed out."""
+        manifest, plan = self.manifest, ranks[0].plan
+        for first in range(0, len(manifest["parts"]), team.size):
+            pieces = {}
+            with together(team):
+                if (number := first + team.rank) < len(manifest["parts"]):
+                    checksum = manifest["parts"][number]["sha256"]
+                    part = self.folder.read_part(manifest["generation"], number, checksum)
+                    convert_state(migrations_since(manifest.get("revisions", {}), plan), part, plan)
+                    pieces = split_state(part, plan.owners)
+            if team.size > 1:
+                arrived = [(ranks[0], piece) for piece in team.exchange(pieces)]
+            else:
+                arrived = [(ranks[number], piece) for number, piece in pieces.items()]
+            with together(team):
+                for rank, piece in arrived:
+                    state.restore(rank, piece)
+        for rank in ranks if manifest["stop"] else ():
             rank.uncommitted.stop_at(tuple(manifest["stop"]))
 
 

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import os
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from pdes.checkpoint.folder import Folder, damaged, saving
+from pdes.errors import RunError
 
 CHUNK = 2**20
+MOST_UNWRITTEN = 2**28
 
 # A stream's `name`, `header`, `size` and `crc32`. Its file is named by its place in the list.
 Entry = dict[str, Any]
@@ -40,17 +44,38 @@ def read_streams(folder: Folder, entries: list[Entry]) -> Iterator[tuple[str, st
 
 
 class StreamCopies:
+    """What cannot be written waits in memory, up to a limit, for the next `sync`."""
+
     def __init__(self, folder: Folder, entries: list[Entry]) -> None:
         """Go on after the given entries. Whatever a killed run wrote beyond them is overwritten."""
         self._folder, self._entries = folder, [dict(entry) for entry in entries]
+        self._unwritten: defaultdict[int, bytearray] = defaultdict(bytearray)
 
     def append(self, name: str, header: str, text: str) -> None:
         names = [entry["name"] for entry in self._entries]
         if name not in names:
             names.append(name)
             self._entries.append({"name": name, "header": header, "size": 0, "crc32": 0})
-        number, content = names.index(name), text.encode(errors="backslashreplace")
+        number = names.index(name)
+        is_behind = bool(self._unwritten[number])
+        self._unwritten[number] += text.encode(errors="backslashreplace")
+        if len(self._unwritten[number]) > MOST_UNWRITTEN:
+            self._write(number)
+        elif not is_behind:
+            with contextlib.suppress(RunError):
+                self._write(number)
+
+    def sync(self) -> list[Entry]:
+        """Make all that was appended durable, and return the entries for the manifest."""
+        for number in range(len(self._entries)):
+            self._write(number)
+            with saving(path := _path(self._folder, number)), path.open("r+b") as file:
+                os.fsync(file.fileno())
+        return [dict(entry) for entry in self._entries]
+
+    def _write(self, number: int) -> None:
         entry, path = self._entries[number], _path(self._folder, number)
+        content = self._unwritten[number]
         with saving(path):
             path.parent.mkdir(exist_ok=True)
             with path.open("r+b" if entry["size"] else "wb") as file:
@@ -58,10 +83,4 @@ class StreamCopies:
                 file.write(content)
         entry["size"] += len(content)
         entry["crc32"] = zlib.crc32(content, entry["crc32"])
-
-    def sync(self) -> list[Entry]:
-        """Make all that was appended durable, and return the entries for the manifest."""
-        for number in range(len(self._entries)):
-            with saving(path := _path(self._folder, number)), path.open("r+b") as file:
-                os.fsync(file.fileno())
-        return [dict(entry) for entry in self._entries]
+        del self._unwritten[number]

@@ -7,14 +7,16 @@ import math
 from typing import Any
 
 from pdes.checkpoint import state
-from pdes.checkpoint.fingerprints import fingerprint, mathematics_fingerprint
+from pdes.checkpoint.fingerprints import mathematics_fingerprint
 from pdes.checkpoint.folder import Folder, Manifest
 from pdes.checkpoint.identity import identity_of
 from pdes.checkpoint.origin import FIXED_OPTIONS, Origin
 from pdes.checkpoint.streams import StreamCopies, read_streams
+from pdes.errors import RunError
 from pdes.rank.plan import Plan
 from pdes.rank.rank import Rank
 from pdes.results.files import Destinations
+from pdes.results.sharing import require_shared
 from pdes.transport.base import Team
 from pdes.transport.failures import together
 
@@ -31,14 +33,23 @@ class CheckpointWriter:
         self._streams = StreamCopies(self._folder, [])
         self._constants: Manifest = {}
 
-    def prepare(self, destinations: Destinations, cleanup: contextlib.ExitStack) -> None:
-        """On rank 0 alone: claim the folder, and have the output copied into it."""
+    def prepare(self, destinations: Destinations | None, cleanup: contextlib.ExitStack) -> None:
+        """Claim the folder, and have the output that rank 0 gets copied into it."""
+        with together(self._team):
+            if destinations:
+                is_forced = self._plan.options.force or self._goes_on_in_place
+                cleanup.enter_context(self._folder.claimed(is_forced))
+        require_shared(self._team, self._folder.path, "checkpoints need")
+        with together(self._team):
+            if destinations:
+                self._begin()
+                destinations.copy_to = self._streams.append
+
+    def _begin(self) -> None:
         plan, origin, options = self._plan, self._origin, self._plan.options
-        cleanup.enter_context(self._folder.claimed(options.force or self._goes_on_in_place))
         self._constants = identity_of(plan) | {
             "model": plan.model._recipe,
             "mathematics": mathematics_fingerprint(),
-            "partition": fingerprint(plan.owners.whole()),
             "options": {name: getattr(options, name) for name in FIXED_OPTIONS},
             "until": options.until if options.until < math.inf else None,
             "checkpoint_every": options.checkpoint_every,
@@ -58,11 +69,18 @@ class CheckpointWriter:
             self._folder.commit(self._constants | nothing | {"generation": 0, "parts": []})
             for piece in read_streams(origin.folder, origin.manifest["streams"]) if origin else ():
                 self._streams.append(*piece)
-        destinations.copy_to = self._streams.append
 
     def save(self, ranks: list[Rank], progress: dict[str, Any]) -> None:
         """Save ranks whose kernels are done. `progress` is needed on rank 0 alone."""
         self._generation += 1
+        try:
+            self._save(ranks, progress)
+        except RunError:
+            if self._team.rank == 0:
+                self._folder.remove_unfinished()
+            raise
+
+    def _save(self, ranks: list[Rank], progress: dict[str, Any]) -> None:
         with together(self._team):
             written = [self._write_part(rank) for rank in ranks]
         parts = [part for some in self._team.gather(written) for part in some]
@@ -75,13 +93,8 @@ class CheckpointWriter:
                 self._folder.commit(manifest)
 
     def _write_part(self, rank: Rank) -> dict[str, Any]:
-        ids, data = rank.population.ids, state.capture(rank)
-        return {
-            "sha256": self._folder.write_part(self._generation, rank.transport.rank, data),
-            "first_lp": int(ids[0]) if len(ids) else 0,
-            "last_lp": int(ids[-1]) if len(ids) else -1,
-            "stop": rank.uncommitted.horizon,
-        }
+        entry = self._folder.write_part(self._generation, rank.transport.rank, state.capture(rank))
+        return entry | {"stop": rank.uncommitted.horizon}
 
 
 def _is_same(a: Folder, b: Folder) -> bool:

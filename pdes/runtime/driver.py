@@ -74,12 +74,11 @@ def run_model(
                 cleanup.callback(destinations.drafts.abandon)
                 if origin:
                     replay_output(origin, destinations)
-                if writer:
-                    writer.prepare(destinations, cleanup)
+        if writer:
+            writer.prepare(destinations, cleanup)
         with together(team):
             ranks = [cleanup.enter_context(contextlib.closing(Rank(plan, t))) for t in transports]
-            for rank in ranks:
-                _start(rank, origin)
+        _start(team, ranks, origin)
         for rank in ranks:
             rank.begin()
         if writer:
@@ -100,9 +99,10 @@ def compile_all(plan: Plan) -> None:
     engine_library()
 
 
-def _start(rank: Rank, origin: Origin | None) -> None:
-    if origin and origin.manifest["parts"]:
-        origin.load(rank)
-        rank.start(call_start=False)
-    else:
-        rank.start()
+def _start(team: Team, ranks: list[Rank], origin: Origin | None) -> None:
+    has_state = bool(origin and origin.manifest["parts"])
+    if origin and has_state:
+        origin.load(team, ranks)
+    with together(team):
+        for rank in ranks:
+            rank.start(call_start=not has_state)

@@ -6,6 +6,7 @@ point of virtual time.
 
 from __future__ import annotations
 
+import logging
 import math
 import time
 from collections import Counter
@@ -28,6 +29,8 @@ from pdes.results.samples import Samples
 from pdes.results.summary import describe_fault, first_fault, summarise
 from pdes.transport.base import Team
 from pdes.transport.failures import together
+
+_log = logging.getLogger("pdes")
 
 # Steps this process's ranks until their kernels are done; the flag says whether they may pause.
 Drive = Callable[[list[Rank], Merger | None, bool], None]
@@ -116,7 +119,16 @@ class RunLoop:
             ):
                 if self.team.any(self.schedule.must_stop):
                     return False
-                self._save(self._accounts(with_statistics=False))
+                self._save_and_go_on()
+
+    def _save_and_go_on(self) -> None:
+        accounts = self._accounts(with_statistics=False)
+        try:
+            self._save(accounts)
+        except RunError as error:
+            self.schedule.failed()
+            if self.team.rank == 0:
+                _log.warning("%s. The run goes on, and will try again", error)
 
     def _run_to(self, target: float, may_pause: bool) -> None:
         for rank in self.ranks:

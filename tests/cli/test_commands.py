@@ -112,6 +112,8 @@ def test_set_converts_by_the_annotation(annotation, text, value):
 def test_durations():
     texts = (90, "90", "1.5m", "1m30s", "00:01:30", "0.025h")
     assert [duration(text, "it") for text in texts] == [90] * len(texts)
+    slurms = {"1-00:00:00": 24 * 3600, "2-3": 51 * 3600, "0-1:30": 5400, "30:05": 1805}
+    assert {text: duration(text, "it") for text in slurms} == slurms
     with pytest.raises(pdes.InputError, match="such as 30s"):
         duration("soon", "it")
 
@@ -139,13 +141,21 @@ def test_without_mpi_one_rank_works_and_more_name_the_extra():
     done = cli("run", "roundabout", "-n", 2, env=nothing)
     assert done.returncode == 2
     assert "the extra 'mpich'" in done.stderr
+    assert "/nonexistent/libmpi.so: cannot open" in done.stderr
     assert "MPI library      none" in cli("doctor", env=nothing).stdout
 
 
 @pytest.mark.any_mpi
 def test_doctor_reports_the_library_the_ranks_and_the_latency():
     report = cli("doctor").stdout
-    for word in (vendor(), "mpiexec", "ranks            2", "compile cache", "µs one way"):
+    for word in (
+        vendor(),
+        "mpiexec",
+        "ranks            2",
+        "srun --mpi=pmi",
+        "compile cache",
+        "µs one way",
+    ):
         assert word in report
 
 

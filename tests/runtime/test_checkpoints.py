@@ -6,6 +6,7 @@ import signal
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import (
     MODELS,
@@ -15,13 +16,18 @@ from support import (
     answer,
     cli,
     cli_json,
+    execute,
     simulated,
     started,
 )
 
 import pdes
 from models import shop
+from pdes.checkpoint.folder import Folder
 from pdes.checkpoint.resumption import open_origin, resumed_settings
+from pdes.launch.launcher import launch_command
+from pdes.results import sharing
+from pdes.transport import packing
 from pdes.transport.solo import SoloTeam
 from runtime.test_output import files_in, outputs
 
@@ -220,3 +226,95 @@ def test_a_second_ctrl_c_ends_a_handler_that_loops_for_ever(tmp_path):
             time.sleep(1)
             run.send_signal(signal.SIGINT)
         assert run.wait(timeout=5) != 0
+
+
+def test_a_failed_periodic_checkpoint_warns_and_is_tried_again(tmp_path, caplog):
+    folder, model = tmp_path / "checkpoint", shop.build()
+    pdes.run(model, until=1e-3, checkpoint=folder)
+    (folder / "state-2").mkdir()
+    (folder / "state-2" / "rank-0.msgpack").symlink_to("/dev/full")
+    pdes.resume(folder, model, until=3, checkpoint_every=1e-9, log=os.devnull)
+    assert caplog.text.count("No space left on device; the last checkpoint is kept. The run") == 1
+    assert answer(pdes.resume(folder, model, until=200)) == answer(pdes.run(model))
+
+
+def test_output_that_the_checkpoint_could_not_take_is_written_later(tmp_path, monkeypatch):
+    folder, model = tmp_path / "checkpoint", shop.build()
+    folder.mkdir()
+    (folder / "streams").write_text("in the way")
+    tidy = Folder.remove_unfinished
+
+    def mend(self):
+        if any(self.path.glob("state-*")):
+            (folder / "streams").unlink()
+        tidy(self)
+
+    monkeypatch.setattr(Folder, "remove_unfinished", mend)
+    pdes.run(model, until=30, checkpoint=folder, checkpoint_every=1e-9, log=os.devnull)
+    pdes.resume(folder, model, until=200, out=tmp_path / "resumed")
+    pdes.run(model, out=tmp_path / "whole")
+    assert files_in(tmp_path / "resumed") == files_in(tmp_path / "whole")
+
+
+def test_a_checkpoint_that_lacks_a_part_does_not_replace_the_last(tmp_path, monkeypatch):
+    pdes.run(shop.build(), until=50, checkpoint=tmp_path)
+    write = Folder.write_part
+
+    def lose_the_second(self, generation, rank, data):
+        entry = write(self, generation, rank, data)
+        (tmp_path / f"state-{generation}" / "rank-1.msgpack").unlink(missing_ok=True)
+        return entry
+
+    monkeypatch.setattr(Folder, "write_part", lose_the_second)
+    monkeypatch.setattr(sharing, "PATIENCE_SECONDS", 0)
+    with pytest.raises(pdes.RunError, match=r"does not see all of .*rank-1.msgpack"):
+        resumed(tmp_path, shop.build(), 2, until=60)
+    assert answer(pdes.resume(tmp_path, shop.build(), until=200)) == answer(pdes.run(shop.build()))
+
+
+def test_a_folder_that_ranks_do_not_share_is_refused_before_anything_is_lost(tmp_path):
+    for rank in "01":
+        (tmp_path / rank / "saved").mkdir(parents=True)
+    pdes.run(shop.build(), until=50, checkpoint=tmp_path / "0" / "saved")
+    elsewhere = ["sh", "-c", 'cd "${PMI_RANK:-$OMPI_COMM_WORLD_RANK}" && exec "$@"', "sh"]
+    words = ["run", SHOP, "--checkpoint", "saved", "--force"]
+    done = execute([*launch_command(2), *elsewhere, *PDES, *words], cwd=tmp_path)
+    assert done.returncode == 2
+    assert "on rank 1: saved on " in done.stderr and "that all ranks share" in done.stderr
+    assert json.loads((tmp_path / "0" / "saved" / "checkpoint.json").read_text())["time"] == 50
+
+
+def test_each_part_is_read_once_under_another_partition(tmp_path, monkeypatch):
+    simulated(shop.build(), 3, until=50, checkpoint=tmp_path)
+    read, numbers = Folder.read_part, []
+    monkeypatch.setattr(Folder, "read_part", lambda *a: numbers.append(a[2]) or read(*a))
+    assert answer(resumed(tmp_path, shop.build(), 4, until=200)) == answer(pdes.run(shop.build()))
+    assert numbers == [0, 1, 2]
+
+
+def test_large_arrays_are_packed_in_pieces(tmp_path, monkeypatch):
+    monkeypatch.setattr(packing, "PIECE_BYTES", 24)
+    data = {"rows": np.arange(40).reshape(8, 5)[:, 1:], "more": [np.ones(9), -(7**40)]}
+    assert max(map(len, packing.pack_in_pieces({"rows": data["rows"]}))) < 48
+    assert b"".join(packing.pack_in_pieces(data)) == packing.pack(data)
+    np.testing.assert_equal(packing.unpack(packing.pack(data)), data)
+    pdes.run(shop.build(), until=50, checkpoint=tmp_path)
+    assert answer(pdes.resume(tmp_path, shop.build(), until=200)) == answer(pdes.run(shop.build()))
+
+
+SIGNALLED_BUILD = """
+import os, signal
+from pdes_models import phold
+
+def build():
+    os.kill(os.getpid(), signal.SIGUSR1)
+    return phold.build(lps=200, events=2)
+"""
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_sigusr1_during_the_build_saves_and_stops(ranks, tmp_path):
+    (tmp_path / "model.py").write_text(SIGNALLED_BUILD)
+    words = ["-n", ranks, "--until", 1e12, "--checkpoint", "saved"]
+    done = cli("run", "model.py", *words, cwd=tmp_path)
+    assert (done.returncode, "saved and stopped" in done.stderr) == (3, True), done.stderr
