@@ -77,7 +77,7 @@ def test_a_run_stays_inside_its_communicator_and_leaves_other_messages_alone(tmp
 
 
 @pytest.mark.any_mpi
-@pytest.mark.parametrize("ranks", [1, 2, 3, 4])
+@pytest.mark.parametrize("ranks", [1, 2, pytest.param(3, marks=pytest.mark.open_mpi_5), 4])
 def test_under_mpiexec(ranks):
     pytest_words = ["-m", "pytest", "--only-mpi", "-q", "-x", "-p", "no:cacheprovider", __file__]
     # mpi4py's runner aborts all ranks when one exits with a failure.

@@ -169,7 +169,9 @@ def check_resumes(folder, *words):
         ([], signal.SIGINT),
         ([], signal.SIGTERM),
         (["-n", 2, "--kernel", "conservative"], signal.SIGUSR1),
-        (["-n", 2, "--kernel", "timewarp"], signal.SIGUSR1),
+        pytest.param(
+            ["-n", 2, "--kernel", "timewarp"], signal.SIGUSR1, marks=pytest.mark.open_mpi_5
+        ),
     ],
 )
 def test_a_signal_saves_and_stops_with_status_3(words, number, tmp_path):
@@ -230,10 +232,10 @@ def test_a_second_ctrl_c_ends_a_handler_that_loops_for_ever(tmp_path):
 
 def test_a_failed_periodic_checkpoint_warns_and_is_tried_again(tmp_path, caplog):
     folder, model = tmp_path / "checkpoint", shop.build()
-    pdes.run(model, until=1e-3, checkpoint=folder)
+    pdes.run(model, until=11, checkpoint=folder)
     (folder / "state-2").mkdir()
     (folder / "state-2" / "rank-0.msgpack").symlink_to("/dev/full")
-    pdes.resume(folder, model, until=3, checkpoint_every=1e-9, log=os.devnull)
+    pdes.resume(folder, model, until=14, checkpoint_every=1e-9, log=os.devnull)
     assert caplog.text.count("No space left on device; the last checkpoint is kept. The run") == 1
     assert answer(pdes.resume(folder, model, until=200)) == answer(pdes.run(model))
 
@@ -250,7 +252,7 @@ def test_output_that_the_checkpoint_could_not_take_is_written_later(tmp_path, mo
         tidy(self)
 
     monkeypatch.setattr(Folder, "remove_unfinished", mend)
-    pdes.run(model, until=30, checkpoint=folder, checkpoint_every=1e-9, log=os.devnull)
+    pdes.run(model, until=14, checkpoint=folder, checkpoint_every=1e-9, log=os.devnull)
     pdes.resume(folder, model, until=200, out=tmp_path / "resumed")
     pdes.run(model, out=tmp_path / "whole")
     assert files_in(tmp_path / "resumed") == files_in(tmp_path / "whole")

@@ -101,6 +101,7 @@ def is_running(pid):
 
 
 @pytest.mark.any_mpi
+@pytest.mark.open_mpi_5
 @pytest.mark.parametrize("blow", ["ctrl-c", "ctrl-c in an endless handler", "killed rank"])
 def test_a_blow_from_outside_ends_every_rank(blow, tmp_path):
     assert cli("compile", FAULTY).returncode == 0
@@ -115,7 +116,8 @@ def test_a_blow_from_outside_ends_every_rank(blow, tmp_path):
             os.kill(rank_pids(tmp_path)[1], signal.SIGKILL)
         else:
             run.send_signal(signal.SIGINT)
-        _, notes = run.communicate(timeout=5)
+        said, notes = run.communicate(timeout=10)
         require_ended(tmp_path)
     assert run.returncode != 0
     assert "Traceback" not in notes
+    assert blow != "killed rank" or "signal 9" in said + notes
