@@ -23,7 +23,7 @@ SETTINGS = {
 }
 # The end times of pdes and of ROSS.
 UNTIL = {"dense": (150, 12), "huge": (6, 1.5), "tight": (2500, 300)}
-UNTIL_TIGHT_CONSERVATIVE = 25, 50
+UNTIL_TIGHT_CONSERVATIVE = 500, 50
 
 
 def ross_rate(options, workload, kernel, until, setting):
@@ -61,6 +61,7 @@ def compare(options, workload, kernel):
     theirs = functools.partial(ross_rate, options, workload, kernel, their_end)
     best = max(SETTINGS[kernel], key=theirs) if kernel != "sequential" else SETTINGS[kernel][0]
     words = "run", "phold", *sets(**PHOLD[workload]), *KERNELS[kernel], "--until", our_end
+    words += "--transport", options.transport
     contenders = {"pdes": lambda: rate(pdes(*words)), "ROSS": lambda: theirs(best)}
     ours, ross = alternate(contenders, options.repeats).values()
     row(workload, kernel, f"{ours / 1e6:.3f}", f"{ross / 1e6:.3f}", f"{ours / ross:.2f}", best)
@@ -72,6 +73,7 @@ def main():
     parser.add_argument("--launcher", default="mpirun", help="the launcher of ROSS's MPI")
     parser.add_argument("--workloads", nargs="+", choices=PHOLD, default=list(PHOLD))
     parser.add_argument("--kernels", nargs="+", choices=KERNELS, default=list(KERNELS))
+    parser.add_argument("--transport", default="auto", help="that of pdes")
     parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
     row("workload", "kernel", "pdes, millions a second", "ROSS", "ratio", "batch, GVT interval")

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Stands in for ssh in benchmark_latency.py: runs a command in the namespace that has an address.
+# Stands in for ssh: runs a command in the namespace that has an address.
 set -euo pipefail
 host=$PDES_HOSTS-$((${1##*.} - 1))
 shift
