@@ -7,6 +7,7 @@ import hashlib
 from dataclasses import dataclass, replace
 from types import FunctionType
 
+from pdes.compiler.problems import report
 from pdes.compiler.processes.expansion import with_processes
 from pdes.compiler.reach import Reach
 from pdes.compiler.survey import Survey
@@ -177,8 +178,13 @@ def _interpreted_class(
     uses, written = _ALWAYS_USED | (reach.names & vars(LP).keys()), reach.written()
     if not issubclass(schema.cls, PythonLP):
         # If it could be compiled, then its checkpoints serve both ways of running it.
+        survey = None
         with contextlib.suppress(CompileError):
-            written = frozenset(_survey(schema, field_kinds).written)
+            survey = _survey(schema, field_kinds)
+        if survey and survey.invalid_constants:
+            raise report(survey.invalid_constants, advice="")
+        if survey and not survey.is_refused:
+            written = frozenset(survey.written)
     return CompiledClass(schema, layout, 0, {}, uses, written, functions)
 
 

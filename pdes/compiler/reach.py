@@ -16,7 +16,8 @@ from collections.abc import Callable, Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from pdes.compiler.source import as_constant, is_library
+from pdes.compiler.constants import as_constant
+from pdes.compiler.source import is_library
 from pdes.modeling.processes.marking import generator_of
 
 _INSTALLED = tuple(

@@ -12,19 +12,23 @@ import enum
 import functools
 import inspect
 import linecache
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from pdes.errors import CompileError, short_path
+from pdes.compiler.constants import InvalidConstant, as_constant, require_valid_records
+from pdes.compiler.patterns import PATTERN_NAMES, SUBJECT, rewrite_matches
+from pdes.compiler.problems import Problem, located
+from pdes.errors import CompileError
 from pdes.modeling.schema import has_handler
 from pdes.native.record import Record
 from pdes.native.struct import Ref, Struct
 
-# Numba embeds only arrays up to this size; it refers to larger ones by address.
-LARGEST_CONSTANT_ARRAY = 10**6
+# These may be given a generator expression.
+REDUCTIONS = (min, max, sum, any, all, next)
 
 _NO_ALLOCATION = "handlers cannot allocate; use a tuple, or a pdes.Queue field"
 _REFUSED_SYNTAX: dict[type[ast.AST], str] = {
@@ -34,14 +38,14 @@ _REFUSED_SYNTAX: dict[type[ast.AST], str] = {
     ast.ListComp: "a comprehension; write a loop",
     ast.SetComp: "a comprehension; write a loop",
     ast.DictComp: "a comprehension; write a loop",
-    ast.GeneratorExp: "a generator expression; write a loop",
-    ast.Lambda: "a lambda; define a function outside the handler",
+    ast.GeneratorExp: "a generator expression outside min, max, sum, any, all or next",
+    ast.Lambda: "a lambda, except as the key of min or max; define a function",
     ast.FunctionDef: "a nested function; define it outside the handler",
     ast.AsyncFunctionDef: "a nested function; define it outside the handler",
     ast.ClassDef: "a nested class; define it outside the handler",
     ast.Try: "try; test the condition first",
+    ast.TryStar: "try; test the condition first",
     ast.With: "with",
-    ast.Match: "match; use if and elif",
     ast.Import: "import; import at the top of the file",
     ast.ImportFrom: "import; import at the top of the file",
     ast.Global: "global; state belongs in the LP's fields, where it can be rolled back",
@@ -51,7 +55,7 @@ _REFUSED_SYNTAX: dict[type[ast.AST], str] = {
     ast.JoinedStr: "an f-string outside self.log(...), raise or assert",
 }
 _PURE_MODULES = ("builtins", "math", "numpy", "operator", "_operator")
-_WAY_OUT = "To run any Python, derive the class from pdes.PythonLP; to debug it, use --interpret."
+_NUMPY_FUNCTION = type(np.sum)
 _RANDOM = "is not part of the LP's state; use self.rng or a pdes.Distribution field"
 
 
@@ -85,6 +89,13 @@ class Raise:
     exception: str
 
 
+@dataclass(frozen=True)
+class Refused:
+    """Stands for what cannot be compiled, so that it is reported with the model's other errors."""
+
+    problem: str
+
+
 @dataclass
 class Source:
     function: FunctionType
@@ -93,6 +104,8 @@ class Source:
     references: dict[str, Any] = field(default_factory=dict)
     attributes: set[str] = field(default_factory=set)
     assigned_attributes: set[str] = field(default_factory=set)
+    # The mistakes that are mistakes however the function is run.
+    invalid_constants: list[Problem] = field(default_factory=list)
 
     @property
     def filename(self) -> str:
@@ -101,16 +114,14 @@ class Source:
 
 def is_library(thing: Any) -> bool:
     """Tell whether a function or class is part of pdes itself."""
-    return str(getattr(thing, "__module__", "")).partition(".")[0] == "pdes"
+    return is_from(thing, "pdes")
 
 
-def located(filename: str, line: int, problem: str, advice: str = _WAY_OUT) -> CompileError:
-    """Return the error for a problem in one line of a model."""
-    text = linecache.getline(filename, line).strip()
-    place = f"{short_path(filename)}:{line}: {problem}\n    {text}".rstrip()
-    error = CompileError(f"{place}\n{advice}".rstrip())
-    error.__dict__["_located"] = True
-    return error
+def is_from(thing: Any, package: str) -> bool:
+    # A decorator's wrapper takes the `__module__` of what it wraps.
+    is_function = isinstance(thing, FunctionType)
+    module = thing.__globals__.get("__name__") if is_function else getattr(thing, "__module__", "")
+    return str(module).partition(".")[0] == package
 
 
 def _copied(node: Any) -> Any:
@@ -136,6 +147,8 @@ def read_source(function: FunctionType) -> Source:
     if arguments.kwarg:
         raise located(source.filename, definition.lineno, "cannot compile **keyword parameters")
     definition.args = ast.arguments([], [ast.arg(p.arg) for p in names], None, [], [], None, [])
+    if not is_library(function):
+        rewrite_matches(definition, function)
     resolver = _Resolver(source)
     body = ast.Module(definition.body, [])
     resolver.generic_visit(body)
@@ -150,22 +163,6 @@ def mangled(attribute: str, method: FunctionType) -> str:
     if attribute.startswith("__") and not attribute.endswith("__") and len(scopes) > 1:
         return f"_{scopes[-2].lstrip('_')}{attribute}"
     return attribute
-
-
-def as_constant(value: Any) -> Any:
-    """Return the form in which a value is compiled in, or None if it cannot be."""
-    if isinstance(value, enum.IntEnum | np.integer):
-        return int(value)
-    if isinstance(value, np.floating | np.bool_):
-        return value.item()
-    if isinstance(value, bool | int | float | str | Record):
-        return value
-    if isinstance(value, tuple):
-        items = tuple(as_constant(item) for item in value)
-        return None if any(item is None for item in items) else items
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-        return value.copy() if value.nbytes <= LARGEST_CONSTANT_ARRAY else None
-    return None
 
 
 @functools.lru_cache(maxsize=128)
@@ -206,12 +203,32 @@ class _Resolver(ast.NodeTransformer):
         self.source = source
         code = source.function.__code__
         self.locals = {*code.co_varnames, *code.co_cellvars}
+        self.parameters = {parameter.arg for parameter in source.tree.args.args}
         self.cells = dict(zip(code.co_freevars, source.function.__closure__ or (), strict=True))
+        # The variables of the generator expressions and lambdas around, and their unique names.
+        self.inner: dict[str, str] = {}
+        self.scopes = 0
 
     def visit(self, node: ast.AST) -> Any:
-        if type(node) in _REFUSED_SYNTAX:
-            raise self.error(node, f"cannot compile {_REFUSED_SYNTAX[type(node)]}")
-        return super().visit(node)
+        try:
+            if type(node) in _REFUSED_SYNTAX:
+                raise self.error(node, f"cannot compile {_REFUSED_SYNTAX[type(node)]}")
+            return super().visit(node)
+        except CompileError as error:
+            return self.refused(node, error)
+
+    def refused(self, node: Any, error: CompileError) -> ast.AST:
+        problem = Problem.of(error, self.source.filename, node.lineno)
+        if isinstance(error, InvalidConstant):
+            self.source.invalid_constants.append(problem)
+        stand_in = self.refer(Refused(problem.text), node)
+        if isinstance(node, ast.stmt):
+            # It may have assigned any local, and that needs no error of its own.
+            unsure = [ast.Name(name, ast.Store()) for name in sorted(self.locals - self.parameters)]
+            return ast.copy_location(ast.Assign(unsure, stand_in), node)
+        if isinstance(getattr(node, "ctx", None), ast.Store | ast.Del):
+            return ast.copy_location(ast.Attribute(stand_in, "target", node.ctx), node)
+        return stand_in
 
     def error(self, node: Any, problem: str) -> CompileError:
         return located(self.source.filename, node.lineno, problem)
@@ -224,12 +241,15 @@ class _Resolver(ast.NodeTransformer):
     def call(self, callee: Any, arguments: list[ast.expr], node: ast.AST) -> ast.Call:
         return ast.copy_location(ast.Call(self.refer(callee, node), arguments, []), node)
 
+    def is_local(self, name: str) -> bool:
+        return name in self.locals or name in self.inner or name.startswith(SUBJECT)
+
     def static(self, node: ast.expr) -> Any:
         """Return the value of a global name, or of an attribute of one."""
-        if isinstance(node, ast.Name) and node.id not in self.locals:
+        if isinstance(node, ast.Name) and not self.is_local(node.id):
             if node.id in self.cells:
                 return self.cells[node.id].cell_contents
-            for scope in (self.source.function.__globals__, vars(builtins)):
+            for scope in (self.source.function.__globals__, vars(builtins), PATTERN_NAMES):
                 if node.id in scope:
                     return scope[node.id]
             raise self.error(node, f"name {node.id!r} is not defined")
@@ -252,7 +272,10 @@ class _Resolver(ast.NodeTransformer):
         value = getattr(value, "py_func", value)  # a function that its author gave to Numba
         constant = as_constant(value)
         if value is None or constant is not None:
+            require_valid_records(constant)
             return constant
+        if value is NotImplemented or (isinstance(value, type) and issubclass(value, enum.IntEnum)):
+            return value
         owner = getattr(value, "__self__", None)
         module = str(getattr(value, "__module__", None) or type(owner).__module__)
         if isinstance(value, np.ufunc):
@@ -262,6 +285,8 @@ class _Resolver(ast.NodeTransformer):
         if value is print:
             raise self.error(node, "print would show events that are rolled back; use self.log")
         is_free = owner is None or isinstance(owner, ModuleType)
+        if hasattr(value, "__wrapped__") and not isinstance(value, FunctionType | _NUMPY_FUNCTION):
+            raise self.error(node, f"cannot compile the decorator of {name}")
         if callable(value) and is_free and module.partition(".")[0] in _PURE_MODULES:
             return value
         if isinstance(value, FunctionType):
@@ -277,6 +302,8 @@ class _Resolver(ast.NodeTransformer):
         )
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
+        if node.id in self.inner:
+            return ast.copy_location(ast.Name(self.inner[node.id], node.ctx), node)
         value = self.static(node)
         return node if value is _DYNAMIC else self.refer(self.checked(value, node), node)
 
@@ -315,8 +342,11 @@ class _Resolver(ast.NodeTransformer):
         callee = node.func
         method = callee.attr if isinstance(callee, ast.Attribute) else None
         visit_argument = self.text if method == "log" else self.visit
+        if isinstance(callee, ast.Name) and any(self.static(callee) is f for f in REDUCTIONS):
+            visit_argument = functools.partial(self.reduced, self.static(callee))  # type: ignore[assignment]
         node.args = [visit_argument(argument) for argument in node.args]
-        node.keywords = [self.visit(keyword) for keyword in node.keywords]
+        for keyword in node.keywords:
+            keyword.value = (self.visit if method else visit_argument)(keyword.value)
         if isinstance(callee, ast.Attribute) and ast.unparse(callee.value) == "super()":
             self.source.attributes.add(callee.attr)
             owner = self.cells["__class__"].cell_contents
@@ -327,6 +357,34 @@ class _Resolver(ast.NodeTransformer):
         else:
             node.func = self.visit(callee)
         return node
+
+    def reduced(self, function: Any, node: ast.expr) -> Any:
+        """Visit an argument of a reduction, where a generator or a lambda may stand."""
+        outer = self.inner
+        # The others stop early, and so would not evaluate all that a list does.
+        if isinstance(node, ast.ListComp) and function in (min, max, sum):
+            node = ast.copy_location(ast.GeneratorExp(node.elt, node.generators), node)
+        if isinstance(node, ast.GeneratorExp):
+            first = self.visit(node.generators[0].iter)
+            targets = (part for clause in node.generators for part in ast.walk(clause.target))
+            self.enter(part.id for part in targets if isinstance(part, ast.Name))
+            for clause in node.generators:
+                clause.iter = first if clause is node.generators[0] else self.visit(clause.iter)
+                clause.target = self.visit(clause.target)
+                clause.ifs = [self.visit(condition) for condition in clause.ifs]
+            node.elt = self.visit(node.elt)
+        elif isinstance(node, ast.Lambda) and ast.unparse(node.args).isidentifier():
+            (parameter,) = node.args.args
+            self.enter([parameter.arg])
+            parameter.arg, node.body = self.inner[parameter.arg], self.visit(node.body)
+        else:
+            return self.visit(node)
+        self.inner = outer
+        return node
+
+    def enter(self, names: Iterable[str]) -> None:
+        self.scopes += 1
+        self.inner = self.inner | {name: f"{name}.{self.scopes}" for name in names}
 
     def visit_Assert(self, node: ast.Assert) -> ast.stmt:
         message = node.msg or ast.Constant(ast.unparse(node.test))
@@ -343,7 +401,7 @@ class _Resolver(ast.NodeTransformer):
 
     def failing(self, exception: str, parts: list[ast.expr], node: ast.stmt) -> list[ast.stmt]:
         record = self.call(Raise(exception), [self.text(part) for part in parts], node)
-        leave = ast.Raise(self.refer(RuntimeError, node))
+        leave = ast.Raise()
         return [ast.copy_location(ast.Expr(record), node), ast.copy_location(leave, node)]
 
     def text(self, node: ast.expr) -> Any:

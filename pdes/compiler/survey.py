@@ -7,6 +7,7 @@ name. That may take in too much, never too little.
 from __future__ import annotations
 
 import ast
+import enum
 import hashlib
 import linecache
 from collections.abc import Iterable
@@ -15,11 +16,14 @@ from typing import Any
 
 import numpy as np
 
+from pdes.compiler.constants import as_constant
+from pdes.compiler.problems import Problem
 from pdes.compiler.source import (
     HandlerName,
     Inherited,
-    as_constant,
+    Refused,
     find_definition,
+    is_from,
     is_library,
     read_source,
 )
@@ -41,6 +45,8 @@ class Survey:
         self.places: list[Any] = []
         # The code and constants as their author wrote them, the same under any version of anything.
         self.written: set[str] = set()
+        self.is_refused = False
+        self.invalid_constants: list[Problem] = []
         self._facts: list[str] = []
         self._facts.append(repr([self._fact(thing) for thing in (*roots, *used)]))
         self._visit_members()
@@ -118,6 +124,8 @@ class Survey:
             source = read_source(function)
             self.attributes |= source.attributes
             self.assigned |= source.assigned_attributes
+            self.is_refused |= any(isinstance(r, Refused) for r in source.references.values())
+            self.invalid_constants += source.invalid_constants
             code = function.__code__
             constants = [c for c in source.references.values() if as_constant(c) is not None]
             self.written.add(_lines_of(function) + _constant_text(tuple(constants)))
@@ -134,7 +142,7 @@ class Survey:
 
 def _is_foreign(function: FunctionType) -> bool:
     """Tell whether a function's code is covered by a package's version instead."""
-    return is_library(function) or str(function.__module__).partition(".")[0] == "numpy"
+    return is_library(function) or is_from(function, "numpy")
 
 
 def _constant_text(constant: Any) -> str:
@@ -142,7 +150,7 @@ def _constant_text(constant: Any) -> str:
         return f"({', '.join(map(_constant_text, constant))})"
     if isinstance(constant, np.ndarray):
         return f"{constant.dtype} {constant.shape} {hashlib.sha256(constant.tobytes()).hexdigest()}"
-    return repr(as_constant(constant))
+    return repr(int(constant) if isinstance(constant, enum.IntEnum) else as_constant(constant))
 
 
 def _lines_of(function: FunctionType) -> str:

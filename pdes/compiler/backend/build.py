@@ -1,129 +1,93 @@
-"""Compiles a unit: its functions on demand, then a C entry point for each export."""
+"""Compiles a unit: a C entry point for each export, and the functions that those call."""
 
 from __future__ import annotations
 
-import warnings
-from types import FunctionType
+import contextlib
+import gc
+import sys
+from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import ir
-from numba.core import types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
-from numba.core.typing.templates import signature
 
-from pdes.compiler.backend import diagnosis, linker
-from pdes.compiler.backend.pipeline import Compiled, Fragment, compile_source
-from pdes.compiler.backend.plans import Emitter, Plan
+from pdes.compiler.backend import linker
+from pdes.compiler.backend.calls import call
+from pdes.compiler.backend.flow import AlreadyReported
+from pdes.compiler.backend.functions import DEEPEST, Functions
+from pdes.compiler.backend.plans import Emitter
 from pdes.compiler.backend.scope import SCOPE, Scope
 from pdes.compiler.backend.types import (
     I64,
     POINTER,
+    is_number,
     load,
     numba_type,
     offset_by,
-    store,
     struct_type,
     value_kind_of,
 )
-from pdes.compiler.source import is_library, read_source
+from pdes.compiler.backend.values import Value
+from pdes.compiler.problems import Problem, report
 from pdes.compiler.unit import Export, ObjectCode, Unit
 from pdes.errors import CompileError
-from pdes.native import kinds
 from pdes.native.kinds import Layout
 
-Specialisation = tuple[FunctionType, tuple[Any, ...]]
-
-# Our own functions cannot change while the process lives, so all units share them.
-_library: dict[Specialisation, Compiled] = {}
-
-
-class _Functions:
-    """The functions of one unit, each compiled once for each list of argument types."""
-
-    def __init__(self) -> None:
-        self.compiled: dict[Specialisation, Compiled] = {}
-        self.under_way: set[Specialisation] = set()
-
-    def get(self, function: Any, arguments: tuple[Any, ...]) -> Compiled:
-        key = function, arguments
-        known = _library if is_library(function) else self.compiled
-        if key not in known:
-            if key in self.under_way:
-                # A speculative event could recurse without end, and that cannot be rolled back.
-                raise CompileError(
-                    f"{function.__name__} calls itself; write a loop, or, to schedule it, "
-                    "name it without calling it"
-                )
-            source = read_source(function)
-            self.under_way.add(key)
-            try:
-                known[key] = compile_source(source, arguments)
-            except Exception as error:
-                if is_library(function):
-                    raise
-                raise diagnosis.explain(error, source) from None
-            finally:
-                self.under_way.remove(key)
-        return known[key]
-
-    def plan(self, function: Any, arguments: tuple[Any, ...]) -> Plan:
-        compiled = self.get(function, arguments)
-        typed = signature(compiled.descriptor.restype, *arguments)
-
-        def emit(out: Emitter, *operands: Any) -> Any:
-            out.context.add_linking_libs([compiled.fragment])
-            return out.context.call_internal(out.builder, compiled.descriptor, typed, operands)
-
-        return Plan(typed.return_type, emit)
+# Compiling a call within a call takes about this many more of Python's frames.
+FRAMES_PER_CALL = 60
 
 
 def build(unit: Unit) -> ObjectCode:
-    functions = _Functions()
-    token = SCOPE.set(Scope(unit.slots, functions.plan))
-    try:
-        with global_compiler_lock, warnings.catch_warnings(action="ignore"):
-            entries = Fragment(unit.title)
-            for export in unit.exports:
-                _add_entry(entries, export, functions)
-            return linker.link(entries, {export.name for export in unit.exports})
-    finally:
-        SCOPE.reset(token)
+    module, problems = ir.Module(unit.title), list[Problem]()
+    scope = Scope(unit.slots, Functions(module).plan)
+    with _compiling(scope):
+        for export in unit.exports:
+            try:
+                _add_entry(module, export)
+            except AlreadyReported as error:
+                problems += error.args
+            except CompileError as error:
+                code = export.function.__code__
+                problems.append(Problem.of(error, code.co_filename, code.co_firstlineno))
+        if problems:
+            raise report(problems)
+        return linker.link(module, scope.libraries, {export.name for export in unit.exports})
 
 
-def _add_entry(entries: Fragment, export: Export, functions: _Functions) -> None:
+@contextlib.contextmanager
+def _compiling(scope: Scope) -> Iterator[None]:
+    with global_compiler_lock:
+        token, limit, collects = SCOPE.set(scope), sys.getrecursionlimit(), gc.isenabled()
+        sys.setrecursionlimit(limit + DEEPEST * FRAMES_PER_CALL)
+        # All that is made here lives to the end, so looking for garbage would only take time.
+        gc.disable()
+        try:
+            yield
+        finally:
+            SCOPE.reset(token)
+            sys.setrecursionlimit(limit)
+            if collects:
+                gc.enable()
+
+
+def _add_entry(module: Any, export: Export) -> None:
     context = cpu_target.target_context
     direct = [struct_type(a) if isinstance(a, Layout) else numba_type(a) for a in export.arguments]
-    arguments = (*direct, *(numba_type(kind) for kind in export.payload or ()))
-    compiled = functions.get(export.function, arguments)
-    module = entries.create_ir_module(export.name)
-    entries.add_ir_module(module)
-    entries.add_linking_library(compiled.fragment)
-
     c_types = [POINTER, *(context.get_value_type(numba) for numba in direct)]
     c_types += [] if export.payload is None else [POINTER]
     entry = ir.Function(module, ir.FunctionType(I64, c_types), export.name)
-    builder = ir.IRBuilder(entry.append_basic_block())
-    out = Emitter(context, builder)
-    runtime, *operands = entry.args
+    out = Emitter(entry)
+    builder, (runtime, *codes) = out.builder, entry.args
     builder.store(runtime, out.runtime_variable())
-    if export.payload is not None:
-        pointer = operands.pop()
-        for kind in export.payload:
-            operands.append(load(context, builder, kind, pointer))
-            pointer = offset_by(builder, pointer, kind.size)
-
-    returned = compiled.descriptor.restype
-    typed = signature(returned, *arguments)
-    status, value = context.call_internal_no_propagate(
-        builder, compiled.descriptor, typed, operands
-    )
-    with builder.if_then(status.is_error, likely=False):
-        exception = builder.ptrtoint(status.excinfoptr, I64)
-        store(context, builder, kinds.INT, out.failure_field("numba_exception"), exception)
-        builder.ret(I64(1))
-    if isinstance(returned, types.Number | types.Boolean):
-        result_kind = value_kind_of(returned)
-        assert result_kind is not None
-        out.put(result_kind, runtime, value, returned)
+    operands = [Value(*pair) for pair in zip(direct, codes, strict=False)]
+    for position, kind in enumerate(export.payload or ()):
+        offset = sum(earlier.size for earlier in (export.payload or ())[:position])
+        code = load(context, builder, kind, offset_by(builder, codes[-1], offset))
+        operands.append(Value(numba_type(kind), code))
+    result = call(out, export.function, *operands)
+    if is_number(result.type) and (kind_returned := value_kind_of(result.type)):
+        out.put(kind_returned, runtime, result.code, result.type)
     builder.ret(I64(0))
+    for block in out.exits.values():
+        ir.IRBuilder(block).ret(I64(1))

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
 from types import FunctionType
 from typing import Any
 
+import numpy as np
 from numba.core import types
-from numba.core.imputils import lower_constant
-from numba.core.typing.templates import signature
-from numba.core.typing.typeof import Purpose, typeof, typeof_impl
 from numba.extending import models, register_model
 
 from pdes.compiler.backend import messages
+from pdes.compiler.backend.constants import constant, plan_constant
 from pdes.compiler.backend.intrinsics import INTRINSICS
 from pdes.compiler.backend.plans import Emitter, Plan
 from pdes.compiler.backend.scope import current_scope
@@ -27,7 +26,17 @@ from pdes.compiler.backend.types import (
     record_class,
     require,
 )
-from pdes.compiler.source import HandlerName, Inherited, Raise, Template, as_constant
+from pdes.compiler.backend.values import NOTHING, Value, apply
+from pdes.compiler.constants import require_plain_record
+from pdes.compiler.source import (
+    HandlerName,
+    Inherited,
+    Raise,
+    Refused,
+    Template,
+    is_from,
+    is_library,
+)
 from pdes.errors import CompileError, unknown
 from pdes.native import kinds
 from pdes.native.record import Record
@@ -37,7 +46,7 @@ Arguments = tuple[Any, ...]
 Keywords = dict[str, Any]
 
 
-class CalleeType(types.Callable):
+class CalleeType(types.Type):
     """Something to call. A bound method's value is its receiver; other callees have none."""
 
     def __init__(self, target: Any, receiver: Any = None) -> None:
@@ -48,22 +57,6 @@ class CalleeType(types.Callable):
     def key(self) -> Any:
         return self.target, self.receiver
 
-    def plan(self, arguments: Arguments, keywords: Keywords) -> Plan:
-        """Plan a call. Its operands are the receiver, if any, the arguments, then the keywords."""
-        bound = () if self.receiver is None else (self.receiver,)
-        return plan_call(self.target, bound + tuple(arguments), dict(keywords))
-
-    def get_call_type(self, context: Any, arguments: Arguments, keywords: Keywords) -> Any:
-        given = tuple(_plain(argument) for argument in arguments)
-        named = {name: _plain(argument) for name, argument in dict(keywords).items()}
-        return signature(self.plan(given, named).result, *given, *named.values())
-
-    def get_call_signatures(self) -> Any:
-        return (), True
-
-    def get_impl_key(self, _: Any) -> Any:
-        return self
-
 
 @register_model(CalleeType)
 class _CalleeModel(models.ProxyModel):
@@ -72,65 +65,36 @@ class _CalleeModel(models.ProxyModel):
         self._proxied_model = manager.lookup(callee.receiver or types.none)
 
 
-def _plain(numba: Any) -> Any:
-    """Forget a number's literal value, so that one compilation serves every call."""
-    return numba if isinstance(numba, types.StringLiteral) else types.unliteral(numba)
-
-
-@dataclass(frozen=True)
-class _Constant:
-    """A global that Numba types by `_numba_type_`."""
-
-    _numba_type_: Any
-    number: int = 0
-
-
-def numba_global(reference: Any) -> Any:
-    """Return what Numba should find under the name of one of a source's references."""
+def reference_value(out: Emitter, reference: Any) -> Value:
+    """Return the value of one of a source's references."""
+    if isinstance(reference, Refused):
+        raise CompileError(reference.problem)
     if isinstance(reference, HandlerName):
-        slot = current_scope().slots[reference.owner, reference.name]
-        return _Constant(HandlerType(tuple(kind for _, kind in slot.parameters)), slot.number)
+        return _handler(reference)
     if isinstance(reference, type) and issubclass(reference, Struct):
-        return _Constant(ClassType(layout_of(reference)))
-    is_record = isinstance(reference, type) and issubclass(reference, Record)
-    is_ours = isinstance(reference, FunctionType) and not _from_numpy(reference)
-    if is_record or is_ours or isinstance(reference, Inherited | Raise | Template):
-        return _Constant(CalleeType(reference))
-    return reference
+        return Value(ClassType(layout_of(reference)), NOTHING)
+    if reference is None or isinstance(reference, int | float | str | tuple | np.ndarray):
+        return constant(out, reference)
+    return Value(CalleeType(reference), NOTHING)
 
 
-def _from_numpy(function: FunctionType) -> bool:
-    return function.__module__.partition(".")[0] == "numpy"
+def _handler(name: HandlerName) -> Value:
+    slot = current_scope().slots[name.owner, name.name]
+    return Value(HandlerType(tuple(kind for _, kind in slot.parameters)), I64(slot.number))
 
 
-@lower_constant(CalleeType)
-@lower_constant(ClassType)
-def _no_value(context: Any, builder: Any, numba: Any, constant: _Constant) -> Any:
-    return context.get_dummy_value()
+def is_ours(target: Any) -> bool:
+    """Tell whether `call` can compile a call of it. The others are Python's and NumPy's own."""
+    if isinstance(target, FunctionType):
+        return not is_from(target, "numpy")
+    is_record = isinstance(target, type) and issubclass(target, Record)
+    return is_record or isinstance(target, Inherited | Raise | Template)
 
 
-@lower_constant(HandlerType)
-def _slot_number(context: Any, builder: Any, numba: Any, constant: _Constant) -> Any:
-    return I64(constant.number)
-
-
-@typeof_impl.register(Record)
-def _record_type(record: Record, _: Any) -> Any:
-    kind = kind_of(type(record))
-    assert kind is not None
-    return numba_type(kind)
-
-
-def plan_constant(value: Any, what: str) -> Plan:
-    constant = as_constant(value)
-    if constant is None and value is not None:
-        kind = type(value).__name__
-        advice = f"; declare a field as 'name: pdes.{kind}'" if isinstance(value, Struct) else ""
-        raise CompileError(f"{what} is a {kind}, which handlers cannot use{advice}")
-    numba = typeof(constant, Purpose.constant)
-    return Plan(
-        numba, lambda out, *_: out.context.get_constant_generic(out.builder, numba, constant)
-    )
+def call(out: Emitter, target: Any, /, *given: Value, **named: Value) -> Value:
+    keywords = {name: value.type for name, value in named.items()}
+    plan = plan_call(target, tuple(value.type for value in given), keywords)
+    return apply(out, plan, *given, *named.values())
 
 
 def plan_call(target: Any, arguments: Arguments, keywords: Keywords) -> Plan:
@@ -143,12 +107,27 @@ def plan_call(target: Any, arguments: Arguments, keywords: Keywords) -> Plan:
     if target is Record.replace:
         return _plan_replace(arguments, keywords)
     if isinstance(target, type) and issubclass(target, Record):
+        require_plain_record(target)
         return _bound(target, target._signature, arguments, keywords, _constructor(target))
     if "_primitive" in target.__dict__:
         planner = INTRINSICS[target.__name__]
     else:
         planner = lambda *given: current_scope().plan_function(target, given)  # noqa: E731
-    return _bound(target, inspect.signature(target), arguments, keywords, planner)
+    return _bound(target, _parameters_of(target), arguments, keywords, planner)
+
+
+@functools.lru_cache(maxsize=1024)
+def _library_parameters(function: FunctionType) -> inspect.Signature:
+    return inspect.signature(function)
+
+
+def _parameters_of(function: FunctionType) -> inspect.Signature:
+    """A decorator's wrapper has parameters of its own, whatever it claims."""
+    if is_library(function):
+        return _library_parameters(function)
+    bare = FunctionType(function.__code__, {}, None, function.__defaults__, function.__closure__)
+    bare.__kwdefaults__ = function.__kwdefaults__
+    return inspect.signature(bare)
 
 
 def _inherited(method: Inherited, receiver: Any) -> Any:
@@ -195,8 +174,8 @@ def _operand(given: list[Any], position: int) -> Plan:
         # `self.depart` as an argument means the same as `Station.depart`.
         name = HandlerName(numba.receiver.layout.owner, numba.target.__name__)
         if (name.owner, name.name) in current_scope().slots:
-            handler = numba_global(name)
-            return Plan(handler._numba_type_, lambda out, *_: I64(handler.number))
+            handler = _handler(name)
+            return Plan(handler.type, lambda out, *_: handler.code)
     return Plan(numba, lambda out, *operands: operands[position])
 
 
@@ -205,7 +184,7 @@ def _packed(parts: list[Plan]) -> Plan:
 
     def emit(out: Emitter, *operands: Any) -> Any:
         values = [part.emit(out, *operands) for part in parts]
-        return out.context.make_tuple(out.builder, packed, values)
+        return out.aggregate(packed, values)
 
     return Plan(packed, emit)
 
@@ -222,7 +201,7 @@ def _constructor(record: type[Record]) -> Callable[..., Plan]:
         def emit(out: Emitter, *operands: Any) -> Any:
             triples = zip(operands, given, members, strict=True)
             values = [out.convert(value, numba, member) for value, numba, (_, member) in triples]
-            return out.context.make_tuple(out.builder, numba_type(kind), values)
+            return out.aggregate(numba_type(kind), values)
 
         return Plan(numba_type(kind), emit)
 

@@ -1,4 +1,4 @@
-"""Joins fragments into one module, optimises it as a whole, and writes an object file."""
+"""Joins a unit's code with Numba's, optimises it as a whole, and writes an object file."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
-from pdes.compiler.backend.pipeline import Fragment
 from pdes.compiler.machine import target_machine
 from pdes.compiler.unit import ObjectCode
 from pdes.errors import CompileError
@@ -18,16 +17,12 @@ define weak_odr void @NRT_decref(ptr %owner) alwaysinline { ret void }
 """
 
 
-def link(entries: Fragment, exported: set[str]) -> ObjectCode:
+def link(module: Any, libraries: list[Any], exported: set[str]) -> ObjectCode:
     machine = target_machine()
-    whole = llvm.parse_assembly(_NO_REFERENCE_COUNTS)
-    whole.triple, whole.data_layout = machine.triple, str(machine.target_data)
-    for library in _closure(entries):
-        if isinstance(library, Fragment):
-            for module in library.modules:
-                whole.link_in(llvm.parse_assembly(str(module)))
-        else:
-            whole.link_in(library._get_module_for_linking(), preserve=True)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    whole = llvm.parse_assembly(str(module) + _NO_REFERENCE_COUNTS)
+    for library in dict.fromkeys(libraries):
+        whole.link_in(library._get_module_for_linking(), preserve=True)
     for symbol in [*whole.functions, *whole.global_variables]:
         if not symbol.is_declaration and symbol.name not in exported:
             symbol.linkage = "internal"
@@ -39,20 +34,8 @@ def link(entries: Fragment, exported: set[str]) -> ObjectCode:
         if symbol.is_declaration and not symbol.name.startswith("llvm.")
     ]
     if any(name.startswith("NRT_") for name in imports):
-        raise CompileError(f"{entries.name} calls a NumPy function that allocates; handlers cannot")
+        raise CompileError(f"{module.name} calls a NumPy function that allocates; handlers cannot")
     return ObjectCode(machine.emit_object(whole), imports)
-
-
-def _closure(root: Fragment) -> list[Any]:
-    """Return all that `root` needs, with Numba's libraries last: those link only if called."""
-    found, waiting = {id(root): root}, [root]
-    while waiting:
-        for library in waiting.pop().needs:
-            if id(library) not in found:
-                found[id(library)] = library
-                if isinstance(library, Fragment):
-                    waiting.append(library)
-    return sorted(found.values(), key=lambda library: not isinstance(library, Fragment))
 
 
 def _optimise(module: Any, machine: Any) -> None:

@@ -13,7 +13,7 @@ from numba.core import types
 
 from pdes.compiler.backend.intrinsics import intrinsic
 from pdes.compiler.backend.plans import Emitter, Plan
-from pdes.compiler.backend.types import I64, TextType, offset_by, spell, store, value_kind_of
+from pdes.compiler.backend.types import I64, TextType, offset_by, spell, value_kind_of
 from pdes.errors import CompileError
 from pdes.native import kinds
 from pdes.native.kinds import WORD, Kind
@@ -90,11 +90,10 @@ def plan_template(pieces: tuple[Any, ...], values: tuple[Any, ...]) -> Plan:
 def plan_raise(exception: str, parts: tuple[Any, ...]) -> Plan:
     if _word_count(parts) > FAILURE_VALUES:
         raise CompileError(f"an exception's message can show at most {FAILURE_VALUES} numbers")
-    description = json.dumps({"exception": exception, "text": list(_pieces(parts))})
+    pieces = list(_pieces(parts))
 
     def emit(out: Emitter, *operands: Any) -> None:
-        address = out.text_address(description)
-        store(out.context, out.builder, kinds.INT, out.failure_field("description"), address)
+        out.describe_failure(exception, pieces)
         _write(out, out.failure_field("values"), parts, list(operands))
 
     return Plan(types.none, emit)

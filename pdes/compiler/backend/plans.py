@@ -1,31 +1,175 @@
-"""The contract between typing and lowering: a plan gives a type now and emits code later."""
+"""Where code is being written, and plans, which give a type now and emit code later."""
 
 from __future__ import annotations
 
+import hashlib
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, types
+from numba.core.registry import cpu_target
 
-from pdes.compiler.backend.types import I64, POINTER, numba_type, offset_by, store
-from pdes.native.kinds import Kind
+from pdes.compiler.backend.types import (
+    I64,
+    MIXED,
+    POINTER,
+    EnumType,
+    StructType,
+    WideType,
+    is_number,
+    numba_type,
+    offset_by,
+    spell,
+    store,
+)
+from pdes.native import kinds
+from pdes.native.kinds import WORD, Kind
 from pdes.native.memory import Failure, Runtime
 from pdes.native.struct import layout_of
 
 RUNTIME_VARIABLE = "pdes_runtime"
+BIT = ir.IntType(1)
+DOUBLE = ir.DoubleType()
+TRUE, FALSE = BIT(1), BIT(0)
+# The members of a mixed number. Its float is always valid.
+IS_INT, AS_INT, AS_FLOAT = range(3)
 
 
-@dataclass(frozen=True)
 class Emitter:
-    """Numba's target context and the place in a function at which code is being written."""
+    """The place in a function at which code is being written.
 
-    context: Any
-    builder: Any
+    `is_checked` is true in a model's code, which means what it does in Python. Our own code has no
+    checks, and its variables are floats if they ever hold one.
+    """
+
+    def __init__(self, function: Any, *, is_checked: bool = False) -> None:
+        self.context = cpu_target.target_context
+        self.is_checked = is_checked
+        function.blocks = []
+        self._variables = ir.IRBuilder(function.append_basic_block())
+        self.builder = ir.IRBuilder(function.append_basic_block())
+        self._variables.position_before(self._variables.branch(self.builder.block))
+        # "file:line" of the model's code that is being compiled, or "" within ours.
+        self.site = ""
+        # For each site, the block to which a failure leads. The function's owner fills these.
+        self.exits: dict[str, Any] = {}
+
+    def block(self) -> Any:
+        return self.builder.append_basic_block()
+
+    def variable(self, llvm_type: Any) -> Any:
+        return self._variables.alloca(llvm_type)
+
+    def leave(self) -> None:
+        """Leave the function with the failure that has been recorded."""
+        self.builder.branch(self._exit())
+
+    def leave_if(self, condition: Any) -> None:
+        onward = self.block()
+        self.builder.cbranch(condition, self._exit(), onward).set_weights([1, 9999])
+        self.builder.position_at_end(onward)
+
+    def _exit(self) -> Any:
+        if self.site not in self.exits:
+            self.exits[self.site] = self.block()
+        return self.exits[self.site]
+
+    def fail_if(self, condition: Any, exception: str, *message: Any) -> None:
+        """Raise an exception of this name. The message's parts are texts, ints and floats."""
+        failing, onward = self.block(), self.block()
+        self.builder.cbranch(condition, failing, onward).set_weights([1, 9999])
+        self.builder.position_at_end(failing)
+        pieces: list[Any] = []
+        shown = 0
+        for part in message:
+            if not isinstance(part, str):
+                kind = kinds.FLOAT if part.type == DOUBLE else kinds.INT
+                place = offset_by(self.builder, self.failure_field("values"), shown * WORD)
+                store(self.context, self.builder, kind, place, part)
+                part, shown = [str(kind), ""], shown + 1
+            pieces.append(part)
+        self.describe_failure(exception, pieces)
+        self.leave()
+        self.builder.position_at_end(onward)
+
+    def describe_failure(self, exception: str, pieces: list[Any]) -> None:
+        address = self.text_address(json.dumps({"exception": exception, "text": pieces}))
+        store(self.context, self.builder, kinds.INT, self.failure_field("description"), address)
+
+    def call_named(self, name: str, result: Any, *arguments: Any) -> Any:
+        """Call a C function or one of LLVM's intrinsics."""
+        signature = ir.FunctionType(result, [argument.type for argument in arguments])
+        function = cgutils.get_or_insert_function(self.builder.module, signature, name)
+        return self.builder.call(function, arguments)
+
+    def aggregate(self, numba: Any, members: list[Any]) -> Any:
+        llvm_type = self.context.get_value_type(numba)
+        if all(isinstance(member, ir.Constant) for member in members):
+            return ir.Constant(llvm_type, members)
+        whole = ir.Constant(llvm_type, ir.Undefined)
+        for position, member in enumerate(members):
+            whole = self.builder.insert_value(whole, member, position)
+        return whole
+
+    def cast(self, value: Any, source: Any, target: Any) -> Any:
+        """Give a value another type, which the caller knows to be able to hold it."""
+        builder = self.builder
+        if source == target:
+            return value
+        if is_number(source) and is_number(target):
+            return self._cast_number(value, source, target)
+        if isinstance(target, types.Optional):
+            if source == types.none:
+                return self.context.get_constant_null(target)
+            is_valid = TRUE
+            if isinstance(source, types.Optional):
+                value, is_valid = (builder.extract_value(value, at) for at in (0, 1))
+                source = source.type
+            return self.aggregate(target, [self.cast(value, source, target.type), is_valid])
+        if isinstance(source, types.Optional):
+            is_none = builder.not_(builder.extract_value(value, 1))
+            self.fail_if(is_none, "TypeError", f"{spell(source.type)} is needed here, not None")
+            return self.cast(builder.extract_value(value, 0), source.type, target)
+        if isinstance(source, types.BaseTuple) and isinstance(target, types.BaseTuple):
+            pairs = enumerate(zip(source, target, strict=True))
+            members = [self.cast(builder.extract_value(value, at), *pair) for at, pair in pairs]
+            return self.aggregate(target, members)
+        if isinstance(source, StructType) and target == types.boolean:
+            return cgutils.is_not_null(builder, value)
+        if isinstance(source, types.Array):
+            return value
+        self.context.refresh()
+        return self.context.cast(builder, value, source, target)
+
+    def _cast_number(self, value: Any, source: Any, target: Any) -> Any:
+        builder = self.builder
+        if target == MIXED:
+            real = self.cast(value, source, types.float64)
+            if isinstance(source, types.Float | WideType):
+                return self.aggregate(MIXED, [FALSE, I64(0), real])
+            return self.aggregate(MIXED, [TRUE, self.cast(value, source, types.int64), real])
+        if source == MIXED:
+            real = builder.extract_value(value, AS_FLOAT)
+            if isinstance(target, types.Float):
+                return real
+            is_float = builder.not_(builder.extract_value(value, IS_INT))
+            self.fail_if(is_float, "TypeError", "an int is needed here, not the float ", real)
+            return builder.extract_value(value, AS_INT)
+        if isinstance(source, types.Float):
+            assert target == types.float64
+            return builder.fpext(value, DOUBLE)
+        if isinstance(source, WideType):
+            return DOUBLE(source.as_float) if isinstance(target, types.Float) else value
+        is_signed = isinstance(source, EnumType) or getattr(source, "signed", False)
+        if isinstance(target, types.Float):
+            return (builder.sitofp if is_signed else builder.uitofp)(value, DOUBLE)
+        return (builder.sext if is_signed else builder.zext)(value, I64)
 
     def convert(self, value: Any, source: Any, kind: Kind) -> Any:
-        return self.context.cast(self.builder, value, source, numba_type(kind))
+        return self.cast(value, source, numba_type(kind))
 
     def put(
         self, kind: Kind, pointer: Any, value: Any, source: Any, tag: str | None = None
@@ -35,19 +179,26 @@ class Emitter:
     def pointer(self, address: Any) -> Any:
         return self.builder.inttoptr(address, POINTER)
 
+    def constant_data(self, content: Any) -> Any:
+        """Return a pointer to a constant. It is named by its content, and so is shared."""
+        module = self.builder.module
+        name = f"data.{hashlib.sha256(str(content).encode()).hexdigest()[:24]}"
+        if name not in module.globals:
+            data = cgutils.global_constant(module, name, content)
+            data.align, data.unnamed_addr = WORD, True
+        return module.globals[name]
+
     def text_address(self, text: str) -> Any:
         """Return the address of a constant, zero-terminated UTF-8 string."""
         content = cgutils.make_bytearray(text.encode(errors="backslashreplace") + b"\0")
-        module = self.builder.module
-        constant = cgutils.global_constant(module, module.get_unique_name("text"), content)
-        return self.builder.ptrtoint(constant, I64)
+        return self.builder.ptrtoint(self.constant_data(content), I64)
 
     def runtime_variable(self) -> Any:
         """Return the global in which each export leaves the address of its `Runtime`."""
         module = self.builder.module
         if RUNTIME_VARIABLE not in module.globals:
             variable = ir.GlobalVariable(module, POINTER, RUNTIME_VARIABLE)
-            variable.linkage, variable.initializer = "common", POINTER(None)
+            variable.linkage, variable.initializer = "internal", POINTER(None)
         return module.globals[RUNTIME_VARIABLE]
 
     def failure_field(self, name: str) -> Any:

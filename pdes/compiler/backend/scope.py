@@ -1,10 +1,10 @@
-"""The unit that is being compiled, for the callbacks that Numba makes with no context of ours."""
+"""The unit that is being compiled, for plans, which are made from types alone."""
 
 from __future__ import annotations
 
 import contextvars
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pdes.compiler.backend.plans import Plan
@@ -16,6 +16,8 @@ class Scope:
     slots: Mapping[tuple[type, str], Slot]
     # Compiles a function for the given argument types, and plans a call to it.
     plan_function: Callable[[Any, tuple[Any, ...]], Plan]
+    # What Numba has compiled for it.
+    libraries: list[Any] = field(default_factory=list)
 
 
 SCOPE: contextvars.ContextVar[Scope] = contextvars.ContextVar("scope")

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import lower_cast, models, register_model
-from numba.np import arrayobj, numpy_support
+from numba.extending import models, register_model
+from numba.np import numpy_support
 
 from pdes.errors import CompileError
 from pdes.native import kinds
@@ -31,23 +32,56 @@ class StructType(types.Type):
         return self.layout
 
 
-class SequenceType(StructType, types.IterableType):
+class SequenceType(StructType):
     """A struct with `__len__` and `__getitem__`, which a `for` loop can walk."""
 
-    @property
-    def iterator_type(self) -> CursorType:
-        return CursorType(self)
 
+class EnumType(types.Type):
+    """A member of an `IntEnum`, held as its number."""
 
-class CursorType(types.SimpleIteratorType):
-    def __init__(self, sequence: SequenceType) -> None:
-        self.sequence = sequence
-        assert sequence.layout.item is not None
-        super().__init__(f"iterator over {sequence}", numba_type(sequence.layout.item))
+    def __init__(self, members: type) -> None:
+        self.members = members
+        super().__init__(members.__name__)
 
     @property
     def key(self) -> Any:
-        return self.sequence
+        return self.members
+
+
+class WideType(types.Type):
+    """A constant int beyond 64 bits. It wraps as an int, but not on its way to a float."""
+
+    def __init__(self, value: int) -> None:
+        self.value = value
+        self.as_float = float(value) if abs(value) < 2**1023 else math.inf * ((value > 0) - 0.5)
+        super().__init__("int")
+
+    @property
+    def key(self) -> Any:
+        return self.value
+
+
+class MixedType(types.Type):
+    """A number that is an int on some paths and a float on others, and knows which."""
+
+
+class RangeType(types.Type):
+    """A range, as its start, its step and its number of items."""
+
+
+MIXED, RANGE = MixedType("int or float"), RangeType("range")
+
+
+class IteratorType(types.Dummy):
+    """An iterator, which exists only within the function that made it; see `iteration`."""
+
+    def __init__(self, advance: Any) -> None:
+        self.advance = advance
+        super().__init__("an iterator")
+
+    @property
+    def key(self) -> Any:
+        return self.advance
 
 
 class ClassType(types.Dummy):
@@ -87,6 +121,7 @@ class TextType(types.Type):
 
 
 register_model(ClassType)(models.OpaqueModel)
+register_model(IteratorType)(models.OpaqueModel)
 
 
 @register_model(StructType)
@@ -97,7 +132,9 @@ class _PointerModel(models.PrimitiveModel):
 
 
 @register_model(HandlerType)
-class _HandlerModel(models.PrimitiveModel):
+@register_model(EnumType)
+@register_model(WideType)
+class _WordModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, I64)
 
@@ -109,11 +146,23 @@ class _TextModel(models.StructModel):
         super().__init__(manager, text, members)
 
 
-@register_model(CursorType)
-class _CursorModel(models.StructModel):
-    def __init__(self, manager: Any, cursor: CursorType) -> None:
-        members = [("sequence", cursor.sequence), ("index", types.EphemeralPointer(types.int64))]
-        super().__init__(manager, cursor, members)
+@register_model(MixedType)
+class _MixedModel(models.StructModel):
+    def __init__(self, manager: Any, mixed: MixedType) -> None:
+        members = [("is_int", types.boolean), ("whole", types.int64), ("real", types.float64)]
+        super().__init__(manager, mixed, members)
+
+
+@register_model(RangeType)
+class _RangeModel(models.StructModel):
+    def __init__(self, manager: Any, numba_type: RangeType) -> None:
+        members = [(name, types.int64) for name in ("start", "step", "count")]
+        super().__init__(manager, numba_type, members)
+
+
+def is_number(numba: Any) -> bool:
+    numbers = types.Boolean, types.Integer, types.Float, EnumType, WideType, MixedType
+    return isinstance(numba, numbers)
 
 
 def struct_type(layout: Layout) -> StructType:
@@ -141,9 +190,9 @@ def value_kind_of(numba: Any) -> Kind | None:
     """Return the kind that stores a number or a record of this type."""
     if isinstance(numba, types.Boolean):
         return kinds.BOOL
-    if isinstance(numba, types.Integer):
+    if isinstance(numba, types.Integer | EnumType | WideType):
         return kinds.INT
-    if isinstance(numba, types.Float):
+    if isinstance(numba, types.Float | MixedType):
         return kinds.FLOAT
     return kind_of(record_class(numba))
 
@@ -154,13 +203,25 @@ def spell(numba: Any) -> str:
         return f"{spell(numba.type)} or None"
     if isinstance(numba, types.UnicodeType | types.StringLiteral):
         return "str"
+    if isinstance(numba, EnumType | MixedType):
+        return str(numba)
+    if isinstance(numba, types.Array):
+        return f"a table of {spell(numba.dtype)} in {numba.ndim} dimension{'s' * (numba.ndim != 1)}"
+    if isinstance(numba, types.BaseTuple) and not record_class(numba):
+        return f"tuple[{', '.join(map(spell, numba))}]"
+    if isinstance(numba, types.Complex):
+        return "complex"
     if str(numba) == "Variate":
         return "a distribution; call its draw()"
     return "None" if numba == types.none else str(value_kind_of(numba) or numba)
 
 
 def require(kind: Kind, numba: Any, what: str) -> None:
-    """Refuse a value that `kind` cannot hold. Numba itself would truncate a float silently."""
+    """Refuse a value that `kind` cannot hold. None and mixed numbers fail as the code runs."""
+    if isinstance(numba, types.Optional):
+        numba = numba.type
+    if numba == MIXED and kind == kinds.INT:
+        return
     given = value_kind_of(numba)
     if isinstance(kind, kinds.Scalar) and isinstance(given, kinds.Scalar):
         widening = [bool, int, float]
@@ -174,11 +235,6 @@ def require(kind: Kind, numba: Any, what: str) -> None:
     else:
         advice = ""
     raise CompileError(f"{what} must be {kind}, not {spell(numba)}{advice}")
-
-
-@lower_cast(StructType, types.Boolean)
-def _is_not_null(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    return cgutils.is_not_null(builder, value)
 
 
 def offset_by(builder: Any, pointer: Any, offset: int) -> Any:
@@ -239,10 +295,27 @@ def _load_array(context: Any, builder: Any, kind: kinds.ReadOnlyArray, pointer: 
         load(context, builder, kinds.INT, offset_by(builder, pointer, WORD * position))
         for position in range(1 + kind.ndim)
     )
-    strides = [I64(kind.dtype.itemsize)]
-    for extent in reversed(shape[1:]):
-        strides.insert(0, builder.mul(strides[0], extent))
-    array = context.make_array(numba_type(kind))(context, builder)
-    data = builder.inttoptr(start, array.data.type)
-    arrayobj.populate_array(array, data, shape, strides, I64(kind.dtype.itemsize), meminfo=None)
-    return array._getvalue()
+    return array_at(context, builder, numba_type(kind), builder.inttoptr(start, POINTER), shape)
+
+
+def array_at(
+    context: Any, builder: Any, numba: Any, data: Any, shape: list[Any], strides: Any = None
+) -> Any:
+    """Return an array that owns no memory. Without strides, it is in C's order."""
+    item_size = I64(numpy_support.as_dtype(numba.dtype).itemsize)
+    count, dense = I64(1), []
+    for extent in reversed(shape):
+        dense.insert(0, builder.mul(count, item_size))
+        count = builder.mul(count, extent)
+    model = context.data_model_manager[numba]
+    array = context.get_constant_null(numba)
+    data = builder.bitcast(data, context.get_data_type(numba.dtype).as_pointer())
+    for name, value in [
+        ("nitems", count),
+        ("itemsize", item_size),
+        ("data", data),
+        ("shape", cgutils.pack_array(builder, shape, I64)),
+        ("strides", cgutils.pack_array(builder, strides or dense, I64)),
+    ]:
+        array = builder.insert_value(array, value, model.get_field_position(name))
+    return array

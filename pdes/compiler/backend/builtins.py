@@ -1,0 +1,145 @@
+"""Calls of Python's built-in functions, and of `math`, `operator` and NumPy."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba.core import types
+
+from pdes.compiler.backend import foreign, iteration, mathematics, operators, subscripts
+from pdes.compiler.backend.calls import CalleeType, call
+from pdes.compiler.backend.constants import truth_value
+from pdes.compiler.backend.plans import IS_INT, Emitter
+from pdes.compiler.backend.types import MIXED, RANGE, is_number, spell
+from pdes.compiler.backend.values import (
+    BOOL,
+    INT,
+    NONE,
+    Value,
+    choose,
+    is_narrow,
+    make_tuple,
+    members,
+    present,
+)
+from pdes.errors import CompileError
+
+
+def call_builtin(out: Emitter, callee: Value, given: list[Value], named: dict[str, Value]) -> Value:
+    function = callee.type.target
+    name = getattr(function, "__name__", str(function))
+    if function not in _FUNCTIONS:
+        is_cast = isinstance(function, type) and issubclass(function, np.number)
+        form = f"{{}}({argument_form(given, named)})"
+        operands = [callee, *given, *named.values()]
+        return foreign.evaluate(out, form, operands, name, keeps_type=is_cast)
+    try:
+        _signature(_FUNCTIONS[function]).bind(out, *given, **named)
+    except TypeError:
+        raise CompileError(f"cannot compile {name} with these arguments") from None
+    return _FUNCTIONS[function](out, *given, **named)
+
+
+def argument_form(given: list[Value], named: dict[str, Value]) -> str:
+    return ", ".join(["{}"] * len(given) + [f"{name}={{}}" for name in named])
+
+
+_signature = functools.cache(inspect.signature)
+
+
+def _length(out: Emitter, whole: Value, /) -> Value:
+    if whole.type == RANGE:
+        return Value(INT, iteration.range_parts(out, whole)[2])
+    return subscripts.length(out, whole)
+
+
+def _divmod(out: Emitter, a: Value, b: Value, /) -> Value:
+    if method := operators.special_method(a.type, "divmod"):
+        return call(out, method, a, b)
+    if not (is_number(present(out, a).type) and is_number(present(out, b).type)):
+        raise CompileError(f"cannot apply divmod to {spell(a.type)} and {spell(b.type)}")
+    parts = [operators.binary(out, op, a, b) for op in (operator.floordiv, operator.mod)]
+    return make_tuple(out, parts)
+
+
+def _tuple(out: Emitter, whole: Value, /) -> Value:
+    if not isinstance(whole.type, types.BaseTuple):
+        raise CompileError(f"cannot make a tuple from {spell(whole.type)}")
+    return make_tuple(out, members(out, whole))
+
+
+def _is_instance(out: Emitter, value: Value, classes: Value, /) -> Value:
+    named = list(classes.type) if isinstance(classes.type, types.BaseTuple) else [classes.type]
+    if not all(isinstance(each, CalleeType) and isinstance(each.target, type) for each in named):
+        raise CompileError("isinstance takes a class, or a tuple of classes")
+    wanted = tuple(each.target for each in named)
+    if value.type == MIXED:
+        is_int = out.builder.extract_value(value.code, IS_INT)
+        answers = [truth_value(issubclass(cls, wanted)).code for cls in (int, float)]
+        return Value(BOOL, out.builder.select(is_int, *answers))
+    if isinstance(value.type, types.Optional):
+        code, is_valid = (out.builder.extract_value(value.code, part) for part in (0, 1))
+        held = Value(value.type.type, code)
+        return choose(
+            out,
+            is_valid,
+            lambda: _is_instance(out, held, classes),
+            lambda: _is_instance(out, NONE, classes),
+        )
+    return truth_value(issubclass(_python_class(value.type), wanted))
+
+
+def _python_class(numba: Any) -> type:
+    if cls := operators.class_of(numba):
+        return cls
+    if is_narrow(numba):
+        return getattr(np, str(numba))  # type: ignore[no-any-return]
+    for ours, python in [
+        (types.Boolean, bool),
+        (types.Float, float),
+        (types.Complex, complex),
+        (types.BaseTuple, tuple),
+        (types.Array, np.ndarray),
+        (types.NoneType, type(None)),
+        (types.StringLiteral | types.UnicodeType, str),
+    ]:
+        if isinstance(numba, ours):
+            return python
+    return int if is_number(numba) else range if numba == RANGE else object
+
+
+def _binary(op: Any) -> Callable[..., Value]:
+    return lambda out, a, b, /: operators.binary(out, op, a, b)
+
+
+def _unary(op: Any) -> Callable[..., Value]:
+    return lambda out, a, /: operators.unary(out, op, a)
+
+
+_FUNCTIONS: dict[Any, Callable[..., Value]] = {
+    **mathematics.FUNCTIONS,
+    **{op: _binary(op) for op in operators.SIGNS},
+    **{op: _unary(op) for op in operators.UNARY_FORMS},
+    abs: _unary(operator.abs),
+    pow: _binary(operator.pow),
+    divmod: _divmod,
+    bool: lambda out, a=NONE, /: operators.truth(out, a),
+    operator.truth: lambda out, a, /: operators.truth(out, a),
+    operator.not_: lambda out, a, /: operators.negate(out, a),
+    operator.getitem: lambda out, whole, index, /: subscripts.get_item(out, whole, index),
+    len: _length,
+    tuple: _tuple,
+    isinstance: _is_instance,
+    range: iteration.make_range,
+    enumerate: iteration.enumerated,
+    zip: iteration.zipped,
+    iter: lambda out, whole, /: iteration.as_value(iteration.iterator(out, whole)),
+    reversed: lambda out, whole, /: iteration.as_value(
+        iteration.iterator(out, whole, backward=True)
+    ),
+}
