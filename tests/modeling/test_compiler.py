@@ -54,7 +54,7 @@ LINE = HEAD.count("\n") + 1
         ("print(n)", "use self.log"),
         ("self.count = NAMES['a']", "cannot compile NAMES, a dict"),
         ("self.count = missing", "name 'missing' is not defined"),
-        ("self.count = Job(1) * 1.5", "cannot compile mul"),
+        ("self.count = Job(1) * 1.5", "cannot apply . to Job and float"),
         ("self.count = len(np.zeros(n))", "allocate"),
         ("self.count = again(n)", "again calls itself"),
     ],

@@ -100,6 +100,8 @@ def _plan_set(holder: Any, name: str, given: Any) -> Plan:
             f"a {record.__name__} is immutable; make a copy with .replace({name}=...)"
         )
     if not isinstance(holder, StructType) or name not in holder.layout.fields:
+        if class_of(holder):
+            _plan_get(holder, name)  # this names the nearest field, if the name is unknown
         raise CompileError(f"{spell(holder)}.{name} is not a field, so it cannot be assigned")
     field = holder.layout.fields[name]
     require(field.kind, given, f"{holder}.{name}")
