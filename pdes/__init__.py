@@ -13,9 +13,12 @@ from pdes.dist.distribution import Description as _Description
 from pdes.dist.distribution import Distribution, Multivariate
 from pdes.dist.stream import Stream
 from pdes.errors import CompileError, Error, InputError, RunError
+from pdes.modeling.array import Array
 from pdes.modeling.containers import PriorityQueue, Queue
+from pdes.modeling.each import each
 from pdes.modeling.histogram import Histogram
-from pdes.modeling.lp import LP, Handle, event
+from pdes.modeling.lp import LP, Handle, at_end, event
+from pdes.modeling.map import Map
 from pdes.modeling.model import Group, Model
 from pdes.modeling.processes.marking import process
 from pdes.modeling.processes.members import Interrupt, Process, Steps
@@ -25,6 +28,7 @@ from pdes.modeling.report import Report
 from pdes.modeling.statistics import Counter, Level, Tally
 from pdes.modeling.table import Table
 from pdes.native.record import Record
+from pdes.native.struct import AtMost
 from pdes.results.result import Figures, Result
 from pdes.tables.reader import read_table
 from pdes.tables.sheet import Sheet
@@ -71,6 +75,8 @@ _Description._draw_many = _sample
 
 __all__ = [
     "LP",
+    "Array",
+    "AtMost",
     "Comparison",
     "CompileError",
     "Counter",
@@ -86,6 +92,7 @@ __all__ = [
     "InputError",
     "Interrupt",
     "Level",
+    "Map",
     "Model",
     "Multivariate",
     "PriorityQueue",
@@ -104,8 +111,10 @@ __all__ = [
     "Table",
     "Tally",
     "__version__",
+    "at_end",
     "compare",
     "dist",
+    "each",
     "event",
     "experiment",
     "fit",

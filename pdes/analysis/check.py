@@ -119,7 +119,7 @@ def _first_difference(model: Model, expected: Outcome, found: Outcome) -> str | 
         if ours != theirs:
             return f"the log should have {ours!r}, but has {theirs!r}"
     assert expected.result is not None and found.result is not None
-    for name, table in expected.result.tables.items():
+    for name, table in expected.result._lp_tables.items():
         for column, values in table.items():
             others = found.result.tables[name][column].tolist()
             for lp, value, other in zip(table["id"].tolist(), values.tolist(), others, strict=True):

@@ -34,10 +34,20 @@ class Migration:
     convert_state: Callable[[Data, Plan], None] | None = None
 
 
+def _add_sums(part: Data, plan: Plan) -> None:
+    """Tallies kept no sum, so it starts from the count times the mean."""
+    for saved in part["classes"].values():
+        numbers = saved["numbers"]
+        for tally in [n.removesuffix("._squares") for n in numbers if n.endswith("._squares")]:
+            numbers.setdefault(
+                f"{tally}._sum", numbers[f"{tally}._count"] * numbers[f"{tally}._mean"]
+            )
+
+
 # By the package or module that defines an LP class or one of its bases, and the oldest first. A
 # revision is the number of migrations so far. The scheduler's hidden fields belong to `pdes`.
 MIGRATIONS: dict[str, list[Migration]] = {
-    "pdes": [],
+    "pdes": [Migration(convert_state=_add_sums)],
     "pdes_models.inventory": [],
     "pdes_models.machine_shop": [],
     "pdes_models.phold": [],

@@ -17,9 +17,11 @@ from pdes.engine import snapshot
 from pdes.engine.event import Event, Process, Promise
 from pdes.engine.interface import KEY_FIELDS
 from pdes.errors import InputError
+from pdes.modeling.array import Array
 from pdes.modeling.containers import Container
-from pdes.native.kinds import WORD, Inline, Scalar, leaves
+from pdes.native.kinds import WORD, Inline, Kind, leaves
 from pdes.native.struct import Struct, dtype_of, layout_of
+from pdes.rank.blocks import Block, columns_of
 from pdes.rank.population import Cohort
 from pdes.rank.rank import Rank
 
@@ -30,13 +32,18 @@ _PAYLOAD_START = layout_of(Event).size // WORD
 
 
 def capture(rank: Rank) -> Data:
-    """The rank's kernel must be done, so that the engine holds only what is committed."""
+    """The rank's kernel must be done, so that the engine holds only what is committed.
+
+    A column has a row for each LP. For the items of arrays it has a row for each item, and the
+    array's own column "NAME._length" tells which LP has how many.
+    """
     classes = {}
     for cohort in rank.population.cohorts:
+        containers = [block for block in cohort.blocks if block.holds(Container)]
         classes[cohort.compiled.schema.name] = {
             "ids": cohort.ids,
             "numbers": dict(_numbers(cohort)),
-            "items": {name: _items(rank, cohort, name) for name in cohort.fields(Container)},
+            "items": {block.path: _items(rank, block) for block in containers},
         }
     python = {"python": rank.interpreter.capture()} if rank.interpreter else {}
     return {"classes": classes, "events": _events(rank), **python}
@@ -49,16 +56,13 @@ def restore(rank: Rank, part: Data) -> None:
         saved = part["classes"][cohort.compiled.schema.name]
         chosen = is_here[saved["ids"]]
         rows = np.searchsorted(cohort.ids, saved["ids"][chosen])
-        for name, column in _numbers(cohort):
+        for name, column in _own_numbers(cohort):
             if name in saved["numbers"]:
                 column[rows] = saved["numbers"][name][chosen]
-        for name in cohort.fields(Container).keys() & saved["items"].keys():
-            lengths = saved["numbers"][f"{name}._end"] - saved["numbers"][f"{name}._start"]
-            items = saved["items"][name][np.repeat(chosen, lengths)]
-            if items.shape[1] * WORD != cohort.fields(Container)[name]._stored_size():
-                raise InputError(f"the checkpoint's items for {name} have the wrong size")
-            spans = _spans(cohort, name)[rows]
-            rank.engine.call(snapshot.copy_items_in, spans, len(spans), items)
+        is_restored = np.zeros(len(cohort.ids), bool)
+        is_restored[rows] = True
+        for block in cohort.blocks:
+            _restore_block(rank, block, block.per_row(is_restored), saved, chosen)
     if rank.interpreter and "python" in part:
         rank.interpreter.restore(part["python"], MOVED_MODULES)
     slots = {slot.label: slot.number for slot in rank.plan.program.slots}
@@ -73,38 +77,69 @@ def restore(rank: Rank, part: Data) -> None:
         rank.engine.call(snapshot.copy_events_in, rank.engine.core._address, words, len(words))
 
 
+def _restore_block(
+    rank: Rank, block: Block, rows: NDArray[np.bool_], saved: Data, chosen: NDArray[np.bool_]
+) -> None:
+    """Fill some of a block's rows from those of the chosen LPs in a part."""
+    numbers, steps = saved["numbers"], block.path.split(".")
+    for array in (".".join(steps[:at]) for at in range(1, len(steps)) if steps[at] == "item"):
+        if f"{array}._length" not in numbers:
+            return  # a migration has added it
+        chosen = np.repeat(chosen, numbers[f"{array}._length"])
+    for name, column in _block_numbers(block):
+        if name not in numbers:
+            continue
+        if block.holds(Array) and not np.array_equal(column[rows], numbers[name][chosen]):
+            raise InputError(f"the checkpoint's arrays {block.field!r} have other lengths")
+        column[rows] = numbers[name][chosen]
+    if block.holds(Container) and block.path in saved["items"]:
+        lengths = numbers[f"{block.path}._end"] - numbers[f"{block.path}._start"]
+        items = saved["items"][block.path][np.repeat(chosen, lengths)]
+        if items.shape[1] * WORD != block.struct._stored_size():
+            raise InputError(f"the checkpoint's items for {block.field} have the wrong size")
+        spans = block.spans()[rows]
+        rank.engine.call(snapshot.copy_items_in, spans, len(spans), items)
+
+
 def _numbers(cohort: Cohort) -> Iterator[tuple[str, NDArray[Any]]]:
     """Yield a name and a writable view for each number in the LPs' state."""
+    yield from _own_numbers(cohort)
+    for block in cohort.blocks:
+        yield from _block_numbers(block)
+
+
+def _own_numbers(cohort: Cohort) -> Iterator[tuple[str, NDArray[Any]]]:
     processes = cohort.view(Process)
     yield from ((f"(lp).{name}", processes[name]) for name in ("now", "digest", "sends"))
     if "promise" in cohort.compiled.uses:
-        yield from _members(Promise, cohort.view(Promise, layout_of(Process).size), "(promise)")
+        yield from _members(
+            Promise, cohort.words[:, layout_of(Process).size // WORD :], "(promise)"
+        )
     for name, field in cohort.compiled.layout.fields.items():
-        if isinstance(field.kind, Inline):
-            yield from _members(field.kind.struct, cohort.field(name), name)
-        elif not field.indirect:
-            for path, scalar, offset in leaves(field.kind, name, field.offset):
-                yield path, cohort.words[:, offset // WORD].view(scalar.dtype)
+        if not field.indirect:
+            yield from _values(field.kind, cohort.field_words(name), name)
 
 
-def _members(struct: type[Struct], rows: NDArray[Any], path: str) -> Iterator[tuple[str, Any]]:
+def _block_numbers(block: Block) -> Iterator[tuple[str, NDArray[Any]]]:
+    if isinstance(block.kind, Inline):
+        return _members(block.struct, block.words, block.path)
+    return _values(block.kind, block.words, block.path)
+
+
+def _members(struct: type[Struct], words: NDArray[Any], path: str) -> Iterator[tuple[str, Any]]:
+    """A struct within this one is a block of its own."""
     for name, field in layout_of(struct).fields.items():
-        if isinstance(field.kind, Inline):
-            yield from _members(field.kind.struct, rows[name], f"{path}.{name}")
-        elif isinstance(field.kind, Scalar):
-            yield f"{path}.{name}", rows[name]
+        yield from _values(field.kind, words[:, columns_of(field)], f"{path}.{name}")
 
 
-def _spans(cohort: Cohort, name: str) -> NDArray[Any]:
-    containers, spans = cohort.field(name), np.empty(len(cohort.ids), dtype_of(snapshot.Span))
-    for member in ("store", "start", "end"):
-        spans[member] = containers[f"_{member}"]
-    return spans
+def _values(kind: Kind, words: NDArray[np.int64], path: str) -> Iterator[tuple[str, Any]]:
+    for name, scalar, offset in leaves(kind, path):
+        yield name, words[:, offset // WORD].view(scalar.dtype)
 
 
-def _items(rank: Rank, cohort: Cohort, name: str) -> NDArray[np.int64]:
-    """Return the items of one field of all the LPs, a row of words for each."""
-    spans, width = _spans(cohort, name), cohort.fields(Container)[name]._stored_size() // WORD
+def _items(rank: Rank, block: Block) -> NDArray[np.int64]:
+    """Return the items of all of a block's containers, a row of words for each."""
+    spans, width = block.spans(), block.struct._stored_size() // WORD
     items = np.empty(((spans["end"] - spans["start"]).sum(), width), np.int64)
     rank.engine.call(snapshot.copy_items_out, spans, len(spans), items)
     return items

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import itertools
 import json
 import pickle
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,6 +46,9 @@ def column(words: Words, type_name: str) -> list[Any]:
 def render(pieces: list[Any], rows: Words) -> list[str]:
     """Fill the holes of a text once for each row of words."""
     holes = [piece for piece in pieces if not isinstance(piece, str)]
+    if any(hole[0] == "length" for hole in holes):
+        columns = [column(rows[:, at], hole[0]) for at, hole in enumerate(holes)]
+        return [_with_tuples(iter(pieces), iter(row)) for row in zip(*columns, strict=True)]
     template = "".join(
         piece.replace("{", "{{").replace("}", "}}")
         if isinstance(piece, str)
@@ -54,6 +59,21 @@ def render(pieces: list[Any], rows: Words) -> list[str]:
         return [template.format()] * len(rows)
     columns = [column(rows[:, at], type_name) for at, (type_name, _) in enumerate(holes)]
     return list(map(template.format, *columns))
+
+
+def _with_tuples(pieces: Iterator[Any], values: Iterator[Any]) -> str:
+    """Fill a text in which the hole for a tuple's length precedes the pieces of all its room."""
+    text = ""
+    for piece in pieces:
+        if isinstance(piece, str):
+            text += piece
+        elif piece[0] == "length":
+            length, (_, room, size) = next(values), piece
+            items = [_with_tuples(itertools.islice(pieces, size), values) for _ in range(room)]
+            text += f"({', '.join(items[:length])}{',' if length == 1 else ''})"
+        else:
+            text += format(next(values), piece[1])
+    return text
 
 
 def take_failure(failure: Failure) -> Raised:

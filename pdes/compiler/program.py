@@ -60,6 +60,8 @@ class Program:
     meaning: str
     # The slot of each function that Python code may name in a send.
     routes: dict[FunctionType, Slot]
+    # The slots of all classes' `at_end` methods, in the order in which they run.
+    endings: list[int]
 
     @property
     def runs_python(self) -> bool:
@@ -77,6 +79,16 @@ class _Slots:
         self.by_name: dict[tuple[type, str], Slot] = {}
         self.by_function: dict[FunctionType, Slot] = {}
         self._by_root: dict[tuple[type, str], Slot] = {}
+        self.endings: list[int] = []
+
+    def register_endings(self, schema: Schema) -> dict[int, FunctionType]:
+        """Give each `at_end` method a slot of its own, to which nothing can send."""
+        found = {}
+        for name, function in schema.endings.items():
+            found[len(self.numbered)] = function
+            self.numbered.append(Slot(len(self.numbered), f"{schema.name}.{name}", ()))
+        self.endings += found
+        return found
 
     def register(self, cls: type, name: str) -> list[Slot]:
         declaring = [base for base in cls.__mro__ if is_handler(vars(base).get(name))]
@@ -132,6 +144,9 @@ def plan_program(model: Model, *, interpret: bool = False) -> Program:
                 Export(f"class{number}_handler{len(exports)}", function, (layout,), payload)
             )
             by_slot |= {slot.number: exports[-1].name for slot in slots.register(schema.cls, name)}
+        for slot, function in slots.register_endings(schema).items():
+            by_slot[slot] = f"class{number}_ending{slot}"
+            exports.append(Export(by_slot[slot], function, (layout,), ()))
         sent = [slots.register(handler.owner, handler.name) for handler in survey.handlers]
         uses = frozenset(survey.attributes & vars(LP).keys())
         classes.append(
@@ -152,12 +167,12 @@ def plan_program(model: Model, *, interpret: bool = False) -> Program:
     title = "the model (" + ", ".join(model._schemas) + ")"
     folders = ("modeling", "dist")
     unit = Unit(title, tuple(exports), folders, f"{meaning} {lines}", slots.by_name)
-    return Program(classes, slots.numbered, unit, meaning, slots.by_function)
+    return Program(classes, slots.numbered, unit, meaning, slots.by_function, slots.endings)
 
 
 def _survey(schema: Schema, field_kinds: dict[str, Kind]) -> Survey:
     payloads = [kind for f in schema.handlers.values() for _, kind in payload_of(f)]
-    functions = [schema.start, *schema.handlers.values()]
+    functions = [schema.start, *schema.handlers.values(), *schema.endings.values()]
     return Survey(schema.cls, functions, [*field_kinds.values(), *payloads])
 
 
@@ -173,6 +188,7 @@ def _interpreted_class(
     functions = {START: schema.start}
     for name, function in schema.handlers.items():
         functions |= {slot.number: function for slot in slots.register(schema.cls, name)}
+    functions |= slots.register_endings(schema)
     reach = Reach(schema.cls)
     uses, written = _ALWAYS_USED | (reach.names & vars(LP).keys()), reach.written()
     if not issubclass(schema.cls, PythonLP):

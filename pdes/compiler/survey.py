@@ -109,8 +109,12 @@ class Survey:
                 for name, member in kind.members
             ]
             return f"record {self._holders.index(kind.record)} {kind} {members}"
-        item = layout_of(kind.struct).item if isinstance(kind, kinds.Inline) else None
-        return f"{kind} {self._fact(item)}"
+        if isinstance(kind, kinds.Compound):
+            return f"{kind} {[self._fact(member) for _, member in kind.members]}"
+        if isinstance(kind, kinds.Inline | kinds.RecordTable):
+            layout = layout_of(kind.struct)
+            return f"{kind} {self._fact(layout.key)} {self._fact(layout.item)}"
+        return str(kind)
 
     def _visit_function(self, function: FunctionType) -> int:
         if function not in self._numbers:

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
-from pdes.dist.recipe import Source
 from pdes.native.primitives import inline
+
+if TYPE_CHECKING:
+    from pdes.dist.recipe import Source
 
 # Wichura's rational approximations (algorithm AS 241, 1988), good to 1 part in 10**16. Each is a
 # numerator and a denominator, with the highest power first.

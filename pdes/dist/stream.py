@@ -7,6 +7,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from pdes.dist.standard import normal_quantile
 from pdes.engine.context import context
 from pdes.native.hashing import GOLDEN, scramble_all
 from pdes.native.primitives import (
@@ -51,8 +52,26 @@ class Stream(Struct):
         return -mean * math.log(1.0 - self.random())
 
     @inline
-    def integers(self, count: int, /) -> int:
-        """Draw one of the integers from 0 to `count` - 1, each exactly as likely."""
+    def normal(self, mean: float = 0.0, sd: float = 1.0) -> float:
+        """Draw from the normal distribution with this standard deviation, by inversion."""
+        if not sd >= 0:
+            raise ValueError(f"the standard deviation must be 0 or more, not {sd}")
+        return mean + sd * normal_quantile(self.random())
+
+    @inline
+    def integers(self, low: int, high: int | None = None, /) -> int:
+        """Draw one of the integers of `range(low, high)`, or of `range(low)`, each as likely."""
+        if high is None:
+            return self._below(low)
+        first, end = as_int(low, "the lowest integer"), as_int(high, "the end of the integers")
+        if end <= first:
+            raise ValueError(f"integers({first}, {end}) has nothing to choose from")
+        if first < 0 and end > first + LARGEST_WORD:
+            raise ValueError(f"integers({first}, {end}) has more than 2**63 - 1 to choose from")
+        return first + self._below(end - first)
+
+    @inline
+    def _below(self, count: int) -> int:
         count = as_int(count, "the number of integers")
         if count < 1:
             raise ValueError(f"integers({count}) has nothing to choose from")

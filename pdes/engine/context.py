@@ -71,6 +71,8 @@ class Context(Runtime):
     limit_time: float
     limit_depth: int
     is_undoable: bool
+    # While `at_end` methods run. The pool then seems empty, so that no send pays for this check.
+    is_ending: bool
     undo_log: Vector[int]
     notes: Vector[Note]
     notes_left: int
@@ -138,6 +140,8 @@ class Context(Runtime):
 
     @cold
     def _make_room(self) -> None:
+        if self.is_ending:
+            raise SendError("the run is over, so an at_end method cannot send or cancel events")
         if self.pool.created >= self.max_events:
             raise LimitError(
                 f"this rank holds more than {self.max_events} events: the model sends faster "

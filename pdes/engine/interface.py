@@ -16,6 +16,7 @@ from pdes.engine import snapshot
 from pdes.engine.context import Note
 from pdes.engine.core import Core
 from pdes.engine.delivery import deliver
+from pdes.engine.ending import end_lps
 from pdes.engine.event import Event
 from pdes.engine.forward import earliest_promise, run_forward, start_lps
 from pdes.engine.fossils import collect_fossils
@@ -27,6 +28,7 @@ from pdes.native.struct import dtype_of, layout_of
 
 ENTRY_POINTS: tuple[Callable[..., Any], ...] = (
     start_lps,
+    end_lps,
     run_forward,
     run_optimistic,
     deliver,
@@ -109,6 +111,11 @@ class Engine:
 
     def start(self, ids: NDArray[np.int32]) -> None:
         self._bind(start_lps, self.core._address)(ids.ctypes.data, len(ids))
+        self._read_status()
+
+    def end(self, ids: NDArray[np.int32], slots: NDArray[np.int32], time: float) -> None:
+        arrays = ids.ctypes.data, len(ids), slots.ctypes.data, len(slots)
+        self._bind(end_lps, self.core._address)(*arrays, time)
         self._read_status()
 
     def run_forward(self, limit: Point, budget: int, echo: float = math.inf) -> None:

@@ -55,6 +55,8 @@ class Topology(Struct):
     # The lookahead between any two LPs; infinite if only listed links may be used.
     open_lookahead: float
     links: Ref[Array[Link]]
+    # The model declares a link from every LP to every other.
+    links_all: bool
 
     @inline
     def handler(self, lp_class: int, slot: int) -> Handler:

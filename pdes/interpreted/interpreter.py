@@ -89,6 +89,12 @@ class Interpreter:
             self._for_lp(number, runner.catch_up)
             yield number, self._for_lp(number, saving.save, runner.lp)
 
+    def attribute(self, number: int, name: str) -> Any:
+        """Read a plain attribute of a `PythonLP`. No event may be under way."""
+        runner = self._python_runners[number]
+        self._for_lp(number, runner.catch_up)
+        return getattr(runner.lp, name, None)
+
     def require_savable(self) -> None:
         """Raise `RunError` if an LP holds what cannot be saved."""
         for _ in self.states():

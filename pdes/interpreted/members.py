@@ -45,6 +45,14 @@ def _unknown_handler(handler: Any) -> SendError:
     return SendError(f"{name} is not a @pdes.event handler of any LP in this model")
 
 
+class _Computed:
+    def __init__(self, member: Any) -> None:
+        self._read = member.fget
+
+    def __get__(self, lp: Any, owner: Any = None) -> Any:
+        return self if lp is None else self._read(lp)
+
+
 def members_for(context: Context, routes: Routes) -> type[LP]:
     """Return a base class for one rank's LPs. Closures make its methods as quick as can be."""
     runtime = context._address
@@ -66,6 +74,9 @@ def members_for(context: Context, routes: Routes) -> type[LP]:
         @property
         def now(self) -> float:
             return clock.value
+
+        # Unlike properties, these give way to a `PythonLP`'s own attributes of the same names.
+        sender, links = _Computed(LP.sender), _Computed(LP.links)  # type: ignore[assignment]
 
         def send(  # type: ignore[override]
             self, target: int, delay: float, handler: Any, /, *payload: Any, priority: int = 0

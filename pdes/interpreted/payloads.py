@@ -16,7 +16,7 @@ from pdes.compiler.unit import Slot
 from pdes.engine.context import SendError
 from pdes.interpreted.encoding import Codec
 from pdes.native import kinds
-from pdes.native.kinds import Kind, Value, leaves
+from pdes.native.kinds import Compound, Kind, leaves
 
 LARGEST_PAYLOAD = 2**28
 KEY_SIZE = 16
@@ -141,15 +141,19 @@ class TypedPayload:
             if not _suits(kind, value):
                 wanted = "an int of 64 bits" if kind == kinds.INT else f"a {kind}"
                 raise SendError(f"{path}{name} of {self._label} must be {wanted}, not {value!r}")
-            if isinstance(kind, Value):
-                yield from self._numbers(kind.members, value, f"{path}{name}.")
+            if isinstance(kind, Compound):
+                yield from self._numbers(kind.members, kind.split(value), f"{path}{name}.")
             else:
                 yield kind.python(value)
 
 
 def _suits(kind: Kind, value: Any) -> bool:
-    if isinstance(kind, Value):
+    if isinstance(kind, kinds.Value):
         return type(value) is kind.record
+    if isinstance(kind, kinds.Tuple):
+        return type(value) is tuple and len(value) == len(kind.members)
+    if isinstance(kind, kinds.Bounded):
+        return type(value) is tuple
     if isinstance(value, bool | np.bool_):
         return True
     if kind == kinds.INT:
@@ -158,6 +162,6 @@ def _suits(kind: Kind, value: Any) -> bool:
 
 
 def _assemble(kind: Kind, words: Iterator[Any]) -> Any:
-    if isinstance(kind, Value):
-        return kind.record(*(_assemble(member, words) for _, member in kind.members))
+    if isinstance(kind, Compound):
+        return kind.join([_assemble(member, words) for _, member in kind.members])
     return bool(next(words)) if kind == kinds.BOOL else next(words)

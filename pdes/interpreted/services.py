@@ -36,7 +36,7 @@ _SERVICES: dict[Callable[..., Any], tuple[type[Struct], str]] = {
     Stream.random: (Stream, ">d"),
     Stream.uniform: (Stream, "dd>d"),
     Stream.exponential: (Stream, "d>d"),
-    Stream.integers: (Stream, "q>q"),
+    Stream._below: (Stream, "q>q"),
     Variate.draw: (Variate, ">d"),
     Tally.add: (Tally, "d>"),
     Level.set: (Level, "d>"),

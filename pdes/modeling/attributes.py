@@ -14,6 +14,7 @@ import numpy as np
 
 from pdes.dist.distribution import Distribution, Multivariate
 from pdes.errors import InputError
+from pdes.modeling.each import Each
 from pdes.modeling.lp import Handle
 from pdes.modeling.table import Table
 from pdes.native.record import Record
@@ -59,6 +60,9 @@ def first_values(annotation: Any, given: Any, count: int, where: str) -> FirstVa
     if is_single and isinstance(given, np.ndarray | np.generic):
         given = given.tolist()
     values = [given]
+    if isinstance(given, Each):
+        values = given.for_lps(count, where)
+        values = values.tolist() if isinstance(values, np.ndarray) and values.ndim == 1 else values
     if is_single and type(given) in (list, tuple, range):
         values = list(given)
         if len(values) != count:

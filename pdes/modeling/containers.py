@@ -129,11 +129,22 @@ class Queue(Container, Generic[T]):
                 self._move(position, position + 1)
             self.pop()
 
+    def remove(self, item: T, /) -> None:
+        """Remove the first item that equals this one."""
+        index = self._search(item)
+        if index == len(self):
+            raise ValueError(f"{item} is not in the queue")
+        del self[index]
+
     def __contains__(self, item: T) -> bool:
+        return self._search(item) < len(self)
+
+    @inline
+    def _search(self, item: T) -> int:
         position = self._start
         while position < self._end and self._load(position) != item:
             position += 1
-        return position < self._end
+        return position - self._start
 
     def __iter__(self) -> Iterator[T]:
         return _walk(self)
@@ -216,6 +227,9 @@ class PriorityQueue(Container, Generic[T]):
     @inline
     def _priority(self, position: int) -> float:
         return bits_float(words_at(self._store.address(position))[0])
+
+    def _rank(self, position: int) -> tuple[float, int]:
+        return self._priority(position), words_at(self._store.address(position))[1]
 
     @inline
     def _precedes(self, a: int, b: int) -> bool:

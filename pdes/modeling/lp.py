@@ -9,6 +9,7 @@ from pdes.dist.stream import Stream
 from pdes.engine.context import SendError, context
 from pdes.engine.event import promise_of
 from pdes.errors import InputError
+from pdes.modeling.links import Targets
 from pdes.modeling.primitives import (
     count_values,
     describe_row,
@@ -18,7 +19,7 @@ from pdes.modeling.primitives import (
     store_values,
 )
 from pdes.modeling.processes.members import ProcessMembers
-from pdes.native.primitives import address_of, as_float, as_int, inline
+from pdes.native.primitives import address_of, as_float, as_int, inline, view
 from pdes.native.record import Record
 
 F = TypeVar("F", bound=Callable[..., None])
@@ -30,6 +31,15 @@ INDEX_BITS = 32
 def event(method: F) -> F:
     """Mark a method as an event handler. Its annotated parameters are the event's payload."""
     method.__dict__["_handler"] = True
+    return method
+
+
+def at_end(method: F) -> F:
+    """Mark a method that runs once for each LP, on its final state, when the run is complete.
+
+    It may log, write and add to statistics, but not send. A checkpoint holds the state before it.
+    """
+    method.__dict__["_at_end"] = True
     return method
 
 
@@ -84,6 +94,18 @@ class LP(ProcessMembers):
     def id(self) -> int:
         """This LP's number. Ids run from 0 in the order of `Model.add`."""
         return context().process.id
+
+    @property
+    @inline
+    def sender(self) -> int:
+        """The id of the LP that sent the event. In `start` and at the end, it is this LP's own."""
+        return context().event.sender
+
+    @property
+    @inline
+    def links(self) -> Targets:
+        """The distinct targets of this LP's declared links, by rising id."""
+        return view(Targets, address_of(context().process))
 
     @inline
     def send(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,16 +12,21 @@ from numpy.typing import ArrayLike, NDArray
 
 from pdes.errors import InputError, unknown
 from pdes.modeling.attributes import first_values
+from pdes.modeling.each import Each
+from pdes.modeling.first_items import first_value
+from pdes.modeling.kept import require_keepable
 from pdes.modeling.lp import LP
 from pdes.modeling.report import Report
 from pdes.modeling.schema import Schema, require_capacity, schema_of
-from pdes.modeling.values import checked_count, checked_time, checked_value, numbers_of
+from pdes.modeling.values import checked_count, checked_time, numbers_of
+from pdes.native.kinds import Scalar
+from pdes.native.record import Record
 
 MOST_LPS = 2**31 - 2
 
 
 class Group:
-    """The LPs that one call of `Model.add` made."""
+    """The LPs that one call of `Model.add` made. It can stand wherever their ids can."""
 
     def __init__(self, schema: Schema, first: int, count: int, names: list[str] | None) -> None:
         self._schema, self._first, self._count, self._names = schema, first, count, names
@@ -33,6 +38,16 @@ class Group:
     def __len__(self) -> int:
         return self._count
 
+    def __getitem__(self, index: Any) -> Any:
+        ids = range(self._first, self._first + self._count)
+        return ids[index] if isinstance(index, int) else self.ids[index]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(range(self._first, self._first + self._count))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(self.ids, dtype)
+
     @property
     def ids(self) -> NDArray[np.int64]:
         """Their ids, which are consecutive."""
@@ -41,23 +56,44 @@ class Group:
     def set(self, /, **fields: Any) -> None:
         """Give fields their first values: one for all these LPs, or a sequence with one for each.
 
-        A `Table` field takes one array, which they all share. The values are copied.
+        For a table, array, queue or tuple, a sequence is one value for all, and `pdes.each` gives
+        one for each. The values are copied.
         """
         schema, checked = self._schema, {}
         for name, given in fields.items():
-            where = f"{schema.name}.{name}"
+            where, given = f"{schema.name}.{name}", _as_ids(given, self._takes_number(name))
             if name in schema.attributes:
                 checked[name] = first_values(schema.attributes[name][0], given, self._count, where)
             elif holder := schema.capacities.get(name):
-                require_capacity(given, where)
-                checked[holder] = checked_value(schema.fields[holder], given, self._count, where)
+                require_capacity(given.values if isinstance(given, Each) else given, where)
+                checked[holder] = first_value(schema.fields[holder], given, self._count, where)
             elif name in schema.fields:
-                checked[name] = checked_value(schema.fields[name], given, self._count, where)
+                checked[name] = first_value(schema.fields[name], given, self._count, where)
             else:
                 known = [*schema.fields, *schema.attributes, *schema.capacities]
                 known = [other for other in dict.fromkeys(known) if not other.startswith("_pdes_")]
                 raise InputError(unknown(f"field of {schema.name}", name, known))
         self._values.update(checked)
+
+    def _takes_number(self, name: str) -> bool:
+        if name in self._schema.attributes:
+            return self._schema.attributes[name][0] is int
+        return name in self._schema.fields and isinstance(self._schema.fields[name].kind, Scalar)
+
+
+def _as_ids(given: Any, takes_number: bool = False) -> Any:
+    """Put their ids in place of a group, or of a list with groups in it."""
+    if isinstance(given, Each):
+        if not _has_group(given.values):
+            return given
+        return Each([_as_ids(value, takes_number) for value in given.values])
+    if isinstance(given, Group):
+        return given._first if takes_number and len(given) == 1 else given.ids
+    return np.concatenate([np.ravel(part) for part in given]) if _has_group(given) else given
+
+
+def _has_group(given: Any) -> bool:
+    return type(given) in (list, tuple) and Group in map(type, given)
 
 
 @dataclass(frozen=True)
@@ -91,6 +127,8 @@ class Model:
         self._pools: dict[str, NDArray[np.int64]] = {}
         self._reporters: list[Callable[[Report], None]] = []
         self._warnings: list[str] = []
+        self._kept: list[tuple[type[LP], str]] = []
+        self._kept_rows: dict[type[Record], set[str]] = {}
         # How results name it, when it comes from the catalogue or a file.
         self._title = "model"
         self._recipe: dict[str, Any] | None = None
@@ -173,6 +211,26 @@ class Model:
             raise InputError(f"a pool needs a label of its own, not {label!r}")
         self._pools[label] = self._checked_ids(ids, "reference").ravel()
 
+    def keep(self, cls: type[LP] | type[Record], /, *fields: str) -> None:
+        """Add these fields' final values to the table of an LP class, and of its subclasses.
+
+        For a record class, keep the rows that LPs write as a table too: all columns, or just these.
+        """
+        if isinstance(cls, type) and issubclass(cls, Record):
+            for name in fields:
+                if name not in cls._fields:
+                    raise InputError(unknown(f"field of {cls.__name__}", str(name), cls._fields))
+            self._kept_rows.setdefault(cls, set()).update(fields or cls._fields)
+        elif isinstance(cls, type) and issubclass(cls, LP):
+            if not fields:
+                raise InputError(f'name the fields to keep: model.keep({cls.__name__}, "field")')
+            schema = schema_of(cls)
+            for name in fields:
+                require_keepable(schema, name)
+            self._kept += [(cls, name) for name in fields]
+        else:
+            raise InputError(f"model.keep takes a subclass of pdes.LP or pdes.Record, not {cls!r}")
+
     def report(self, function: Callable[[Report], None], /) -> None:
         """Have a function add to the figures, on one rank, at the end and at each sample."""
         if not callable(function):
@@ -184,7 +242,7 @@ class Model:
         self._warnings.append(str(message))
 
     def _checked_ids(self, given: ArrayLike, what: str) -> NDArray[np.int64]:
-        ids = numbers_of(given, np.int64, f"a {what}'s LP id")
+        ids = numbers_of(_as_ids(given), np.int64, f"a {what}'s LP id")
         outside = ids[(ids < 0) | (ids >= self._size)]
         if outside.size:
             raise InputError(
@@ -197,6 +255,9 @@ class Model:
         """The lookahead that holds between any two LPs, linked or not."""
         has_no_links = not self._links and self._lookahead_for_all == math.inf
         return 0.0 if has_no_links else self._lookahead_for_all
+
+    def _kept_fields(self, cls: type[LP]) -> list[str]:
+        return list(dict.fromkeys(name for base, name in self._kept if issubclass(cls, base)))
 
     def _groups_of(self, cls: type[LP]) -> list[Group]:
         return [group for group in self._groups if group._schema.cls is cls]

@@ -11,17 +11,19 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from pdes.dist.distribution import Distribution, Multivariate
-from pdes.dist.recipe import Variate, VectorVariate
 from pdes.errors import InputError
+from pdes.modeling.array import Array, native_form
 from pdes.modeling.attributes import empty_value, is_plain
 from pdes.modeling.containers import Container
 from pdes.modeling.lp import LP
+from pdes.modeling.map import Map
+from pdes.modeling.processes.marking import generator_of
 from pdes.modeling.processes.resources import UNBOUNDED, Resource, Store
 from pdes.modeling.python_lp import PythonLP
-from pdes.modeling.table import Table
-from pdes.native.kinds import INT, Inline, Kind, ReadOnlyArray
-from pdes.native.struct import Struct, annotations_of, kind_of, value_kind
+from pdes.modeling.table import Rows, Table
+from pdes.native.kinds import INT, Compound, Inline, Kind, ReadOnlyArray, RecordTable, Scalar, Value
+from pdes.native.record import Record
+from pdes.native.struct import Struct, annotations_of, kind_of, tuple_advice, value_kind
 
 Parameters = tuple[tuple[str, Kind], ...]
 
@@ -47,6 +49,8 @@ class Schema:
     attributes: dict[str, tuple[Any, Any]]
     # For each resource and store, the hidden field that holds its capacity until start().
     capacities: dict[str, str]
+    # The methods marked `at_end`, in the order in which they run.
+    endings: dict[str, FunctionType]
 
     @property
     def name(self) -> str:
@@ -110,7 +114,24 @@ def schema_of(cls: type[LP]) -> Schema:
             handlers[name] = member
     hooks = [vars(base).get("start") for base in cls.__mro__ if not has_handler(base, "start")]
     start = next(hook for hook in hooks if isinstance(hook, FunctionType))
-    return Schema(cls, fields, start, handlers, attributes, capacities)
+    return Schema(cls, fields, start, handlers, attributes, capacities, _endings(cls, members))
+
+
+def _endings(cls: type[LP], members: dict[str, Any]) -> dict[str, FunctionType]:
+    """An override of an `at_end` method is one too, whether it is marked or not."""
+    endings = {}
+    for name, member in members.items():
+        if any(hasattr(vars(base).get(name), "_at_end") for base in cls.__mro__):
+            is_plain_method = isinstance(member, FunctionType) and not (
+                inspect.isgeneratorfunction(member) or generator_of(member)
+            )
+            if not is_plain_method or len(inspect.signature(member).parameters) != 1:
+                raise InputError(
+                    f"{cls.__name__}.{name} runs at the end, so it must be a method that takes "
+                    "only self and does not yield"
+                )
+            endings[name] = member
+    return endings
 
 
 def _is_unmarked_process(
@@ -137,7 +158,7 @@ def require_capacity(given: Any, where: str) -> None:
 def payload_of(handler: FunctionType) -> Parameters:
     """Return the name and kind of each value in a handler's payload."""
     try:
-        hints = get_type_hints(handler)
+        hints = get_type_hints(handler, include_extras=True)
     except NameError as error:
         raise InputError(f"an annotation of {handler.__qualname__} fails: {error}") from None
     payload = []
@@ -155,22 +176,45 @@ def payload_of(handler: FunctionType) -> Parameters:
 
 
 def field_kind(annotation: Any, where: str) -> Kind:
-    if get_origin(annotation) is Table and get_args(annotation)[0] in (int, float, bool):
-        return ReadOnlyArray(np.dtype(get_args(annotation)[0]), 1)
-    if annotation is Distribution:
-        annotation = Variate
-    if annotation is Multivariate:
-        annotation = VectorVariate
-    if isinstance(annotation, type) and issubclass(annotation, Container):
-        if annotation._item is None:
-            raise InputError(f"{where} needs an item type, as in {annotation.__name__}[int]")
-        value_kind(annotation._item, f"each item of {where}")
+    if get_origin(annotation) is Table:
+        return _table_kind(get_args(annotation)[0], where)
+    annotation = native_form(annotation)
+    if isinstance(annotation, type) and issubclass(annotation, Container | Array):
+        _require_items(annotation, where)
     kind = kind_of(annotation)
     if kind is None:
         raise InputError(
             f"{where} has the type {inspect.formatannotation(annotation)}; a field is an int, "
-            "float, bool, Record, Handle, Queue[...], PriorityQueue[...], Table[int, float or "
-            "bool], Distribution, Multivariate, Stream, Resource, Store[...] or statistic. "
-            "A pdes.PythonLP can hold any type"
+            "float, bool, Record, tuple[...], Handle, Array[...], Map[...], Queue[...], "
+            "PriorityQueue[...], Table[...], Distribution, Multivariate, Stream, Resource, "
+            f"Store[...] or statistic{tuple_advice(annotation)}. A pdes.PythonLP can hold any type"
         )
     return kind
+
+
+def _table_kind(item: Any, where: str) -> Kind:
+    kind = value_kind(item, f"each item of {where}")
+    if isinstance(kind, Scalar):
+        return ReadOnlyArray(np.dtype(kind.python), 1)
+    return RecordTable(np.dtype((np.void, kind.size)), 1, Rows[item])  # type: ignore[valid-type]
+
+
+def _require_items(holder: type[Struct], where: str) -> None:
+    is_map = issubclass(holder, Map)
+    if holder._item is None or type(holder._item) is tuple or (holder._key is None) == is_map:
+        wanted, example = ("a key and a value", "int, float") if is_map else ("an item", "int")
+        name = holder.__name__.partition("[")[0]
+        raise InputError(f"{where} needs {wanted} type, as in {name}[{example}]")
+    if is_map:
+        _require_plain_equality(value_kind(holder._key, f"each key of {where}"), where)
+    if issubclass(holder, Array) and get_origin(holder._item) is not Table:
+        field_kind(holder._item, f"each item of {where}")
+    else:
+        value_kind(holder._item, f"each {'value' if is_map else 'item'} of {where}")
+
+
+def _require_plain_equality(key: Kind, where: str) -> None:
+    if isinstance(key, Value) and key.record.__eq__ is not Record.__eq__:
+        raise InputError(f"{key} defines __eq__, but {where} compares its keys field by field")
+    for _, member in key.members if isinstance(key, Compound) else ():
+        _require_plain_equality(member, where)

@@ -46,13 +46,15 @@ def _exact_sum(values: NDArray[np.float64]) -> float:
 
 
 class Tally(Statistic):
-    """Observations, such as waiting times. It reports count, mean, sd, min and max."""
+    """Observations, such as waiting times. It reports count, mean, sd, min, max and sum."""
 
     _count: int
     _mean: float
     _squares: float  # of the distances from the mean, summed
     _min: float
     _max: float
+    # The count times the mean would be inexact even for whole numbers.
+    _sum: float
 
     _initial: ClassVar[dict[str, float]] = {"_min": math.inf, "_max": -math.inf}
 
@@ -66,6 +68,7 @@ class Tally(Statistic):
     @inline
     def _observe(self, value: float) -> None:
         self._count += 1
+        self._sum += value
         distance = value - self._mean
         self._mean += distance / self._count
         self._squares += distance * (value - self._mean)
@@ -83,19 +86,28 @@ class Tally(Statistic):
         """Their mean so far, or NaN if there is none."""
         return self._mean if self._count > 0 else math.nan
 
+    @property
+    @inline
+    def sum(self) -> float:
+        """Their sum so far."""
+        return self._sum
+
     @classmethod
     def _figures(cls, state: Columns, start: float, end: float) -> dict[str, NDArray[Any]]:
         count = state["_count"]
         variance = state["_squares"] / np.where(count > 1, count - 1, np.nan)
         mean, low, high = (np.where(count > 0, state[f], np.nan) for f in ("_mean", "_min", "_max"))
-        return {"count": count, "mean": mean, "sd": np.sqrt(variance), "min": low, "max": high}
+        figures = {"count": count, "mean": mean, "sd": np.sqrt(variance), "min": low, "max": high}
+        return figures | {"sum": state["_sum"]}
 
     @classmethod
     def _pooled(cls, state: Columns, start: float, end: float) -> Figures:
         counts, means = state["_count"], state["_mean"]
         count = int(counts.sum())
         if count == 0:
-            return {"count": 0} | dict.fromkeys(("mean", "sd", "min", "max"), math.nan)
+            return (
+                {"count": 0} | dict.fromkeys(("mean", "sd", "min", "max"), math.nan) | {"sum": 0.0}
+            )
         mean = _exact_sum(counts / count * means)
         squares = _exact_sum(state["_squares"] + counts * np.square(means - mean))
         return {
@@ -104,6 +116,7 @@ class Tally(Statistic):
             "sd": math.sqrt(squares / (count - 1)) if count > 1 else math.nan,
             "min": float(state["_min"].min()),
             "max": float(state["_max"].max()),
+            "sum": _exact_sum(state["_sum"]),
         }
 
 

@@ -16,7 +16,7 @@ from pdes.dist.distribution import Description, Distribution, Multivariate
 from pdes.dist.recipe import Variate, VectorVariate
 from pdes.errors import InputError
 from pdes.modeling.schema import Declared
-from pdes.native.kinds import Kind, ReadOnlyArray, Scalar, Value, leaves
+from pdes.native.kinds import Compound, Kind, ReadOnlyArray, Scalar, Value, leaves
 
 _ACCEPTED = {"f": "biuf", "i": "biu", "b": "b"}
 _TYPE_NAMES = {"f": "float", "i": "int", "b": "bool"}
@@ -42,7 +42,7 @@ def checked_value(field: Declared, given: Any, count: int, where: str) -> Any:
         return _choice(given, count, where, _distribution)
     if field.holds(VectorVariate):
         return _choice(given, count, where, _multivariate)
-    if isinstance(field.kind, Scalar | Value):
+    if isinstance(field.kind, Scalar | Compound):
         rows = _words(field.kind, given, where)
         _require_count(len(rows) if _is_many(given) else None, count, where)
         return rows
@@ -92,18 +92,23 @@ def _words(kind: Kind, given: Any, where: str) -> NDArray[np.int64]:
         if array.ndim > 1:
             raise InputError(f"{where} takes one number for each LP; a pdes.Table holds an array")
         return array.astype(kind.dtype, copy=False).view(np.int64).reshape(-1, 1)
-    assert isinstance(kind, Value)
-    records = list(given) if _is_many(given) else [given]
-    for record in records:
-        if type(record) is not kind.record:
-            raise InputError(f"{where} must be a {kind}, not {record!r}")
+    assert isinstance(kind, Compound)
+    records = [_split(kind, value, where) for value in (given if _is_many(given) else [given])]
     if not records:
         return np.empty((0, len(list(leaves(kind)))), np.int64)
     members = [
-        _words(member, [getattr(record, name) for record in records], f"{where}.{name}")
-        for name, member in kind.members
+        _words(member, [record[at] for record in records], f"{where}.{name}")
+        for at, (name, member) in enumerate(kind.members)
     ]
     return np.hstack(members)
+
+
+def _split(kind: Compound, value: Any, where: str) -> Any:
+    """Any sequence serves as a tuple."""
+    try:
+        return kind.split(tuple(value) if _is_many(value) and type(kind) is not Value else value)
+    except (TypeError, ValueError):
+        raise InputError(f"{where} must be a {kind}, not {value!r}") from None
 
 
 def _choice(

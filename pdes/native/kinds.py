@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -73,11 +73,9 @@ INT32 = Scalar(int, ctypes.c_int32)
 INT16 = Scalar(int, ctypes.c_int16)
 
 
-@dataclass(frozen=True)
-class Value(Kind):
-    """A `Record`, stored as its fields one after another."""
+class Compound(Kind):
+    """An immutable value that is stored as its members, one after another."""
 
-    record: type
     members: tuple[tuple[str, Kind], ...]
 
     @property
@@ -91,17 +89,94 @@ class Value(Kind):
             yield name, kind, offset
             offset += kind.size
 
+    @abstractmethod
+    def join(self, parts: Iterable[Any]) -> Any:
+        """Return the value that has these members."""
+
+    @abstractmethod
+    def split(self, value: Any) -> Sequence[Any]:
+        """Return a value's members. It raises `TypeError` or `ValueError` if it does not suit."""
+
     def load(self, address: int) -> Any:
-        return self.record(*(kind.load(address + offset) for _, kind, offset in self.placed()))
+        return self.join(kind.load(address + offset) for _, kind, offset in self.placed())
 
     def store(self, address: int, value: Any) -> None:
+        for (_, kind, offset), part in zip(self.placed(), self.split(value), strict=True):
+            kind.store(address + offset, part)
+
+
+@dataclass(frozen=True)
+class Value(Compound):
+    """A `Record`."""
+
+    record: type
+    members: tuple[tuple[str, Kind], ...]
+
+    def join(self, parts: Iterable[Any]) -> Any:
+        return self.record(*parts)
+
+    def split(self, value: Any) -> Sequence[Any]:
         if type(value) is not self.record:
             raise TypeError(f"expected {self}, not {type(value).__name__}")
-        for name, kind, offset in self.placed():
-            kind.store(address + offset, getattr(value, name))
+        return [getattr(value, name) for name, _ in self.members]
 
     def __str__(self) -> str:
         return self.record.__name__
+
+
+@dataclass(frozen=True)
+class Tuple(Compound):
+    """A tuple of a fixed length. Its members are named by their positions."""
+
+    members: tuple[tuple[str, Kind], ...]
+
+    @classmethod
+    def of(cls, items: Iterable[Kind]) -> Tuple:
+        return cls(tuple((str(position), item) for position, item in enumerate(items)))
+
+    def join(self, parts: Iterable[Any]) -> Any:
+        return tuple(parts)
+
+    def split(self, value: Any) -> Sequence[Any]:
+        if type(value) is not tuple or len(value) != len(self.members):
+            raise TypeError(f"expected {self}, not {value!r}")
+        return value
+
+    def __str__(self) -> str:
+        return f"tuple[{', '.join(str(kind) for _, kind in self.members)}]"
+
+
+@dataclass(frozen=True)
+class Bounded(Compound):
+    """A tuple of any length up to a bound: its length, its items, and zeros for the rest.
+
+    The zeros make equal tuples equal word for word, as digests and keys need them to be.
+    """
+
+    item: Kind
+    bound: int
+
+    def __post_init__(self) -> None:
+        members = (("length", INT), *Tuple.of([self.item] * self.bound).members)
+        object.__setattr__(self, "members", members)
+
+    @property
+    def overflow(self) -> str:
+        return f"the tuple is longer than its bound, AtMost({self.bound})"
+
+    def join(self, parts: Iterable[Any]) -> Any:
+        length, *items = parts
+        return tuple(items[:length])
+
+    def split(self, value: Any) -> Sequence[Any]:
+        if type(value) is not tuple:
+            raise TypeError(f"expected {self}, not {value!r}")
+        if len(value) > self.bound:
+            raise ValueError(self.overflow)
+        return [len(value), *value, *[blank(self.item)] * (self.bound - len(value))]
+
+    def __str__(self) -> str:
+        return f"tuple[{self.item}, at most {self.bound}]"
 
 
 @dataclass(frozen=True)
@@ -164,6 +239,19 @@ class ReadOnlyArray(Kind):
 
 
 @dataclass(frozen=True)
+class RecordTable(ReadOnlyArray):
+    """A table whose items are records or tuples. A struct lies over its address and length."""
+
+    struct: type[Struct]
+
+    def load(self, address: int) -> Any:
+        return self.struct._at(address)
+
+    def __str__(self) -> str:
+        return self.struct.__name__
+
+
+@dataclass(frozen=True)
 class Field:
     kind: Kind
     offset: int
@@ -181,6 +269,7 @@ class Layout:
     fields: dict[str, Field] = field(default_factory=dict)
     size: int = 0
     item: Kind | None = None
+    key: Kind | None = None
 
 
 def round_up(size: int, multiple: int) -> int:
@@ -195,9 +284,17 @@ def array_at(address: int, count: int, dtype: Any) -> np.ndarray[Any, Any]:
     return np.frombuffer((ctypes.c_char * size).from_address(address), dtype)
 
 
+def blank(kind: Kind) -> Any:
+    """Return the number, record or tuple whose words are all zero."""
+    if isinstance(kind, Compound):
+        return kind.join(blank(member) for _, member in kind.members)
+    assert isinstance(kind, Scalar)
+    return kind.python()
+
+
 def leaves(kind: Kind, path: str = "", offset: int = 0) -> Iterator[tuple[str, Scalar, int]]:
-    """Yield the dotted name, kind and offset of each number within a scalar or a record."""
-    if isinstance(kind, Value):
+    """Yield the dotted name, kind and offset of each number within a value."""
+    if isinstance(kind, Compound):
         for name, member, within in kind.placed():
             yield from leaves(member, f"{path}.{name}" if path else name, offset + within)
     elif isinstance(kind, Scalar):

@@ -33,6 +33,8 @@ Int32 = Annotated[int, kinds.INT32]
 Int16 = Annotated[int, kinds.INT16]
 Ref = Annotated[T, "reference"]
 
+LONGEST_TUPLE = 128
+
 
 def once(function: F) -> F:
     """`functools.cache`, but with the function's own signature for type checkers."""
@@ -46,15 +48,33 @@ class Length:
     items: int
 
 
+@dataclass(frozen=True)
+class AtMost:
+    """Bounds the length of a tuple: `Annotated[tuple[int, ...], pdes.AtMost(8)]`.
+
+    Such a tuple can be a payload, a field or an item. It always takes the room of its bound.
+    """
+
+    items: int
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.items, int | np.integer) or not 1 <= self.items <= LONGEST_TUPLE:
+            raise InputError(
+                f"AtMost takes a whole number from 1 to {LONGEST_TUPLE}, not {self.items!r}; "
+                "a longer sequence belongs in a pdes.Queue, Array or Table"
+            )
+
+
 class Struct:
     """A pointer to memory laid out as the class's annotations say.
 
     A field annotated with another struct holds it inline; `Ref[Other]` holds its address. A
     subclass adds fields after its base's. A struct without `__len__` is true unless it is null.
-    A generic struct takes one item type: `Vector[float]`.
+    A generic struct takes an item type, and perhaps a key type before it: `Vector[float]`.
     """
 
     _item: ClassVar[Any] = None
+    _key: ClassVar[Any] = None
     _address: int
 
     def __class_getitem__(cls, item: Any) -> Any:
@@ -70,11 +90,25 @@ class Struct:
     def __bool__(self) -> bool:
         return self._address != 0
 
+    def __reduce__(self) -> Any:
+        # An address means nothing on another rank, or after a checkpoint.
+        raise TypeError(f"this {type(self).__name__} lies within a field; keep its index instead")
+
 
 @once
 def _specialise(generic: type[Struct], item: Any) -> type:
-    name = f"{generic.__name__}[{getattr(item, '__name__', item)}]"
-    return type(name, (generic,), {"_item": item, "__module__": generic.__module__})
+    given = item if type(item) is tuple else (item,)
+    name = f"{generic.__name__}[{', '.join(map(_spelled, given))}]"
+    key, item = given if len(given) == 2 else (None, item)
+    return type(name, (generic,), {"_key": key, "_item": item, "__module__": generic.__module__})
+
+
+def _spelled(annotation: Any) -> str:
+    if get_origin(annotation) is Annotated:
+        return _spelled(get_args(annotation)[0])
+    if get_origin(annotation) is tuple:
+        return f"tuple[{', '.join(map(_spelled, get_args(annotation)))}]"
+    return "..." if annotation is ... else str(getattr(annotation, "__name__", annotation))
 
 
 def annotations_of(cls: type) -> dict[str, Any]:
@@ -96,7 +130,14 @@ def kind_of(annotation: Any) -> Kind | None:
             return Reference(base)
         if isinstance(detail, Length):
             return Inline(base, detail.items * item_kind(base).size)
-        return kind_of(base)
+        bounds = [each.items for each in get_args(annotation) if isinstance(each, AtMost)]
+        if bounds and get_origin(base) is tuple and get_args(base)[1:] == (...,):
+            return kinds.Bounded(value_kind(get_args(base)[0], "a tuple's item"), int(bounds[-1]))
+        return None if bounds else kind_of(base)
+    if get_origin(annotation) is tuple:
+        items = list(map(kind_of, get_args(annotation)))
+        values = [item for item in items if isinstance(item, kinds.Scalar | kinds.Compound)]
+        return kinds.Tuple.of(values) if items and values == items else None
     if not isinstance(annotation, type):
         return None
     if issubclass(annotation, Struct):
@@ -111,10 +152,21 @@ def kind_of(annotation: Any) -> Kind | None:
 def value_kind(annotation: Any, where: str) -> Kind:
     """Return the kind of a payload, a record's field or a container's item."""
     kind = kind_of(annotation)
-    if not isinstance(kind, kinds.Scalar | Value):
-        found = getattr(annotation, "__name__", annotation)
-        raise InputError(f"{where} must be int, float, bool or a pdes.Record, not {found}")
+    if not isinstance(kind, kinds.Scalar | kinds.Compound):
+        raise InputError(
+            f"{where} must be int, float, bool or a pdes.Record, or a tuple of those, "
+            f"not {_spelled(annotation)}{tuple_advice(annotation)}"
+        )
     return kind
+
+
+def tuple_advice(annotation: Any) -> str:
+    """Return how to mend an annotation for a sequence, if it is one."""
+    if get_origin(annotation) is Annotated:
+        return tuple_advice(get_args(annotation)[0])
+    if (get_origin(annotation) or annotation) not in (tuple, list):
+        return ""
+    return "; for a short sequence, write Annotated[tuple[int, ...], pdes.AtMost(8)]"
 
 
 @once
@@ -139,7 +191,7 @@ def item_kind(container: type[Struct]) -> Kind:
 @once
 def layout_of(struct: type[Struct]) -> Layout:
     """Lay out a struct, and give its Python instances access to the fields."""
-    layout = Layout(struct, item=kind_of(struct._item))
+    layout = Layout(struct, item=kind_of(struct._item), key=kind_of(struct._key))
     hints = annotations_of(struct)
     for base in reversed(struct.__mro__):
         if base is Struct:

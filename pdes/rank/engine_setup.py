@@ -90,7 +90,7 @@ class EngineSetup:
         )
         outgoing = links_from(model, owners == rank)
         links, first_links = link_table(outgoing, ids)
-        topology.links = self._keep(links)
+        topology.links, topology.links_all = self._keep(links), model._lookahead_for_all < math.inf
         places = ~owners
         for cohort in self.population.cohorts:
             places[cohort.ids] = (cohort.addresses() - self.population.address) // PLACE_UNIT
@@ -105,6 +105,7 @@ class EngineSetup:
         self.engine = (
             self.interpreter.engine(bind) if self.interpreter else Engine(core, bind, take_failure)
         )
+        self.population.fill_containers(self.engine.call)
 
         # For each rank that only promising LPs can reach from here: where they are, and how many.
         self.gateways: dict[int, tuple[int, int]] = {}

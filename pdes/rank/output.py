@@ -38,6 +38,8 @@ class Publisher:
     ) -> None:
         self._uncommitted, self._transport, self._slots = uncommitted, transport, program.slots
         self._keeps_rows = options.out is not None or options.checkpoint is not None
+        # The record classes whose rows go into the result.
+        self.kept: set[str] = set()
         self._watermark, self._posted_at, self._posts = BEGINNING, 0.0, 0
 
     def publish(self, bound: Point) -> None:
@@ -81,7 +83,7 @@ class Publisher:
                 _order(notes),
                 list(map("t={} LP {}: {}".format, times, lps, texts)),
             )
-        elif self._keeps_rows:
+        elif self._keeps_rows or description["table"] in self.kept:
             names, types = zip(*description["columns"], strict=True)
             values = _values(notes, len(names))
             cells = [column(values[:, at], name) for at, name in enumerate(types)]

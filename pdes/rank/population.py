@@ -1,13 +1,13 @@
 """The memory of one rank's LPs, filled with their first values.
 
 Each LP has one stretch: its `Process`, the fields that can change, the stores of its containers,
-and its parameters, unless all the LPs of its class on this rank have the same.
+and its parameters, unless all the LPs of its class on this rank have the same. The items of
+arrays and containers lie elsewhere.
 """
 
 from __future__ import annotations
 
-import ctypes
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -17,19 +17,24 @@ from pdes.compiler.program import CompiledClass, Program
 from pdes.dist.recipe import RandomField
 from pdes.dist.stream import Stream, initial_states
 from pdes.engine.event import Process
+from pdes.engine.snapshot import copy_items_in
 from pdes.engine.store import Store
 from pdes.engine.topology import PLACE_UNIT
 from pdes.errors import InputError
+from pdes.modeling.array import Array
 from pdes.modeling.containers import Container
+from pdes.modeling.first_items import Items, Tables, default_capacity, filled_members
 from pdes.modeling.model import Group, Model
 from pdes.modeling.statistics import Statistic
 from pdes.native.hashing import hash_text, scramble_all
-from pdes.native.kinds import WORD, Field, Inline, ReadOnlyArray, round_up
+from pdes.native.kinds import WORD, Field, Inline, Kind, ReadOnlyArray, round_up
 from pdes.native.memory import CACHE_LINE, OVERRUN
-from pdes.native.struct import Struct, dtype_of, layout_of
+from pdes.native.struct import Struct, layout_of
+from pdes.rank.blocks import Block, Given, blocks_within, columns_of, lengths_given, structs_in
 from pdes.rank.recipes import Recipes
 
 LARGEST_MEMORY = 2**31 * PLACE_UNIT
+_STORE_WORDS = layout_of(Store).size // WORD
 
 
 class Cohort:
@@ -47,12 +52,13 @@ class Cohort:
         self._parameters = np.zeros((len(self.ids), compiled.parameters_size // WORD), np.int64)
         self._fill_values(self._parameters, indirect=True)
         self.shares_parameters = bool((self._parameters == self._parameters[:1]).all())
-        self._stores_end = compiled.layout.size + layout_of(Store).size * len(
-            self.fields(Container)
-        )
+        stores = sum(_containers_in(field.kind) for field in compiled.layout.fields.values())
+        self._stores_end = compiled.layout.size + layout_of(Store).size * stores
         own = 0 if self.shares_parameters else compiled.parameters_size
         self.stride = round_up(self._stores_end + own, PLACE_UNIT)
         self.words: NDArray[np.int64] = np.empty((0, self.stride // WORD), np.int64)
+        self.blocks: list[Block] = []
+        self._first_items: list[tuple[Block, list[Given]]] = []
 
     def fields(self, struct: type[Struct]) -> dict[str, type[Any]]:
         """Return the name and exact class of each field that holds this kind of struct."""
@@ -64,41 +70,19 @@ class Cohort:
 
     def view(self, struct: type[Struct], offset: int = 0) -> NDArray[Any]:
         """Return the struct at one offset in each LP's memory, as a NumPy record array."""
-        columns = self.words[:, offset // WORD : (offset + layout_of(struct).size) // WORD]
-        records: NDArray[Any] = columns.view(dtype_of(struct))
-        return records[:, 0]
+        return structs_in(self.words[:, offset // WORD :], struct)
 
     def field(self, name: str) -> NDArray[Any]:
+        return next(block.records for block in self.blocks if block.path == name)
+
+    def field_words(self, name: str) -> NDArray[np.int64]:
+        """Return a field's words in each LP, whether it is a parameter or not."""
         field = self.compiled.layout.fields[name]
-        assert isinstance(field.kind, Inline)
-        return self.view(field.kind.struct, field.offset)
-
-    def statistic(self, name: str) -> dict[str, NDArray[Any]]:
-        """Return a copy of a statistic's members, and of its items if it is a container."""
-        rows = self.field(name)
-        columns = {member: rows[member].copy() for member in rows.dtype.names or ()}
-        if name in self.fields(Container):
-            del columns["_store"]
-            columns["_items"] = self._words_in(name)
-        return columns
-
-    def _words_in(self, name: str) -> NDArray[np.int64]:
-        """Return the items of a container of single words, one LP's after another's."""
-        rows = self.field(name)
-        stores = self.view(Store, self._store_offset(list(self.fields(Container)).index(name)))
-        lengths = rows["_end"] - rows["_start"]
-        if not lengths.any():
-            return np.empty(0, np.int64)
-        places = np.arange(lengths.sum()) + np.repeat(rows["_end"] - np.cumsum(lengths), lengths)
-        places &= np.repeat(stores["capacity"] - 1, lengths)
-        # The stores lie scattered, so one array spans them all. Only their items are read.
-        lowest = int(stores["data"][lengths > 0].min())
-        places += np.repeat((stores["data"] - lowest) // WORD, lengths)
-        span = (ctypes.c_int64 * (int(places.max()) + 1)).from_address(lowest)
-        return np.asarray(np.frombuffer(memoryview(span), np.int64)[places])
-
-    def _store_offset(self, position: int) -> int:
-        return self.compiled.layout.size + position * layout_of(Store).size
+        if not field.indirect:
+            return self.words[:, columns_of(field)]
+        if not self.shares_parameters:
+            return self.words[:, self._stores_end // WORD :][:, columns_of(field)]
+        return np.repeat(self._parameters[:, columns_of(field)], len(self.ids), axis=0)
 
     def addresses(self) -> NDArray[np.int64]:
         return self.words.ctypes.data + np.arange(len(self.ids)) * self.stride
@@ -125,18 +109,55 @@ class Cohort:
             processes["parameters"] = self.addresses() + self._stores_end
             self._parameters = self._parameters[:0].copy()
         self._fill_values(self.words, indirect=False)
-        for name, statistic in self.fields(Statistic).items():
-            for member, value in statistic._initial.items():
-                self.field(name)[member] = value
-        for position, (name, container) in enumerate(self.fields(Container).items()):
-            offset = self._store_offset(position)
-            self.view(Store, offset)["item_size"] = container._stored_size()
-            self.field(name)["_store"] = self.addresses() + offset
+        stores = self.words[:, self.compiled.layout.size // WORD :]
+        for block, given in self._make_blocks():
+            self.blocks.append(block)
+            if block.holds(Container) and block.levels:
+                block.stores = np.zeros((len(block.words), _STORE_WORDS), np.int64)
+            elif block.holds(Container):
+                block.stores, stores = stores[:, :_STORE_WORDS], stores[:, _STORE_WORDS:]
+            self._fill_block(block, given, recipes)
         self._seed(salts)
-        for name in self.fields(RandomField):
-            addresses = self.field(name)["_recipe"]
-            for group, rows, chosen in self._parts():
-                addresses[rows] = recipes.addresses(group._values[name], chosen)
+
+    def fill_containers(self, call: Callable[..., None]) -> None:
+        while self._first_items:
+            block, given = self._first_items.pop()
+            for member, values in filled_members(block.struct, lengths_given(block, given)).items():
+                block.records[member] = values
+            spans = block.spans()
+            for value, rows, places in given:
+                items = np.ascontiguousarray(value.content[value.places_of(places)])
+                call(copy_items_in, spans[rows], len(places), items)
+
+    def _make_blocks(self) -> Iterator[tuple[Block, list[Given]]]:
+        for name, field in self.compiled.layout.fields.items():
+            if isinstance(field.kind, Inline):
+                given = [(g._values[name], r, p) for g, r, p in self._parts() if name in g._values]
+                yield from blocks_within(Block(name, field.kind, self.field_words(name)), given)
+
+    def _fill_block(self, block: Block, given: list[Given], recipes: Recipes) -> None:
+        if not isinstance(block.kind, Inline):
+            for words, rows, places in given:
+                block.words[rows] = words[places]
+            return
+        if block.stores is not None:
+            stores = block.stores
+            structs_in(stores, Store)["item_size"] = block.struct._stored_size()
+            block.records["_store"] = (
+                stores.ctypes.data + np.arange(len(stores)) * stores.strides[0]
+            )
+            if any(isinstance(value, Items) for value, *_ in given):
+                self._first_items.append((block, given))
+        if block.holds(Statistic):
+            for member, value in block.struct._initial.items():
+                block.records[member] = value
+        elif block.holds(RandomField):
+            for choice, rows, places in given:
+                block.records["_recipe"][rows] = recipes.addresses(choice, places)
+        elif block.path.endswith(".item") and (capacity := default_capacity(block.struct)):
+            block.records["_capacity"] = capacity
+            for words, rows, places in given:
+                block.records["_capacity"][rows] = words[places, 0]
 
     def _parts(self) -> Iterator[tuple[Group, slice, NDArray[np.int64]]]:
         """Yield each group, its rows in this cohort, and those LPs' places within the group."""
@@ -144,13 +165,17 @@ class Cohort:
             yield group, slice(start, end), self.ids[start:end].astype(np.int64) - group._first
 
     def _require_values(self) -> None:
+        needing = self.fields(RandomField) | self.fields(Array)
         for name, field in self.compiled.layout.fields.items():
-            if isinstance(field.kind, ReadOnlyArray) or name in self.fields(RandomField):
+            if isinstance(field.kind, ReadOnlyArray) or name in needing:
                 for group in self._groups:
                     if name not in group._values:
+                        what = (
+                            "its length or first items" if name in self.fields(Array) else "it one"
+                        )
                         raise InputError(
                             f"{self.compiled.schema.name}.{name} has no value for LP "
-                            f"{group._first}; give it one in model.add"
+                            f"{group._first}; give {what} in model.add"
                         )
 
     def _fill_values(self, words: NDArray[np.int64], *, indirect: bool) -> None:
@@ -159,11 +184,10 @@ class Cohort:
             for name, value in group._values.items():
                 field = fields.get(name)
                 if field and field.indirect == indirect and not isinstance(field.kind, Inline):
-                    words[rows, _columns(field)] = _words_for(field, value, chosen)
+                    words[rows, columns_of(field)] = _words_for(field, value, chosen)
 
     def _seed(self, salts: tuple[int, int]) -> None:
-        streams = {name: self.field(name) for name in self.fields(Stream)}
-        streams |= {name: self.field(name)["_stream"] for name in self.fields(RandomField)}
+        streams = [block for block in self.blocks if block.holds(Stream)]
         if not streams:
             return
         keys, earlier = np.empty(len(self.ids), np.int64), 0
@@ -174,16 +198,24 @@ class Cohort:
             else:
                 keys[rows] = [hash_text(group._names[place]) for place in chosen.tolist()]
             earlier += group._count
-        for name, stream in streams.items():
-            for member, state in initial_states(keys, *salts, hash_text(name)).items():
-                stream[member] = state
+        for block in streams:
+            own = block.per_row(keys)
+            for index in block.indices():
+                own = scramble_all(own) ^ index
+            for member, state in initial_states(own, *salts, hash_text(block.field)).items():
+                block.records[member] = state
 
 
-def _columns(field: Field) -> slice:
-    return slice(field.offset // WORD, (field.offset + field.kind.size) // WORD)
+def _containers_in(kind: Kind) -> int:
+    if not isinstance(kind, Inline):
+        return 0
+    within = (_containers_in(field.kind) for field in layout_of(kind.struct).fields.values())
+    return issubclass(kind.struct, Container) + sum(within)
 
 
 def _words_for(field: Field, value: NDArray[Any], chosen: NDArray[np.int64]) -> Any:
+    if isinstance(value, Tables):
+        return value.words_of(chosen)
     if isinstance(field.kind, ReadOnlyArray):
         return [value.ctypes.data, *value.shape]
     return value if len(value) == 1 else value[chosen]
@@ -212,3 +244,8 @@ class Population:
             cohort.install(memory[: size // WORD], self._recipes, salts)
             cohort.view(Process)["lp_class"] = number
             memory = memory[round_up(size, CACHE_LINE) // WORD :]
+
+    def fill_containers(self, call: Callable[..., None]) -> None:
+        """Give containers their first items, through `Engine.call`."""
+        for cohort in self.cohorts:
+            cohort.fill_containers(call)

@@ -20,11 +20,11 @@ from pdes.kernels.parallel import ParallelKernel
 from pdes.kernels.sequential import Sequential
 from pdes.kernels.timewarp import Optimism, TimeWarp
 from pdes.kernels.uncommitted import Uncommitted
-from pdes.modeling.statistics import Statistic
 from pdes.native.hashing import scramble_all
 from pdes.native.struct import layout_of
 from pdes.placement.links import channel_lookaheads
 from pdes.rank.engine_setup import EngineSetup
+from pdes.rank.final_values import kept_of, statistics_of
 from pdes.rank.output import Publisher
 from pdes.rank.plan import Plan
 from pdes.rank.timeline import Timeline
@@ -42,6 +42,7 @@ class Rank:
         self.interpreter = self._setup.interpreter
         self.uncommitted = Uncommitted(self.engine, plan.model._stop_notice)
         self._publisher = Publisher(self.uncommitted, transport, plan.program, plan.options)
+        self._publisher.kept = {record.__name__ for record in plan.model._kept_rows}
         self._has_output = plan.has_output
         self.kernel: Kernel
         self.idle_seconds = 0.0
@@ -80,6 +81,11 @@ class Rank:
             self._publisher.publish(self.kernel.bound)
         return worked
 
+    def end(self, time: float) -> None:
+        """Run the LPs' `at_end` methods. The kernel must be done, and cannot go on afterwards."""
+        self.engine.end(self.population.ids, np.array(self.plan.program.endings, np.int32), time)
+        self.uncommitted.record()
+
     def forgo_shelter(self) -> None:
         """Have Time Warp keep the history of every event, so that any can be undone."""
         for cohort in self.population.cohorts:
@@ -99,8 +105,8 @@ class Rank:
             processes = cohort.view(Process)
             each = scramble_all(processes["digest"] ^ scramble_all(cohort.ids.astype(np.int64)))
             digest += int(each.view(np.uint64).sum())
-            columns = {name: cohort.statistic(name) for name in cohort.fields(Statistic)}
-            classes.append({"ids": cohort.ids, "statistics": columns})
+            kept = kept_of(cohort, self.plan.model, self.interpreter)
+            classes.append({"ids": cohort.ids, "statistics": statistics_of(cohort), "kept": kept})
         return {
             "end": kernel.end,
             "fault": asdict(fault) if fault and fault.key[:2] < kernel.end else None,

@@ -9,14 +9,13 @@ from numpy.typing import NDArray
 
 from pdes.compiler.samplers import place, sampler_word
 from pdes.dist.distribution import Description
+from pdes.modeling.first_items import choices_in
 from pdes.modeling.model import Model
 from pdes.modeling.values import Choice
 
 
 def compile_samplers(model: Model) -> None:
-    choices = [
-        v for group in model._groups for v in group._values.values() if isinstance(v, Choice)
-    ]
+    choices = [c for group in model._groups for v in group._values.values() for c in choices_in(v)]
     parts = (part for choice in choices for whole in choice.distinct for part in whole._parts())
     for sampler in {part._sampler for part in parts}:
         sampler_word(sampler)

@@ -159,6 +159,8 @@ class Destinations:
         self.drafts = Drafts()
         # A checkpoint keeps all output, whether or not this run has a file for it.
         self.copy_to: Callable[[str, str, str], None] | None = None
+        # The lines of each record class whose rows the model keeps.
+        self.kept: dict[str, list[str]] = {}
         for stream in self._paths:
             self.append(stream, TRACE_HEADER if stream == TRACE_STREAM else "", "")
 
@@ -168,6 +170,8 @@ class Destinations:
     def append(self, stream: str, header: str, text: str) -> None:
         if self.copy_to:
             self.copy_to(stream, header, text)
+        if stream in self.kept:
+            self.kept[stream].append(text)
         if stream in self._paths:
             path = self._paths[stream]
         elif stream == LOG_STREAM:

@@ -47,6 +47,8 @@ class Result:
         self, summary: dict[str, Any], tables: dict[str, dict[str, NDArray[Any]]] | None
     ) -> None:
         self._summary, self._tables = summary, tables
+        # The tables with a row for each LP. Those of kept rows are added to `tables` later.
+        self._lp_tables = dict(tables or {})
 
     @property
     def is_root(self) -> bool:
@@ -75,7 +77,10 @@ class Result:
 
     @property
     def tables(self) -> dict[str, dict[str, NDArray[Any]]]:
-        """For each class, columns with a row for each LP, as in its CSV. Empty except on root."""
+        """For each class, columns with a row for each LP, as in its CSV. Empty except on root.
+
+        Each record class that `Model.keep` names has a table too, with the rows that LPs wrote.
+        """
         return self._tables or {}
 
     @property
@@ -103,7 +108,8 @@ class Result:
         The first has a row for each statistic, the second one for each statistic and sample time.
         """
         if table in self.tables:
-            return data_frame(self.tables[table]).set_index("id")
+            frame = data_frame(self.tables[table])
+            return frame.set_index("id") if table in self._lp_tables else frame
         if table == "stats":
             rows = [{"statistic": name, **row} for name, row in self._summary["stats"].items()]
             return data_frame(rows or {"statistic": []}).set_index("statistic")

@@ -17,7 +17,10 @@ class Samples:
         for name, figures in stats.items():
             series = self.data["stats"].setdefault(name, {})
             for figure, value in figures.items():
-                series.setdefault(figure, []).append(value)
+                # A checkpoint's samples lack the figures that later versions have added.
+                if figure not in series:
+                    series[figure] = [None] * (len(self.data["time"]) - 1)
+                series[figure].append(value)
 
     def ending_with(self, time: float, stats: dict[str, dict[str, Any]]) -> dict[str, Any]:
         """Return the samples before the run's end, and the final figures after them."""

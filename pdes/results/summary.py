@@ -15,11 +15,12 @@ from pdes.engine.context import LimitError, SendError
 from pdes.engine.event import START
 from pdes.engine.interface import Fault
 from pdes.errors import InputError
+from pdes.modeling.array import innermost
 from pdes.modeling.report import Report
 from pdes.modeling.statistics import Statistic
-from pdes.native.kinds import Inline
 from pdes.placement.partition import describe_partition
 from pdes.rank.plan import Plan
+from pdes.results.kept import kept_columns
 from pdes.results.result import FORMAT, Result
 
 Account = dict[str, Any]
@@ -62,18 +63,24 @@ def statistics_by_report(plan: Plan) -> dict[str, dict[str, type[Statistic]]]:
         report = compiled.schema.report_name
         known = reports.setdefault(report, {})
         for name, field in compiled.layout.fields.items():
-            kind = field.kind
-            if not (isinstance(kind, Inline) and issubclass(kind.struct, Statistic)):
+            kind, struct = field.kind, innermost(field.kind)
+            if struct is None or not issubclass(struct, Statistic):
                 continue
-            if known.setdefault(name, kind.struct) is not kind.struct:
+            if known.setdefault(name, struct) is not struct:
                 raise InputError(f"{report}.{name} is a {kind} in one class, but not in another")
+    titles = [*reports, *(record.__name__ for record in plan.model._kept_rows)]
+    if twice := [title for title, count in Counter(titles).items() if count > 1]:
+        raise InputError(f"two tables would be named {twice[0]}; rename the kept record class")
     return reports
 
 
+def end_time(accounts: list[Account]) -> float:
+    end = accounts[0]["end"][0]
+    return float(end if end < math.inf else max(account["last_time"] for account in accounts))
+
+
 def summarise(plan: Plan, accounts: list[Account], setup: float, run: float) -> Result:
-    options, end = plan.options, accounts[0]["end"][0]
-    if end == math.inf:
-        end = max(account["last_time"] for account in accounts)
+    options, end = plan.options, end_time(accounts)
     counts: Counter[str] = Counter()
     for account in accounts:
         counts.update(account["counts"])
@@ -146,18 +153,19 @@ def _tabulate(
     end: float,
 ) -> tuple[dict[str, NDArray[Any]], dict[str, dict[str, float | None]]]:
     """Return one reported class's table and pooled figures. Both go in the order of the ids."""
-    parts = [
-        account["classes"][number]
+    by_class = [
+        (compiled, account["classes"][number])
         for number, compiled in enumerate(plan.program.classes)
         if compiled.schema.report_name == report
         for account in accounts
     ]
+    parts = [part for _, part in by_class]
     ids = np.sort(np.concatenate([part["ids"] for part in parts])).astype(np.int64)
     table: dict[str, NDArray[Any]] = {"id": ids, "name": _names(plan, report)}
     pooled = {}
-    for name, statistic in statistics.items():
+    for name, statistic in _with_indices(statistics, parts).items():
         having = [part for part in parts if name in part["statistics"]]
-        their_ids = np.concatenate([part["ids"] for part in having])
+        their_ids = np.concatenate([p["statistics"][name].get("_ids", p["ids"]) for p in having])
         order = np.argsort(their_ids, kind="stable")
         state = _rows(_joined([part["statistics"][name] for part in having]), order)
         subsets = {report: state}
@@ -174,7 +182,19 @@ def _tabulate(
                 padded[np.searchsorted(ids, their_ids[order])] = values
                 values = padded
             table[f"{name}.{figure}"] = values
-    return table, pooled
+    return table | kept_columns(by_class, ids), pooled
+
+
+def _with_indices(statistics: dict[str, Any], parts: list[Account]) -> dict[str, Any]:
+    """Put the names of an array's statistics, such as "sent[2]", in the place of its own."""
+    fields = list(statistics)
+
+    def place(name: str) -> list[int]:
+        field, *indices = name.replace("]", "").split("[")
+        return [fields.index(field), *map(int, indices)]
+
+    names = sorted({name for part in parts for name in part["statistics"]}, key=place)
+    return {name: statistics[name.partition("[")[0]] for name in names}
 
 
 def _joined(parts: list[dict[str, NDArray[Any]]]) -> dict[str, NDArray[Any]]:

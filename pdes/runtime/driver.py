@@ -70,6 +70,7 @@ def run_model(
                     _log.warning("%s", warning)
                 compile_all(plan)
                 destinations = Destinations(plan.options, reports)
+                destinations.kept = {record.__name__: [] for record in model._kept_rows}
                 cleanup.callback(destinations.drafts.abandon)
                 if origin:
                     replay_output(origin, destinations)

@@ -22,10 +22,11 @@ from pdes.rank.options import MOST_SAMPLES, has_python_lps
 from pdes.rank.plan import Plan
 from pdes.rank.rank import Rank
 from pdes.results.files import Destinations
+from pdes.results.kept import kept_rows
 from pdes.results.merger import Merger
 from pdes.results.result import Result
 from pdes.results.samples import Samples
-from pdes.results.summary import describe_fault, first_fault, summarise
+from pdes.results.summary import describe_fault, end_time, first_fault, summarise
 from pdes.transport.base import Team
 from pdes.transport.failures import together
 
@@ -74,6 +75,8 @@ class RunLoop:
             if not is_complete:
                 raise
             unsaved = error
+        if is_complete and self.plan.program.endings:
+            accounts = self._end(accounts)
         with together(self.team):
             if self.destinations:
                 result = self._result(accounts, ended, is_complete)
@@ -81,6 +84,7 @@ class RunLoop:
                     self.destinations.save(result)
                 else:
                     self.destinations.drafts.discard()
+                result.tables.update(kept_rows(self.plan.model, self.destinations.kept))
         if unsaved:
             raise unsaved
         summary = self.team.broadcast(result and result.to_dict())
@@ -117,6 +121,16 @@ class RunLoop:
                 if self.team.any(self.schedule.must_stop):
                     return False
                 self._save(self._accounts(with_statistics=False))
+
+    def _end(self, accounts: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        """Run the `at_end` methods, of which no checkpoint knows, and return new accounts."""
+        if self.destinations:
+            self.destinations.copy_to = None
+        end = self.team.broadcast(end_time(accounts) if accounts else None)
+        with together(self.team):
+            for rank in self.ranks:
+                rank.end(end)
+        return self._accounts()
 
     def _run_to(self, target: float, may_pause: bool) -> None:
         for rank in self.ranks:

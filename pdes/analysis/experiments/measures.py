@@ -21,7 +21,7 @@ from pdes.transport.base import Team
 # A class with at most this many LPs also gives figures for each LP that has a name.
 MOST_NAMED_LPS = 100
 MAIN_FIGURES = ("mean", "rate")
-_ONLY_POOLED = ("sd", "min", "max", "final")
+_ONLY_POOLED = ("sd", "min", "max", "sum", "final")
 
 
 def measure(
@@ -81,7 +81,7 @@ def is_main(name: str) -> bool:
 
 
 def _of_named_lps(result: Result) -> Iterator[tuple[str, float | None]]:
-    for title, table in result.tables.items():
+    for title, table in result._lp_tables.items():
         if len(table["id"]) > MOST_NAMED_LPS:
             continue
         columns = [

@@ -12,7 +12,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import signature
 
-from pdes.compiler.backend import diagnosis, linker
+from pdes.compiler.backend import diagnosis, linker, maps, tuples  # noqa: F401 (these register)
 from pdes.compiler.backend.pipeline import Compiled, Fragment, compile_source
 from pdes.compiler.backend.plans import Emitter, Plan
 from pdes.compiler.backend.scope import SCOPE, Scope

@@ -33,6 +33,16 @@ def _value_pieces(kind: Kind, spec: str = "") -> Iterator[Any]:
             yield f"{', ' if position else f'{kind}('}{name}="
             yield from _value_pieces(member)
         yield ")"
+    elif isinstance(kind, kinds.Tuple):
+        yield "("
+        for position, (_, member) in enumerate(kind.members):
+            yield ", " if position else ""
+            yield from _value_pieces(member)
+        yield ",)" if len(kind.members) == 1 else ")"
+    elif isinstance(kind, kinds.Bounded):
+        item = list(_value_pieces(kind.item))
+        yield ["length", kind.bound, len(item)]
+        yield from item * kind.bound
     else:
         try:
             format(kind.python(), spec)  # type: ignore[attr-defined]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, types
 
 from pdes.compiler.backend.types import I64, POINTER, numba_type, offset_by, store
 from pdes.native.kinds import Kind
@@ -25,6 +25,12 @@ class Emitter:
     builder: Any
 
     def convert(self, value: Any, source: Any, kind: Kind) -> Any:
+        if isinstance(source, types.Optional):
+            optional = self.context.make_helper(self.builder, source, value)
+            with self.builder.if_then(self.builder.not_(optional.valid), likely=False):
+                message = f"expected {kind}, not None"
+                self.context.call_conv.return_user_exc(self.builder, TypeError, (message,))
+            value, source = optional.data, source.type
         return self.context.cast(self.builder, value, source, numba_type(kind))
 
     def put(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 from llvmlite import ir
@@ -14,6 +15,7 @@ from pdes.native import kinds
 from pdes.native.kinds import WORD, Kind, Layout
 from pdes.native.record import Record
 from pdes.native.struct import kind_of, layout_of
+from pdes.native.tuples import ShortTuple
 
 I64 = ir.IntType(64)
 POINTER = cgutils.voidptr_t
@@ -48,6 +50,55 @@ class CursorType(types.SimpleIteratorType):
     @property
     def key(self) -> Any:
         return self.sequence
+
+
+class MapType(SequenceType):
+    """A struct with keys, which a `for` loop walks along its links; see `maps`."""
+
+    @property
+    def iterator_type(self) -> Any:
+        return MapCursorType(self)
+
+
+class MapCursorType(types.SimpleIteratorType):
+    def __init__(self, holder: MapType) -> None:
+        self.holder, layout = holder, holder.layout
+        assert layout.key is not None and layout.item is not None
+        shown = layout.owner._shown_kind(layout.key, layout.item)  # type: ignore[attr-defined]
+        super().__init__(f"iterator over {holder}", numba_type(shown))
+
+    @property
+    def key(self) -> Any:
+        return self.holder
+
+
+class BoundedType(SequenceType):
+    """A tuple of varying length, held by value; see `tuples`.
+
+    `room` is how many items it can hold. A concatenation has twice the declared `bound` and no
+    more, so that the type of a local that grows in a loop settles.
+    """
+
+    def __init__(self, item: Kind, bound: int, room: int) -> None:
+        self.kind, self.bound = kinds.Bounded(item, room), bound
+        super().__init__(_tuple_layout(item))
+        self.name = str(self.kind)
+
+    @property
+    def key(self) -> Any:
+        return self.kind, self.bound
+
+    def unify(self, context: Any, other: Any) -> BoundedType | None:
+        if not can_hold(self.kind, other, any_length=True):
+            return None
+        bound = other.bound if isinstance(other, BoundedType) else len(other)
+        room = other.kind.bound if isinstance(other, BoundedType) else len(other)
+        return BoundedType(self.kind.item, max(self.bound, bound), max(self.kind.bound, room))
+
+
+@functools.cache
+def _tuple_layout(item: Kind) -> Layout:
+    return Layout(ShortTuple, item=item)
 
 
 class ClassType(types.Dummy):
@@ -91,6 +142,7 @@ register_model(ClassType)(models.OpaqueModel)
 
 @register_model(StructType)
 @register_model(SequenceType)
+@register_model(MapType)
 class _PointerModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, POINTER)
@@ -116,7 +168,16 @@ class _CursorModel(models.StructModel):
         super().__init__(manager, cursor, members)
 
 
+@register_model(BoundedType)
+class _BoundedModel(models.StructModel):
+    def __init__(self, manager: Any, bounded: BoundedType) -> None:
+        items = types.UniTuple(numba_type(bounded.kind.item), bounded.kind.bound)
+        super().__init__(manager, bounded, [("length", types.int64), ("items", items)])
+
+
 def struct_type(layout: Layout) -> StructType:
+    if layout.key is not None:
+        return MapType(layout)
     walkable = layout.item is not None and hasattr(layout.owner, "__len__")
     return SequenceType(layout) if walkable else StructType(layout)
 
@@ -126,6 +187,12 @@ def numba_type(kind: Kind) -> Any:
         return {float: types.float64, int: types.int64, bool: types.boolean}[kind.python]
     if isinstance(kind, kinds.Value):
         return types.NamedTuple([numba_type(member) for _, member in kind.members], kind.record)
+    if isinstance(kind, kinds.Tuple):
+        return types.BaseTuple.from_types([numba_type(member) for _, member in kind.members])
+    if isinstance(kind, kinds.Bounded):
+        return BoundedType(kind.item, kind.bound, kind.bound)
+    if isinstance(kind, kinds.RecordTable):
+        return struct_type(layout_of(kind.struct))
     if isinstance(kind, kinds.ReadOnlyArray):
         return types.Array(numpy_support.from_dtype(kind.dtype), kind.ndim, "C", readonly=True)
     assert isinstance(kind, kinds.Inline | kinds.Reference)
@@ -138,14 +205,23 @@ def record_class(numba: Any) -> type[Record] | None:
 
 
 def value_kind_of(numba: Any) -> Kind | None:
-    """Return the kind that stores a number or a record of this type."""
+    """Return the kind that stores a number, record or tuple of this type."""
     if isinstance(numba, types.Boolean):
         return kinds.BOOL
     if isinstance(numba, types.Integer):
         return kinds.INT
     if isinstance(numba, types.Float):
         return kinds.FLOAT
+    if isinstance(numba, BoundedType):
+        return numba.kind
+    if _is_plain_tuple(numba):
+        items = [kind for kind in map(value_kind_of, numba) if kind is not None]
+        return kinds.Tuple.of(items) if len(items) == len(numba) else None
     return kind_of(record_class(numba))
+
+
+def _is_plain_tuple(numba: Any) -> bool:
+    return isinstance(numba, types.Tuple | types.UniTuple)
 
 
 def spell(numba: Any) -> str:
@@ -159,21 +235,34 @@ def spell(numba: Any) -> str:
     return "None" if numba == types.none else str(value_kind_of(numba) or numba)
 
 
-def require(kind: Kind, numba: Any, what: str) -> None:
-    """Refuse a value that `kind` cannot hold. Numba itself would truncate a float silently."""
+def can_hold(kind: Kind, numba: Any, *, any_length: bool = False) -> bool:
+    """Tell whether values of a type fit a kind. A varying length is checked as the code runs."""
+    if isinstance(numba, types.Optional):
+        # Numba cannot tell that a test for None has been made, so `Emitter.convert` makes its own.
+        return can_hold(kind, numba.type)
     given = value_kind_of(numba)
     if isinstance(kind, kinds.Scalar) and isinstance(given, kinds.Scalar):
         widening = [bool, int, float]
-        if widening.index(given.python) <= widening.index(kind.python):
-            return
-        advice = f"; convert it with {kind}(...)"
-    elif isinstance(kind, kinds.Inline | kinds.ReadOnlyArray):
+        return widening.index(given.python) <= widening.index(kind.python)
+    if isinstance(kind, kinds.Bounded) and isinstance(given, kinds.Bounded):
+        return can_hold(kind.item, numba_type(given.item))
+    if isinstance(kind, kinds.Bounded) and _is_plain_tuple(numba):
+        fits = any_length or len(numba) <= kind.bound
+        return fits and all(can_hold(kind.item, item) for item in numba)
+    if isinstance(kind, kinds.Tuple) and _is_plain_tuple(numba):
+        members = [member for _, member in kind.members]
+        return len(numba) == len(members) and all(map(can_hold, members, numba))
+    return bool(numba_type(kind) == numba)
+
+
+def require(kind: Kind, numba: Any, what: str) -> None:
+    """Refuse a value that `kind` cannot hold. Numba itself would truncate a float silently."""
+    if isinstance(kind, kinds.Inline | kinds.ReadOnlyArray):
         raise CompileError(f"{what} is a {kind}, which cannot be replaced in a handler")
-    elif numba_type(kind) == numba:
-        return
-    else:
-        advice = ""
-    raise CompileError(f"{what} must be {kind}, not {spell(numba)}{advice}")
+    if not can_hold(kind, numba):
+        is_number = all(isinstance(k, kinds.Scalar) for k in (kind, value_kind_of(numba)))
+        advice = f"; convert it with {kind}(...)" if is_number else ""
+        raise CompileError(f"{what} must be {kind}, not {spell(numba)}{advice}")
 
 
 @lower_cast(StructType, types.Boolean)
@@ -200,13 +289,15 @@ def _tagged(access: Any, tag: str | None) -> Any:
 
 
 def load(context: Any, builder: Any, kind: Kind, pointer: Any, tag: str | None = None) -> Any:
-    if isinstance(kind, kinds.Inline):
+    if isinstance(kind, kinds.Inline | kinds.RecordTable):
         return pointer
-    if isinstance(kind, kinds.Value):
+    if isinstance(kind, kinds.Compound):
         members = [
             load(context, builder, member, offset_by(builder, pointer, offset), tag)
             for _, member, offset in kind.placed()
         ]
+        if isinstance(kind, kinds.Bounded):
+            members = [members[0], cgutils.pack_array(builder, members[1:])]
         return context.make_tuple(builder, numba_type(kind), members)
     if isinstance(kind, kinds.ReadOnlyArray):
         return _load_array(context, builder, kind, pointer)
@@ -221,9 +312,10 @@ def store(
     context: Any, builder: Any, kind: Kind, pointer: Any, value: Any, tag: str | None = None
 ) -> None:
     """Write a value that already has the type `numba_type(kind)`."""
-    if isinstance(kind, kinds.Value):
-        for position, (_, member, offset) in enumerate(kind.placed()):
-            part = builder.extract_value(value, position)
+    if isinstance(kind, kinds.Compound):
+        for (_, member, offset), part in zip(
+            kind.placed(), members_of(builder, kind, value), strict=True
+        ):
             store(context, builder, member, offset_by(builder, pointer, offset), part, tag)
         return
     memory_type = _memory_type(kind)
@@ -232,6 +324,13 @@ def store(
     elif kind.size < WORD:
         value = builder.trunc(value, memory_type)
     _tagged(builder.store(value, builder.bitcast(pointer, memory_type.as_pointer())), tag)
+
+
+def members_of(builder: Any, kind: kinds.Compound, value: Any) -> list[Any]:
+    parts = cgutils.unpack_tuple(builder, value)
+    if isinstance(kind, kinds.Bounded):
+        return [parts[0], *cgutils.unpack_tuple(builder, parts[1])]
+    return list(parts)
 
 
 def _load_array(context: Any, builder: Any, kind: kinds.ReadOnlyArray, pointer: Any) -> Any:
