@@ -294,7 +294,7 @@ class Map(Entries, Generic[K, V]):
         home.bucket = entry
 
     def _add_slot(self) -> None:
-        """Add a free slot, and share with its bucket the entries of the one that stood in for it."""
+        """Add a free slot, and split the bucket that has so far stood in for its bucket."""
         position = self._end
         self._store.make_room(0, position)
         if position > self._mask:

@@ -29,6 +29,10 @@ def columns_of(field: Field) -> slice:
     return slice(field.offset // WORD, (field.offset + field.kind.size) // WORD)
 
 
+def addresses_of(rows: NDArray[Any]) -> NDArray[np.int64]:
+    return rows.ctypes.data + np.arange(len(rows)) * rows.strides[0]
+
+
 def structs_in(words: NDArray[np.int64], struct: type[Struct]) -> NDArray[Any]:
     """Return the struct at the start of each row of words, as a NumPy record array."""
     records: NDArray[Any] = words[:, : layout_of(struct).size // WORD].view(dtype_of(struct))

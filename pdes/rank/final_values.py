@@ -13,7 +13,7 @@ from pdes.modeling.kept import column_kinds, plain_attribute, plain_value
 from pdes.modeling.model import Model
 from pdes.modeling.statistics import Statistic
 from pdes.native.kinds import WORD, Scalar
-from pdes.rank.blocks import Block
+from pdes.rank.blocks import Block, addresses_of
 from pdes.rank.population import Cohort
 
 if TYPE_CHECKING:
@@ -71,6 +71,5 @@ def kept_of(cohort: Cohort, model: Model, interpreter: Interpreter | None) -> di
             if isinstance(kind, Scalar):
                 found[column] = cells.view(kind.dtype).astype(kind.python)
             else:
-                addresses = cells.ctypes.data + np.arange(len(cells)) * cells.strides[0]
-                found[column] = [plain_value(kind, address) for address in addresses.tolist()]
+                found[column] = [plain_value(kind, at) for at in addresses_of(cells).tolist()]
     return found

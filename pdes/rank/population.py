@@ -30,7 +30,15 @@ from pdes.native.hashing import hash_text, scramble_all
 from pdes.native.kinds import WORD, Field, Inline, Kind, ReadOnlyArray, round_up
 from pdes.native.memory import CACHE_LINE, OVERRUN
 from pdes.native.struct import Struct, layout_of
-from pdes.rank.blocks import Block, Given, blocks_within, columns_of, lengths_given, structs_in
+from pdes.rank.blocks import (
+    Block,
+    Given,
+    addresses_of,
+    blocks_within,
+    columns_of,
+    lengths_given,
+    structs_in,
+)
 from pdes.rank.recipes import Recipes
 
 LARGEST_MEMORY = 2**31 * PLACE_UNIT
@@ -141,11 +149,8 @@ class Cohort:
                 block.words[rows] = words[places]
             return
         if block.stores is not None:
-            stores = block.stores
-            structs_in(stores, Store)["item_size"] = block.struct._stored_size()
-            block.records["_store"] = (
-                stores.ctypes.data + np.arange(len(stores)) * stores.strides[0]
-            )
+            structs_in(block.stores, Store)["item_size"] = block.struct._stored_size()
+            block.records["_store"] = addresses_of(block.stores)
             if any(isinstance(value, Items) for value, *_ in given):
                 self._first_items.append((block, given))
         if block.holds(Statistic):
@@ -170,9 +175,7 @@ class Cohort:
             if isinstance(field.kind, ReadOnlyArray) or name in needing:
                 for group in self._groups:
                     if name not in group._values:
-                        what = (
-                            "its length or first items" if name in self.fields(Array) else "it one"
-                        )
+                        what = "its length or items" if name in self.fields(Array) else "it one"
                         raise InputError(
                             f"{self.compiled.schema.name}.{name} has no value for LP "
                             f"{group._first}; give {what} in model.add"

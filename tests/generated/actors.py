@@ -41,6 +41,9 @@ class Actor(pdes.LP):
     timers: pdes.Queue[pdes.Handle]
     notes: pdes.Queue[Note]
     ranked: pdes.PriorityQueue[int]
+    cells: pdes.Array[int]
+    lanes: pdes.Array[pdes.Queue[int]]
+    seen: pdes.Map[int, int]
 
     def start(self) -> None:
         for number in range(self.first_events):
@@ -58,6 +61,7 @@ class Actor(pdes.LP):
         self.handled += 1
         self.stir(value)
         self.juggle()
+        self.file()
         if self.mood % 7 == 0:
             self.log(f"mood {self.mood} after", self.handled)
         if self.handled == self.fails_at:
@@ -112,6 +116,25 @@ class Actor(pdes.LP):
             self.ranked.push(self.handled, self.mood % 4)
         elif self.ranked:
             self.stir(self.ranked.pop())
+
+    def file(self):
+        """Do the same with the arrays and the map."""
+        key, place = self.mood // 3 % 23, self.mood // 5 % len(self.cells)
+        self.stir(self.cells[place - 1])
+        self.cells[place] = self.mood
+        lane = self.lanes[key % len(self.lanes)]
+        if lane and self.mood % 5 < 2:
+            self.stir(lane.popleft())
+        else:
+            lane.append(self.sender)
+        if self.mood % 41 == 0:
+            self.seen.clear()
+        elif key in self.seen and self.mood % 2:
+            del self.seen[key]
+        else:
+            self.seen[key] = self.handled
+        for key in self.seen:
+            self.stir(key + self.seen[key])
 
     def maybe_stop(self):
         pass
@@ -177,6 +200,9 @@ class Script:
             "first_time": self.first_time,
             "makes_promises": self.makes_promises,
             "stops_at": self.stops_at,
+            "cells": [5, 7, 11],
+            "lanes": [[], [1, 2, 3]],
+            "seen": {4: 1, 20: 2, 9: 3},
         }
         own = {
             "mood": list(range(count)),

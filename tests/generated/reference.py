@@ -25,7 +25,7 @@ class Ranked(list):
 class PlainLP:
     """Comes first among an LP's bases, and so replaces what it would inherit from pdes."""
 
-    now = id = None
+    now = id = sender = None
 
     def send(self, target, delay, handler, *payload, priority=0):
         world, time = self.world, self.now + delay
@@ -78,6 +78,8 @@ def simulate(script):
             vars(lp).update(world=world, id=len(lps), now=0.0, sends={}, handled=0)
             vars(lp).update(quiet_until=0.0, pause=0.0)
             vars(lp).update(timers=deque(), notes=deque(), ranked=Ranked())
+            vars(lp).update(cells=list(lp.cells), lanes=list(map(deque, lp.lanes)))
+            vars(lp).update(seen=dict(lp.seen))
             lps.append(lp)
     for lp in lps:
         lp.start()
@@ -86,7 +88,7 @@ def simulate(script):
         if key in world.cancelled:
             continue
         world.events.append(event)
-        lps[target].now, world.depth = key[:2]
+        lps[target].now, world.depth, lps[target].sender = *key[:2], key[4]
         try:
             getattr(lps[target], handler)(*payload)
         except ValueError as error:

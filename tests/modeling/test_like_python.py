@@ -94,7 +94,7 @@ class Cases(pdes.LP):
         self.log(route, route[1:], route[::-1], route[5:], route[-1], len(route), 6 in route)
         self.log(route == (4, 5, 6), route != route[:2], route.index(5), self.corner)
         for hop in self.route:
-            route = (*route[1:], hop * 10)
+            route = route[1:] + (hop * 10,)  # noqa: RUF005
         self.route = ((1, 2) + route)[1:]  # noqa: RUF005
         while route:
             route = route[1:]
