@@ -9,7 +9,6 @@ from pdes.dist.stream import Stream
 from pdes.engine.context import SendError, context
 from pdes.engine.event import promise_of
 from pdes.errors import InputError
-from pdes.modeling.links import Targets
 from pdes.modeling.primitives import (
     count_values,
     describe_row,
@@ -19,6 +18,7 @@ from pdes.modeling.primitives import (
     store_values,
 )
 from pdes.modeling.processes.members import ProcessMembers
+from pdes.modeling.targets import Targets
 from pdes.native.primitives import address_of, as_float, as_int, inline, view
 from pdes.native.record import Record
 

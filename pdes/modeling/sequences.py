@@ -17,9 +17,6 @@ class FixedSequence(Struct):
         def __len__(self) -> int: ...
         def __getitem__(self, index: int) -> Any: ...
 
-    def __bool__(self) -> bool:
-        return len(self) > 0
-
     def __iter__(self) -> Iterator[Any]:
         return (self[index] for index in range(len(self)))
 

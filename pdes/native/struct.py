@@ -5,7 +5,7 @@ from __future__ import annotations
 import enum
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from dataclasses import dataclass
 from typing import (
     Annotated,
@@ -88,7 +88,7 @@ class Struct:
         return view
 
     def __bool__(self) -> bool:
-        return self._address != 0
+        return len(self) > 0 if isinstance(self, Sized) else self._address != 0
 
     def __reduce__(self) -> Any:
         # An address means nothing on another rank, or after a checkpoint.
