@@ -16,7 +16,8 @@ from pdes.modeling.map import Map, key_kind
 from pdes.modeling.schema import Schema
 from pdes.native import kinds
 from pdes.native.kinds import Inline, Kind
-from pdes.native.struct import item_kind
+from pdes.native.record import Record
+from pdes.native.struct import annotations_of, item_kind
 
 _CONTAINERS = (Array, Queue, PriorityQueue, Map)
 _OWN_COLUMNS = ("id", "name")
@@ -57,16 +58,27 @@ def plain_value(kind: Kind, address: int) -> Any:
     return list(value) if isinstance(value, Queue) else value
 
 
-def plain_attribute(value: Any) -> Any:
-    """Do the same for an attribute of a `PythonLP`. Any other object becomes its text."""
+def attribute_columns(name: str, annotation: Any, values: list[Any]) -> dict[str, list[Any]]:
+    """Return the same plain columns for an attribute of some `PythonLP`s as for a typed field."""
+    if not (isinstance(annotation, type) and issubclass(annotation, Record)):
+        return {name: list(map(_plain, values))}
+    columns = {}
+    for member, hint in annotations_of(annotation).items():
+        parts = [getattr(value, member, None) for value in values]
+        columns |= attribute_columns(f"{name}.{member}", hint, parts)
+    return columns
+
+
+def _plain(value: Any) -> Any:
+    """An object that is neither a number nor a collection becomes its text."""
     if isinstance(value, np.ndarray | np.generic):
-        return plain_attribute(value.tolist())
+        return _plain(value.tolist())
     if isinstance(value, list | tuple | collections.deque):
-        return list(map(plain_attribute, value))
+        return list(map(_plain, value))
     if isinstance(value, set | frozenset):
-        return sorted(map(plain_attribute, value), key=lambda v: (type(v).__name__, v))
+        return sorted(map(_plain, value), key=lambda v: (type(v).__name__, v))
     if isinstance(value, dict):
-        return {k if _is_atom(k) else str(k): plain_attribute(v) for k, v in value.items()}
+        return {k if _is_atom(k) else str(k): _plain(v) for k, v in value.items()}
     return value if _is_atom(value) else str(value)
 
 

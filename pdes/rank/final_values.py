@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.modeling.containers import Container
-from pdes.modeling.kept import column_kinds, plain_attribute, plain_value
+from pdes.modeling.kept import attribute_columns, column_kinds, plain_value
 from pdes.modeling.model import Model
 from pdes.modeling.statistics import Statistic
 from pdes.native.kinds import WORD, Scalar
@@ -62,8 +62,8 @@ def kept_of(cohort: Cohort, model: Model, interpreter: Interpreter | None) -> di
     for name in model._kept_fields(cohort.compiled.schema.cls):
         if name not in cohort.compiled.layout.fields:
             assert interpreter is not None
-            values = (interpreter.attribute(lp, name) for lp in cohort.ids.tolist())
-            found[name] = list(map(plain_attribute, values))
+            values = [interpreter.attribute(lp, name) for lp in cohort.ids.tolist()]
+            found |= attribute_columns(name, cohort.compiled.schema.attributes[name][0], values)
             continue
         words = cohort.field_words(name)
         for column, kind, offset in column_kinds(cohort.compiled.layout.fields[name].kind, name):

@@ -16,7 +16,8 @@ def number(value: float | None) -> str:
 
 
 def statistic_columns(stats: dict[str, dict[str, Any]]) -> list[str]:
-    present = dict.fromkeys(figure for figures in stats.values() for figure in figures)
+    # The count and the mean imply the sum, and the table must fit a terminal.
+    present = dict.fromkeys(name for figures in stats.values() for name in figures if name != "sum")
     columns = [name for name in _FIRST_COLUMNS if name in present]
     return columns + [name for name in present if name not in columns]
 

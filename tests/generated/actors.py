@@ -133,8 +133,9 @@ class Actor(pdes.LP):
             del self.seen[key]
         else:
             self.seen[key] = self.handled
-        for key in self.seen:
-            self.stir(key + self.seen[key])
+        if self.mood % 16 == 0:
+            for key in self.seen:
+                self.stir(key + self.seen[key])
 
     def maybe_stop(self):
         pass

@@ -198,7 +198,7 @@ def test_statistics_cover_warmup_to_until_and_pool_over_lps():
     stats = one_answer(gauges("a", "b", until=6, warmup=1.5))["sequential", 1].stats
     observed = [2, 6, 4, 4, 12, 8]
     assert dict(stats["Gauge.seen"]) == pytest.approx(
-        {"count": 6, "mean": 6, "sd": np.std(observed, ddof=1), "min": 2, "max": 12}
+        {"count": 6, "mean": 6, "sd": np.std(observed, ddof=1), "min": 2, "max": 12, "sum": 36}
     )
     first_mean = (8 * 0.5 + 2 + 6 + 4 * 2) / 4.5
     assert dict(stats["Gauge.level"]) == pytest.approx(
