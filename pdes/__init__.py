@@ -14,6 +14,7 @@ from pdes.dist.distribution import Distribution, Multivariate
 from pdes.dist.stream import Stream
 from pdes.errors import CompileError, Error, InputError, RunError
 from pdes.modeling.array import Array
+from pdes.modeling.computed import by_id
 from pdes.modeling.containers import PriorityQueue, Queue
 from pdes.modeling.each import each
 from pdes.modeling.histogram import Histogram
@@ -112,6 +113,7 @@ __all__ = [
     "Tally",
     "__version__",
     "at_end",
+    "by_id",
     "compare",
     "dist",
     "each",

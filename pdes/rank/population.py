@@ -57,6 +57,8 @@ class Cohort:
         self.ids: NDArray[np.int32] = np.concatenate([local[start:end] for start, end in spans])
         self._ends = np.cumsum([end - start for start, end in spans]).tolist()
         self._require_values()
+        # The LPs point into these, and nothing else holds those that were computed from ids.
+        self._tables: list[Tables] = []
         self._parameters = np.zeros((len(self.ids), compiled.parameters_size // WORD), np.int64)
         self._fill_values(self._parameters, indirect=True)
         self.shares_parameters = bool((self._parameters == self._parameters[:1]).all())
@@ -99,8 +101,10 @@ class Cohort:
         """Yield each LP's id, its address, and the first values of its plain attributes."""
         names, addresses = self.compiled.schema.attributes, self.addresses()
         for group, rows, places in self._parts():
-            for place, address in zip(places.tolist(), addresses[rows].tolist(), strict=True):
-                values = {name: group._values[name].copy_for(place) for name in names}
+            given = {name: group._value_at(name, places) for name in names}
+            pairs = zip(places.tolist(), addresses[rows].tolist(), strict=True)
+            for row, (place, address) in enumerate(pairs):
+                values = {name: value.copy_for(at[row]) for name, (value, at) in given.items()}
                 yield group._first + place, address, values
 
     def install(self, words: NDArray[np.int64], recipes: Recipes, salts: tuple[int, int]) -> None:
@@ -140,8 +144,14 @@ class Cohort:
     def _make_blocks(self) -> Iterator[tuple[Block, list[Given]]]:
         for name, field in self.compiled.layout.fields.items():
             if isinstance(field.kind, Inline):
-                given = [(g._values[name], r, p) for g, r, p in self._parts() if name in g._values]
-                yield from blocks_within(Block(name, field.kind, self.field_words(name)), given)
+                block = Block(name, field.kind, self.field_words(name))
+                yield from blocks_within(block, list(self._given(name)))
+
+    def _given(self, name: str) -> Iterator[Given]:
+        for group, rows, chosen in self._parts():
+            if name in group._values:
+                value, places = group._value_at(name, chosen)
+                yield value, rows, places
 
     def _fill_block(self, block: Block, given: list[Given], recipes: Recipes) -> None:
         if not isinstance(block.kind, Inline):
@@ -184,10 +194,13 @@ class Cohort:
     def _fill_values(self, words: NDArray[np.int64], *, indirect: bool) -> None:
         fields = self.compiled.layout.fields
         for group, rows, chosen in self._parts():
-            for name, value in group._values.items():
+            for name in group._values:
                 field = fields.get(name)
                 if field and field.indirect == indirect and not isinstance(field.kind, Inline):
-                    words[rows, columns_of(field)] = _words_for(field, value, chosen)
+                    value, places = group._value_at(name, chosen)
+                    words[rows, columns_of(field)] = _words_for(field, value, places)
+                    if isinstance(value, Tables):
+                        self._tables.append(value)
 
     def _seed(self, salts: tuple[int, int]) -> None:
         streams = [block for block in self.blocks if block.holds(Stream)]
@@ -199,7 +212,7 @@ class Cohort:
             if group._names is None:
                 keys[rows] = scramble_all(chosen + earlier) ^ class_key
             else:
-                keys[rows] = [hash_text(group._names[place]) for place in chosen.tolist()]
+                keys[rows] = list(map(hash_text, group._names_at(chosen)))
             earlier += group._count
         for block in streams:
             own = block.per_row(keys)

@@ -23,6 +23,7 @@ from pdes.kernels.uncommitted import Uncommitted
 from pdes.native.hashing import scramble_all
 from pdes.native.struct import layout_of
 from pdes.placement.links import channel_lookaheads
+from pdes.placement.partition import share_of_rank
 from pdes.rank.engine_setup import EngineSetup
 from pdes.rank.final_values import kept_of, statistics_of
 from pdes.rank.output import Publisher
@@ -121,6 +122,7 @@ class Rank:
                 **{name: getattr(counters, name) for name in layout_of(Counters).fields},
                 **kernel.counts,
             },
+            "share": share_of_rank(self.plan.model, self.plan.owners, self.transport.rank),
             "idle_seconds": self.idle_seconds,
             "peak_bytes": _peak_memory(),
         }

@@ -45,6 +45,8 @@ def kept(annotation, given, count=2, base=pdes.LP):
         (pdes.Map[Job, int], pdes.each([{}, {Job(1, 2.0): 3}]), [{}, {Job(1, 2.0): 3}]),
         (tuple[int, int], [1, 2], [(1, 2), (1, 2)]),
         (Route, pdes.each([[1, 2, 3], ()]), [(1, 2, 3), ()]),
+        (pdes.Array[int], pdes.by_id(lambda ids: ids + 1), [[0], [0, 0]]),
+        (pdes.Queue[int], pdes.by_id(lambda ids: ids[:, None] + [0, 5]), [[0, 5], [1, 6]]),
         (float, pdes.each([1, 2]), [1.0, 2.0]),
     ],
 )
@@ -107,7 +109,9 @@ def test_a_table_of_records_takes_columns(form, capsys):
     model = pdes.Model()
     model.add(cls, jobs=form({"due": [0.5, 2], "size": [3, 4]}))
     model.add(cls, 2, jobs=pdes.each([[Job(1, 1)], []]))
-    assert logged(model, capsys) == [f"{Job(3, 0.5)} {Job(4, 2.0)}", f"{Job(1, 1.0)}", ""]
+    model.add(cls, jobs=pdes.by_id(lambda ids: [[Job(lp, 0)] for lp in ids]))
+    jobs = [[Job(3, 0.5), Job(4, 2.0)], [Job(1, 1.0)], [], [Job(3, 0.0)]]
+    assert logged(model, capsys) == [" ".join(map(str, row)) for row in jobs]
 
 
 def test_a_map_finds_each_of_many_first_keys(capsys):
