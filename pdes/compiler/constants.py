@@ -45,20 +45,25 @@ def widened(array: NDArray[Any]) -> NDArray[Any]:
 
 def require_valid_records(constant: Any) -> None:
     """Refuse a record that was made in Python from values that its fields cannot hold."""
-    if not isinstance(constant, tuple):
+    if isinstance(constant, tuple):
+        if (kind := kind_of(type(constant))) is not None:
+            _require_fit(kind, constant, str(kind))
+        for item in tuple.__iter__(constant):
+            require_valid_records(item)
+
+
+def _require_fit(kind: kinds.Kind, value: Any, where: str) -> None:
+    if isinstance(kind, kinds.Scalar):
+        if not isinstance(as_constant(value), _ACCEPTED[kind.python]):
+            raise InvalidConstant(f"{where} must be {_NAMES[kind.python]}, not {value!r}")
         return
-    kind = kind_of(type(constant))
-    for name, member in kind.members if isinstance(kind, kinds.Value) else ():
-        value = getattr(constant, name)
-        if isinstance(member, kinds.Scalar):
-            wanted = _NAMES[member.python]
-            is_valid = isinstance(as_constant(value), _ACCEPTED[member.python])
-        else:
-            wanted, is_valid = f"a {member}", kind_of(type(value)) == member
-        if not is_valid:
-            raise InvalidConstant(f"{kind}.{name} must be {wanted}, not {value!r}")
-    for item in tuple.__iter__(constant):
-        require_valid_records(item)
+    assert isinstance(kind, kinds.Compound)
+    try:
+        parts = kind.split(value)
+    except (TypeError, ValueError):
+        raise InvalidConstant(f"{where} must be a {kind}, not {value!r}") from None
+    for (name, member), part in zip(kind.members, parts, strict=True):
+        _require_fit(member, part, f"{where}.{name}")
 
 
 def require_plain_record(record: type[Record]) -> None:

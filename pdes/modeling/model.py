@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,18 +12,27 @@ from numpy.typing import ArrayLike, NDArray
 
 from pdes.errors import InputError, unknown
 from pdes.modeling.attributes import first_values
+from pdes.modeling.computed import ById, Computed, as_array
+from pdes.modeling.each import Each, as_sequence, is_sequence
+from pdes.modeling.first_items import first_value
+from pdes.modeling.kept import require_keepable
+from pdes.modeling.links import ComputedLinks, Links, Loads, checked_ids, checked_rates
 from pdes.modeling.lp import LP
 from pdes.modeling.report import Report
-from pdes.modeling.schema import Schema, require_capacity, schema_of
-from pdes.modeling.values import checked_count, checked_time, checked_value, numbers_of
+from pdes.modeling.schema import Declared, Schema, require_capacity, schema_of
+from pdes.modeling.values import checked_count, checked_time
+from pdes.native.kinds import Scalar
+from pdes.native.record import Record
 
 MOST_LPS = 2**31 - 2
 
 
 class Group:
-    """The LPs that one call of `Model.add` made."""
+    """The LPs that one call of `Model.add` made. It can stand wherever their ids can."""
 
-    def __init__(self, schema: Schema, first: int, count: int, names: list[str] | None) -> None:
+    def __init__(
+        self, schema: Schema, first: int, count: int, names: list[str] | Computed | None
+    ) -> None:
         self._schema, self._first, self._count, self._names = schema, first, count, names
         self._values: dict[str, Any] = {}
         defaults = {name: field.default for name, field in schema.fields.items()}
@@ -33,6 +42,15 @@ class Group:
     def __len__(self) -> int:
         return self._count
 
+    def __getitem__(self, index: Any) -> Any:
+        return self._span[index] if isinstance(index, int) else self.ids[index]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._span)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(self.ids, dtype)
+
     @property
     def ids(self) -> NDArray[np.int64]:
         """Their ids, which are consecutive."""
@@ -41,31 +59,63 @@ class Group:
     def set(self, /, **fields: Any) -> None:
         """Give fields their first values: one for all these LPs, or a sequence with one for each.
 
-        A `Table` field takes one array, which they all share. The values are copied.
+        For a table, array, queue or tuple, a sequence is one value for all, and `pdes.each` gives
+        one for each. The values are copied.
         """
         schema, checked = self._schema, {}
         for name, given in fields.items():
-            where = f"{schema.name}.{name}"
+            where, given = f"{schema.name}.{name}", _as_ids(given, self._takes_number(name))
             if name in schema.attributes:
-                checked[name] = first_values(schema.attributes[name][0], given, self._count, where)
+                check = functools.partial(first_values, schema.attributes[name][0])
+                checked[name] = self._checked(check, given, where)
             elif holder := schema.capacities.get(name):
-                require_capacity(given, where)
-                checked[holder] = checked_value(schema.fields[holder], given, self._count, where)
+                check = functools.partial(_checked_capacity, schema.fields[holder])
+                checked[holder] = self._checked(check, given, where)
             elif name in schema.fields:
-                checked[name] = checked_value(schema.fields[name], given, self._count, where)
+                check = functools.partial(first_value, schema.fields[name])
+                checked[name] = self._checked(check, given, where)
             else:
                 known = [*schema.fields, *schema.attributes, *schema.capacities]
                 known = [other for other in dict.fromkeys(known) if not other.startswith("_pdes_")]
                 raise InputError(unknown(f"field of {schema.name}", name, known))
         self._values.update(checked)
 
+    def _takes_number(self, name: str) -> bool:
+        if name in self._schema.attributes:
+            return self._schema.attributes[name][0] is int
+        return name in self._schema.fields and isinstance(self._schema.fields[name].kind, Scalar)
 
-@dataclass(frozen=True)
-class Links:
-    sources: NDArray[np.int32]
-    targets: NDArray[np.int32]
-    lookaheads: NDArray[np.float64]
-    traffic: NDArray[np.float64] | None = None
+    @property
+    def _span(self) -> range:
+        return range(self._first, self._first + self._count)
+
+    def _checked(self, check: Callable[[Any, int, str], Any], given: Any, where: str) -> Any:
+        if not isinstance(given, ById):
+            return check(given, self._count, where)
+
+        def check_each(values: Any, count: int, where: str) -> Any:
+            return check(Each(as_sequence(values)) if is_sequence(values) else values, count, where)
+
+        return Computed(given, self._span, check_each, where) if self._count else None
+
+    def _example(self, name: str) -> Any:
+        """Return a field's checked value, or only that of the first LP if it is computed."""
+        value = self._values.get(name)
+        return value.example if isinstance(value, Computed) else value
+
+    def _value_at(self, name: str, places: NDArray[np.int64]) -> tuple[Any, NDArray[np.int64]]:
+        """Return a checked value that covers some of the LPs, and their places within that."""
+        value = self._values[name]
+        if isinstance(value, Computed) and len(places):
+            return value.at(places), np.arange(len(places))
+        return self._example(name), places
+
+    def _names_at(self, places: NDArray[np.int64]) -> list[str]:
+        if self._names is None or not len(places):
+            return [""] * len(places)
+        if isinstance(self._names, Computed):
+            return list(self._names.at(places))
+        return [self._names[place] for place in places.tolist()]
 
 
 class Model:
@@ -85,12 +135,14 @@ class Model:
         self._groups: list[Group] = []
         self._names: set[str] = set()
         self._size = 0
-        self._links: list[Links] = []
+        self._links: list[Links | ComputedLinks] = []
         self._lookahead_for_all = math.inf
-        self._loads: list[tuple[NDArray[np.int64], NDArray[np.float64]]] = []
+        self._loads: list[Loads] = []
         self._pools: dict[str, NDArray[np.int64]] = {}
         self._reporters: list[Callable[[Report], None]] = []
         self._warnings: list[str] = []
+        self._kept: list[tuple[type[LP], str]] = []
+        self._kept_rows: dict[type[Record], set[str]] = {}
         # How results name it, when it comes from the catalogue or a file.
         self._title = "model"
         self._recipe: dict[str, Any] | None = None
@@ -120,20 +172,20 @@ class Model:
         if schema.cls is not cls:
             raise InputError(f"the model has two different LP classes named {cls.__name__}")
         count = checked_count(count, f"the number of {schema.name} LPs", 0, MOST_LPS - self._size)
-        names = None if name is None else self._checked_names(name, count)
+        names = None if name is None else self._new_names(name, count)
         group = Group(schema, self._size, count, names)
         group.set(**fields)
         if count:
             self._schemas[schema.name] = schema
             self._groups.append(group)
-            self._names.update(names or ())
+            self._names.update(names if isinstance(names, list) else ())
             self._size += count
         return group
 
     def link(
         self,
-        source: ArrayLike,
-        target: ArrayLike,
+        source: ArrayLike | Group,
+        target: ArrayLike | Group,
         /,
         *,
         lookahead: ArrayLike,
@@ -144,34 +196,58 @@ class Model:
         The three broadcast against each other, as in NumPy. Once a model has any link, an LP may
         send to another only along a link. Of several links between two LPs, the least counts.
         `traffic` is the expected rate of events on a link, which guides the partition alone.
+
+        A group stands for its ids. The target, the lookahead and the traffic may be `by_id`
+        functions of the sources' ids, which give one value or one row of values for each.
         """
-        ends = [self._checked_ids(ids, "link") for ids in (source, target)]
-        lookaheads = numbers_of(lookahead, np.float64, "lookahead")
-        if not (lookaheads >= 0).all():
-            raise InputError(f"lookahead must be 0 or more, not {lookaheads.min()}")
-        try:
-            columns = np.broadcast_arrays(*(ids.astype(np.int32) for ids in ends), lookaheads)
-        except ValueError:
-            shapes = ", ".join(str(array.shape) for array in (*ends, lookaheads))
-            raise InputError(f"sources, targets and lookaheads do not match: {shapes}") from None
-        rates = _checked_rates(traffic, columns[0].shape, "traffic")
-        self._links.append(Links(*(column.reshape(-1) for column in (*columns, rates))))
+        if not any(isinstance(given, ById) for given in (target, lookahead, traffic)):
+            starts, ends = (self._checked_ids(ids, "link") for ids in (source, target))
+            self._links.append(Links.checked(starts, ends, lookahead, traffic))
+        elif len(sources := self._checked_span(source, "link")):
+            self._links.append(ComputedLinks(sources, target, lookahead, traffic, self._size))
+        else:
+            self._links.append(Links.joined([]))
 
     def link_all(self, *, lookahead: float) -> None:
         """Link every LP to every other, with this lookahead."""
         checked = checked_time(lookahead, "lookahead")
         self._lookahead_for_all = min(self._lookahead_for_all, checked)
 
-    def expect(self, ids: ArrayLike, /, *, load: ArrayLike) -> None:
+    def expect(self, ids: ArrayLike | Group, /, *, load: ArrayLike) -> None:
         """Give some LPs' expected rate of events, to guide the partition. The default is 1."""
-        lps = self._checked_ids(ids, "reference")
-        self._loads.append((lps.ravel(), _checked_rates(load, lps.shape, "load").ravel()))
+        if isinstance(load, ById) or np.isscalar(load):
+            span = self._checked_span(ids, "reference")
+            rates = load if isinstance(load, ById) else checked_rates(load, (len(span),), "load")
+            self._loads.append(Loads(span, rates))
+        else:
+            lps = self._checked_ids(ids, "reference")
+            self._loads.append(Loads(lps.ravel(), checked_rates(load, lps.shape, "load").ravel()))
 
-    def pool(self, label: str, ids: ArrayLike, /) -> None:
+    def pool(self, label: str, ids: ArrayLike | Group, /) -> None:
         """Pool the statistics of these LPs by themselves too, as in "Station[label].wait"."""
         if not isinstance(label, str) or not label or label in self._pools:
             raise InputError(f"a pool needs a label of its own, not {label!r}")
         self._pools[label] = self._checked_ids(ids, "reference").ravel()
+
+    def keep(self, cls: type[LP] | type[Record], /, *fields: str) -> None:
+        """Add these fields' final values to the table of an LP class, and of its subclasses.
+
+        For a record class, keep the rows that LPs write as a table too: all columns, or just these.
+        """
+        if isinstance(cls, type) and issubclass(cls, Record):
+            for name in fields:
+                if name not in cls._fields:
+                    raise InputError(unknown(f"field of {cls.__name__}", str(name), cls._fields))
+            self._kept_rows.setdefault(cls, set()).update(fields or cls._fields)
+        elif isinstance(cls, type) and issubclass(cls, LP):
+            if not fields:
+                raise InputError(f'name the fields to keep: model.keep({cls.__name__}, "field")')
+            schema = schema_of(cls)
+            for name in fields:
+                require_keepable(schema, name)
+            self._kept += [(cls, name) for name in fields]
+        else:
+            raise InputError(f"model.keep takes a subclass of pdes.LP or pdes.Record, not {cls!r}")
 
     def report(self, function: Callable[[Report], None], /) -> None:
         """Have a function add to the figures, on one rank, at the end and at each sample."""
@@ -183,13 +259,16 @@ class Model:
         """Have a warning logged before each run: once, however many ranks there are."""
         self._warnings.append(str(message))
 
-    def _checked_ids(self, given: ArrayLike, what: str) -> NDArray[np.int64]:
-        ids = numbers_of(given, np.int64, f"a {what}'s LP id")
-        outside = ids[(ids < 0) | (ids >= self._size)]
-        if outside.size:
-            raise InputError(
-                f"{what} to LP {outside[0]}, but the model has {self._size} LPs so far"
-            )
+    def _checked_ids(self, given: ArrayLike | Group, what: str) -> NDArray[np.int64]:
+        ids = _as_ids(given)
+        return checked_ids(as_array(ids) if isinstance(ids, range) else ids, self._size, what)
+
+    def _checked_span(self, given: ArrayLike | Group, what: str) -> range | NDArray[np.int64]:
+        """Return ids in a flat array, or as a range if they came as a group or a rising range."""
+        ids = given._span if isinstance(given, Group) else given
+        if not (isinstance(ids, range) and ids and ids.step > 0):
+            return self._checked_ids(ids, what).ravel()
+        checked_ids([ids[0], ids[-1]], self._size, what)
         return ids
 
     @property
@@ -198,14 +277,23 @@ class Model:
         has_no_links = not self._links and self._lookahead_for_all == math.inf
         return 0.0 if has_no_links else self._lookahead_for_all
 
+    def _kept_fields(self, cls: type[LP]) -> list[str]:
+        return list(dict.fromkeys(name for base, name in self._kept if issubclass(cls, base)))
+
     def _groups_of(self, cls: type[LP]) -> list[Group]:
         return [group for group in self._groups if group._schema.cls is cls]
 
     def _label(self, lp: int) -> str:
         """Name an LP for an error message."""
         group = next(group for group in self._groups if lp < group._first + group._count)
-        name = "" if group._names is None else f" {group._names[lp - group._first]!r}"
-        return f"{group._schema.name}{name} (LP {lp})"
+        (name,) = group._names_at(np.array([lp - group._first]))
+        return f"{group._schema.name}{f' {name!r}' * bool(name)} (LP {lp})"
+
+    def _new_names(self, given: Any, count: int) -> list[str] | Computed | None:
+        if not isinstance(given, ById):
+            return self._checked_names(given, count)
+        ids = range(self._size, self._size + count)
+        return Computed(given, ids, _computed_names, "an LP's name") if count else None
 
     def _checked_names(self, given: str | Sequence[str], count: int) -> list[str]:
         names = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
@@ -221,11 +309,26 @@ class Model:
         return list(map(str, names))
 
 
-def _checked_rates(given: ArrayLike, shape: tuple[int, ...], what: str) -> NDArray[np.float64]:
-    rates = numbers_of(given, np.float64, what)
-    if not (np.isfinite(rates) & (rates >= 0)).all():
-        raise InputError(f"{what} must be finite, and 0 or more")
-    try:
-        return np.broadcast_to(rates, shape)
-    except ValueError:
-        raise InputError(f"{what} has the shape {rates.shape}, but the ids have {shape}") from None
+def _as_ids(given: Any, takes_number: bool = False) -> Any:
+    """Put their ids in place of a group, or of a list with groups in it."""
+    if isinstance(given, Each) and _has_group(given.values):
+        return Each([_as_ids(value, takes_number) for value in given.values])
+    if isinstance(given, Group):
+        return given._first if takes_number and len(given) == 1 else given.ids
+    return np.concatenate([np.ravel(part) for part in given]) if _has_group(given) else given
+
+
+def _has_group(given: Any) -> bool:
+    return type(given) in (list, tuple) and Group in map(type, given)
+
+
+def _checked_capacity(field: Declared, given: Any, count: int, where: str) -> Any:
+    require_capacity(given.values if isinstance(given, Each) else given, where)
+    return first_value(field, given, count, where)
+
+
+def _computed_names(given: Any, count: int, where: str) -> list[str]:
+    names = given.tolist() if isinstance(given, np.ndarray) else list(given)
+    if set(map(type, names)) != {str} or not all(names) or len(set(names)) != count:
+        raise InputError(f"{where} must be a text that is not empty, and that no other LP has")
+    return list(names)

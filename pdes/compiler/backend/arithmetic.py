@@ -13,8 +13,8 @@ from pdes.compiler.backend import exact
 from pdes.compiler.backend.calls import call
 from pdes.compiler.backend.constants import constant, truth_value
 from pdes.compiler.backend.intrinsics import intrinsic
-from pdes.compiler.backend.plans import AS_INT, DOUBLE, IS_INT, TRUE, Emitter, Plan
-from pdes.compiler.backend.types import I64, MIXED, WideType
+from pdes.compiler.backend.plans import Emitter, Plan
+from pdes.compiler.backend.types import AS_INT, DOUBLE, I64, IS_INT, MIXED, TRUE, WideType
 from pdes.compiler.backend.values import BOOL, FLOAT, INT, UNKNOWN, Value, by_cases, cast, choose
 from pdes.errors import CompileError
 

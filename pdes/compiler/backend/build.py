@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
-from pdes.compiler.backend import linker
+from pdes.compiler.backend import linker, maps  # noqa: F401 (it registers intrinsics)
 from pdes.compiler.backend.calls import call
 from pdes.compiler.backend.flow import AlreadyReported
 from pdes.compiler.backend.functions import DEEPEST, Functions

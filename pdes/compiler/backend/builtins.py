@@ -14,8 +14,8 @@ from numba.core import types
 from pdes.compiler.backend import foreign, iteration, mathematics, operators, subscripts
 from pdes.compiler.backend.calls import CalleeType, call
 from pdes.compiler.backend.constants import truth_value
-from pdes.compiler.backend.plans import IS_INT, Emitter
-from pdes.compiler.backend.types import MIXED, RANGE, is_number, spell
+from pdes.compiler.backend.plans import Emitter
+from pdes.compiler.backend.types import IS_INT, MIXED, RANGE, BoundedType, is_number, spell
 from pdes.compiler.backend.values import (
     BOOL,
     INT,
@@ -68,6 +68,8 @@ def _divmod(out: Emitter, a: Value, b: Value, /) -> Value:
 
 
 def _tuple(out: Emitter, whole: Value, /) -> Value:
+    if isinstance(whole.type, BoundedType):
+        return whole
     if not isinstance(whole.type, types.BaseTuple):
         raise CompileError(f"cannot make a tuple from {spell(whole.type)}")
     return make_tuple(out, members(out, whole))
@@ -95,6 +97,8 @@ def _is_instance(out: Emitter, value: Value, classes: Value, /) -> Value:
 
 
 def _python_class(numba: Any) -> type:
+    if isinstance(numba, BoundedType):
+        return tuple
     if cls := operators.class_of(numba):
         return cls
     if is_narrow(numba):

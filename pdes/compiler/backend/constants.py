@@ -9,8 +9,18 @@ import numpy as np
 from numba.core import cgutils, types
 from numba.np import numpy_support
 
-from pdes.compiler.backend.plans import BIT, DOUBLE, Emitter, Plan
-from pdes.compiler.backend.types import I64, EnumType, WideType, array_at, numba_type
+from pdes.compiler.backend.conversions import bounded_tuple
+from pdes.compiler.backend.plans import Emitter, Plan
+from pdes.compiler.backend.types import (
+    BIT,
+    DOUBLE,
+    I64,
+    BoundedType,
+    EnumType,
+    WideType,
+    array_at,
+    numba_type,
+)
 from pdes.compiler.backend.values import BOOL, FLOAT, INT, NOTHING, UNKNOWN, Value
 from pdes.compiler.constants import as_constant, require_valid_records, widened
 from pdes.errors import CompileError
@@ -73,6 +83,9 @@ def _code_of(out: Emitter, value: Any, numba: Any) -> Any:
         return I64(signed(int(value)))
     if isinstance(value, complex):
         return out.aggregate(numba, [DOUBLE(value.real), DOUBLE(value.imag)])
+    if isinstance(numba, BoundedType):
+        items = [_code_of(out, item, numba_type(numba.kind.item)) for item in value]
+        return bounded_tuple(out, numba, I64(len(items)), items)
     if isinstance(value, tuple):
         pairs = zip(tuple.__iter__(value), numba, strict=True)
         return out.aggregate(numba, [_code_of(out, *pair) for pair in pairs])

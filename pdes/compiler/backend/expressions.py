@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import functools
 import operator
 from typing import Any
 
@@ -15,7 +16,7 @@ from pdes.compiler.backend.flow import Edge, Flow
 from pdes.compiler.backend.iteration import is_linked
 from pdes.compiler.backend.reductions import Reduction
 from pdes.compiler.backend.subscripts import Index, Slice
-from pdes.compiler.backend.types import SequenceType, spell
+from pdes.compiler.backend.types import BoundedType, SequenceType, spell
 from pdes.compiler.backend.values import NONE, Value, make_tuple, members, present
 from pdes.compiler.source import REDUCTIONS, Source
 from pdes.errors import CompileError
@@ -109,7 +110,17 @@ class Expressions:
         return value
 
     def on_Tuple(self, node: ast.Tuple) -> Value:
-        return make_tuple(self.out, self.values(node.elts))
+        if not any(isinstance(part, ast.Starred) for part in node.elts):
+            return make_tuple(self.out, self.values(node.elts))
+        out, pieces = self.out, list[Value]()
+        for part in node.elts:
+            if not isinstance(part, ast.Starred):
+                pieces.append(make_tuple(out, [self.value(part)]))
+            elif isinstance((whole := self.value(part.value)).type, BoundedType):
+                pieces.append(whole)
+            else:
+                pieces.append(make_tuple(out, self.unpacked(whole)))
+        return functools.reduce(functools.partial(operators.binary, out, operator.add), pieces)
 
     def on_Attribute(self, node: ast.Attribute) -> Value:
         return attributes.get(self.out, self.value(node.value), node.attr)

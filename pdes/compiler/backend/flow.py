@@ -12,8 +12,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from pdes.compiler.backend.plans import BIT, FALSE, TRUE, Emitter
-from pdes.compiler.backend.types import IteratorType, spell
+from pdes.compiler.backend.plans import Emitter
+from pdes.compiler.backend.types import BIT, FALSE, TRUE, IteratorType, spell
 from pdes.compiler.backend.values import UNKNOWN, Value, cast, common_type
 from pdes.errors import CompileError
 

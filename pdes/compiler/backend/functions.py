@@ -15,9 +15,9 @@ from numba.core import types
 from numba.core.registry import cpu_target
 
 from pdes.compiler.backend.flow import AlreadyReported, Findings, Flow
-from pdes.compiler.backend.plans import BIT, FALSE, TRUE, Emitter, Plan
+from pdes.compiler.backend.plans import Emitter, Plan
 from pdes.compiler.backend.statements import Statements
-from pdes.compiler.backend.types import I64, POINTER, IteratorType, load, store
+from pdes.compiler.backend.types import BIT, FALSE, I64, POINTER, TRUE, IteratorType, load, store
 from pdes.compiler.backend.values import Value, recognised
 from pdes.compiler.problems import Problem
 from pdes.compiler.source import Source, is_library, read_source

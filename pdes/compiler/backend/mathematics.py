@@ -13,8 +13,8 @@ from llvmlite import ir
 from pdes.compiler.backend import arithmetic, exact, foreign, operators
 from pdes.compiler.backend.calls import CalleeType, call
 from pdes.compiler.backend.constants import constant, truth_value
-from pdes.compiler.backend.plans import DOUBLE, Emitter
-from pdes.compiler.backend.types import I64, is_number, spell
+from pdes.compiler.backend.plans import Emitter
+from pdes.compiler.backend.types import DOUBLE, I64, is_number, spell
 from pdes.compiler.backend.values import (
     BOOL,
     FLOAT,

@@ -9,12 +9,13 @@ from typing import Any
 
 from numba.core import types
 
-from pdes.compiler.backend import arithmetic, foreign
+from pdes.compiler.backend import arithmetic, foreign, tuples
 from pdes.compiler.backend.arithmetic import BITWISE, COMPARISONS, SHIFTS, Operator
 from pdes.compiler.backend.calls import CalleeType, call
 from pdes.compiler.backend.constants import constant, truth_value
 from pdes.compiler.backend.plans import Emitter
 from pdes.compiler.backend.types import (
+    BoundedType,
     EnumType,
     HandlerType,
     SequenceType,
@@ -100,6 +101,9 @@ def binary(out: Emitter, op: Operator, a: Value, b: Value, *, in_place: bool = F
             return _compare_items(out, op, members(out, a), members(out, b))
         if op is operator.add:
             return make_tuple(out, [*members(out, a), *members(out, b)])
+    elif any(isinstance(each.type, BoundedType) for each in (a, b)):
+        if op in (operator.add, *COMPARISONS):
+            return tuples.combined(out, op, a, b)
     elif foreign.is_foreign(a.type) or foreign.is_foreign(b.type):
         if in_place and isinstance(a.type, types.Array):
             raise CompileError("tables and constant arrays are read-only")
@@ -240,7 +244,7 @@ def is_identical(out: Emitter, a: Value, b: Value) -> Value:
     if all(isinstance(each.type, CalleeType) and not each.type.receiver for each in (a, b)):
         return truth_value(a.type == b.type)
     are_unique = [
-        each.type == BOOL or isinstance(each.type, EnumType | StructType | HandlerType)
+        each.type == BOOL or type(each.type) in (EnumType, StructType, SequenceType, HandlerType)
         for each in (a, b)
     ]
     if all(are_unique):

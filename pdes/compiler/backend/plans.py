@@ -9,20 +9,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils
 from numba.core.registry import cpu_target
 
+from pdes.compiler.backend import conversions
 from pdes.compiler.backend.types import (
+    DOUBLE,
     I64,
-    MIXED,
     POINTER,
-    EnumType,
-    StructType,
-    WideType,
-    is_number,
     numba_type,
     offset_by,
-    spell,
     store,
 )
 from pdes.native import kinds
@@ -31,11 +27,6 @@ from pdes.native.memory import Failure, Runtime
 from pdes.native.struct import layout_of
 
 RUNTIME_VARIABLE = "pdes_runtime"
-BIT = ir.IntType(1)
-DOUBLE = ir.DoubleType()
-TRUE, FALSE = BIT(1), BIT(0)
-# The members of a mixed number. Its float is always valid.
-IS_INT, AS_INT, AS_FLOAT = range(3)
 
 
 class Emitter:
@@ -116,57 +107,7 @@ class Emitter:
 
     def cast(self, value: Any, source: Any, target: Any) -> Any:
         """Give a value another type, which the caller knows to be able to hold it."""
-        builder = self.builder
-        if source == target:
-            return value
-        if is_number(source) and is_number(target):
-            return self._cast_number(value, source, target)
-        if isinstance(target, types.Optional):
-            if source == types.none:
-                return self.context.get_constant_null(target)
-            is_valid = TRUE
-            if isinstance(source, types.Optional):
-                value, is_valid = (builder.extract_value(value, at) for at in (0, 1))
-                source = source.type
-            return self.aggregate(target, [self.cast(value, source, target.type), is_valid])
-        if isinstance(source, types.Optional):
-            is_none = builder.not_(builder.extract_value(value, 1))
-            self.fail_if(is_none, "TypeError", f"{spell(source.type)} is needed here, not None")
-            return self.cast(builder.extract_value(value, 0), source.type, target)
-        if isinstance(source, types.BaseTuple) and isinstance(target, types.BaseTuple):
-            pairs = enumerate(zip(source, target, strict=True))
-            members = [self.cast(builder.extract_value(value, at), *pair) for at, pair in pairs]
-            return self.aggregate(target, members)
-        if isinstance(source, StructType) and target == types.boolean:
-            return cgutils.is_not_null(builder, value)
-        if isinstance(source, types.Array):
-            return value
-        self.context.refresh()
-        return self.context.cast(builder, value, source, target)
-
-    def _cast_number(self, value: Any, source: Any, target: Any) -> Any:
-        builder = self.builder
-        if target == MIXED:
-            real = self.cast(value, source, types.float64)
-            if isinstance(source, types.Float | WideType):
-                return self.aggregate(MIXED, [FALSE, I64(0), real])
-            return self.aggregate(MIXED, [TRUE, self.cast(value, source, types.int64), real])
-        if source == MIXED:
-            real = builder.extract_value(value, AS_FLOAT)
-            if isinstance(target, types.Float):
-                return real
-            is_float = builder.not_(builder.extract_value(value, IS_INT))
-            self.fail_if(is_float, "TypeError", "an int is needed here, not the float ", real)
-            return builder.extract_value(value, AS_INT)
-        if isinstance(source, types.Float):
-            assert target == types.float64
-            return builder.fpext(value, DOUBLE)
-        if isinstance(source, WideType):
-            return DOUBLE(source.as_float) if isinstance(target, types.Float) else value
-        is_signed = isinstance(source, EnumType) or getattr(source, "signed", False)
-        if isinstance(target, types.Float):
-            return (builder.sitofp if is_signed else builder.uitofp)(value, DOUBLE)
-        return (builder.sext if is_signed else builder.zext)(value, I64)
+        return conversions.cast(self, value, source, target)
 
     def convert(self, value: Any, source: Any, kind: Kind) -> Any:
         return self.cast(value, source, numba_type(kind))

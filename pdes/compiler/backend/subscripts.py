@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 from llvmlite import ir
 from numba.core import cgutils, types
 
-from pdes.compiler.backend import foreign
+from pdes.compiler.backend import foreign, tuples
 from pdes.compiler.backend.calls import call
 from pdes.compiler.backend.constants import constant
 from pdes.compiler.backend.operators import special_method
 from pdes.compiler.backend.plans import Emitter
-from pdes.compiler.backend.types import I64, array_at, is_number, spell
+from pdes.compiler.backend.types import I64, BoundedType, array_at, is_number, spell
 from pdes.compiler.backend.values import (
     BOOL,
     INT,
@@ -56,6 +56,8 @@ def length(out: Emitter, whole: Value) -> Value:
 
 def get_item(out: Emitter, whole: Value, index: Index) -> Value:
     whole = present(out, whole)
+    if isinstance(whole.type, BoundedType) and isinstance(index, Slice):
+        return tuples.sliced(out, whole, *index)
     if method := special_method(whole.type, "getitem"):
         return call(out, method, whole, _single(whole, index))
     if isinstance(whole.type, types.BaseTuple) and not isinstance(index, list):

@@ -10,10 +10,14 @@ from llvmlite import ir
 from numba.core import types
 from numba.core.registry import cpu_target
 
-from pdes.compiler.backend.plans import AS_FLOAT, AS_INT, IS_INT, Emitter, Plan
+from pdes.compiler.backend.plans import Emitter, Plan
 from pdes.compiler.backend.types import (
+    AS_FLOAT,
+    AS_INT,
+    IS_INT,
     MIXED,
     POINTER,
+    BoundedType,
     EnumType,
     WideType,
     is_number,
@@ -131,6 +135,9 @@ def _common(a: Any, b: Any, is_checked: bool) -> Any:
         held = [each.type if isinstance(each, types.Optional) else each for each in (a, b)]
         inner = common_type([each for each in held if each != types.none], is_checked)
         return None if inner is None else types.Optional(inner)
+    for one, other in ((a, b), (b, a)):
+        if isinstance(one, BoundedType) and (both := one.joined(other)):
+            return both
     if all(isinstance(each, types.BaseTuple) and not record_class(each) for each in (a, b)):
         items = [_common(*pair, is_checked) for pair in zip(a, b, strict=False)]
         is_alike = len(a) == len(b) and None not in items
