@@ -1,13 +1,14 @@
-"""Runs the start of a model under every kernel in one process, and finds the first difference."""
+"""Runs the start of a model under every kernel, and interpreted, and finds any difference."""
 
 from __future__ import annotations
 
 import contextlib
 import itertools
 import math
+import re
 import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from pdes.checkpoint.fingerprints import fingerprint, model_parts
 from pdes.errors import RunError
 from pdes.interpreted.sharing import forbidding_shared_state
 from pdes.modeling.model import Model
+from pdes.modeling.python_lp import PythonLP
 from pdes.rank.options import checked_options
 from pdes.rank.plan import Plan
 from pdes.rank.rank import Rank
@@ -32,6 +34,11 @@ TRIALS: dict[str, dict[str, Any]] = {
     "Time Warp, lazy": _RESTLESS | {"cancellation": "lazy"},
     "Time Warp, coasting": _RESTLESS | {"state_interval": 5},
 }
+_UNSAVED = ". The sender keeps state that is not saved, or shares it"
+_TWO_MEANINGS = (
+    "Look for an int beyond 64 bits, which wraps when compiled, or for a mathematical function "
+    "whose last bit differs"
+)
 
 
 @dataclass(frozen=True)
@@ -57,10 +64,23 @@ def check(build: Callable[[], Model], **settings: Any) -> Iterator[tuple[str, Re
     yield "sequential", reference.result
     for name, trial in TRIALS.items():
         outcome = _run(model, RANKS, settings | trial | {"partition": "round-robin"})
-        if difference := _first_difference(model, reference, outcome):
+        if difference := _first_difference(model, reference, outcome, _UNSAVED):
             raise RunError(f"{name} differs from sequential: {difference}")
         assert outcome.result is not None
         yield name, outcome.result
+    is_compiled = any(not issubclass(schema.cls, PythonLP) for schema in model._schemas.values())
+    if is_compiled and not settings.get("interpret"):
+        outcome = _run(model, 1, settings | {"kernel": "sequential", "interpret": True})
+        if difference := _first_difference(model, _as_numbers(reference), _as_numbers(outcome), ""):
+            raise RunError(f"interpreted differs from compiled: {difference}. {_TWO_MEANINGS}")
+        assert outcome.result is not None
+        yield "interpreted", outcome.result
+
+
+def _as_numbers(outcome: Outcome) -> Outcome:
+    """A record made in Python keeps an int that it is given for a float, and logs it so."""
+    log = [re.sub(r"\.0\b", "", line) for line in outcome.log]
+    return replace(outcome, log=[line.replace("True", "1").replace("False", "0") for line in log])
 
 
 def _require_repeatable(model: Model, again: Model) -> None:
@@ -104,14 +124,13 @@ def _run(model: Model, ranks: int, settings: dict[str, Any]) -> Outcome:
         )
 
 
-def _first_difference(model: Model, expected: Outcome, found: Outcome) -> str | None:
+def _first_difference(model: Model, expected: Outcome, found: Outcome, cause: str) -> str | None:
     pairs = itertools.zip_longest(expected.trace, found.trace)
     for number, (ours, theirs) in enumerate(pairs, start=1):
         if ours != theirs and not (theirs is None and found.error):
             return (
                 f"event {number} should be {_describe(model, ours)}, but is "
-                f"{_describe(model, theirs)}. "
-                "The sender keeps state that is not saved, or shares it"
+                f"{_describe(model, theirs)}{cause}"
             )
     if found.error:
         return f"it fails with: {found.error}"

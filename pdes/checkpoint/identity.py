@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pdes._version import VERSION
+from pdes.checkpoint.definitions import definitions, field_types
 from pdes.checkpoint.fingerprints import fingerprint, mathematics_fingerprint, model_parts
 from pdes.checkpoint.folder import Manifest
 from pdes.checkpoint.migrations import migrations_since, revert_parts, revisions_of
@@ -20,6 +21,8 @@ from pdes.rank.plan import Plan
 _log = logging.getLogger("pdes")
 
 CODE = "handlers or constants"
+TYPES = "types of fields or payloads"
+DEFINITIONS = "helpers, defaults or records"
 
 
 def parts_of(plan: Plan) -> dict[str, Any]:
@@ -30,6 +33,9 @@ def parts_of(plan: Plan) -> dict[str, Any]:
     ]
     parts["payloads"] = sorted((slot.label, slot.size) for slot in plan.program.slots)
     parts[CODE] = [sorted(compiled.written) for compiled in plan.program.classes]
+    # Checkpoints of 0.1.0 lack these two, and are judged by the others alone.
+    parts[TYPES] = [field_types(compiled) for compiled in plan.program.classes]
+    parts[DEFINITIONS] = [definitions(compiled) for compiled in plan.program.classes]
     return parts
 
 
@@ -46,7 +52,7 @@ def changed_part(plan: Plan, stored: Mapping[str, Any]) -> str | None:
     # The models that come with pdes may be reworded between versions, but keep their behaviour.
     is_ours = all(c.schema.cls.__module__.startswith("pdes_models.") for c in plan.program.classes)
     if is_ours and (migrations or stored.get("version") != VERSION):
-        del parts[CODE]
+        del parts[CODE], parts[TYPES], parts[DEFINITIONS]
     saved = stored["identity"]
     return next((n for n in parts if n in saved and fingerprint(parts[n]) != saved[n]), None)
 

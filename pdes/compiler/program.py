@@ -50,6 +50,8 @@ class CompiledClass:
     written: frozenset[str]
     # In place of exports, if it runs as Python.
     functions: dict[int, FunctionType]
+    # The modeller's functions that its handlers can reach.
+    reached: frozenset[FunctionType]
 
 
 @dataclass(frozen=True)
@@ -152,7 +154,7 @@ def plan_program(model: Model, *, interpret: bool = False) -> Program:
         uses = frozenset(survey.attributes & vars(LP).keys())
         classes.append(
             CompiledClass(
-                schema, layout, parameters_size, by_slot, uses, frozenset(survey.written), {}
+                schema, layout, parameters_size, by_slot, uses, survey.written, {}, frozenset(survey.reached)
             )
         )
         places = [(name, field.offset, field.indirect) for name, field in layout.fields.items()]
@@ -192,6 +194,7 @@ def _interpreted_class(
     functions |= slots.register_endings(schema)
     reach = Reach(schema.cls)
     uses, written = _ALWAYS_USED | (reach.names & vars(LP).keys()), reach.written()
+    reached = frozenset(reach.functions)
     if not issubclass(schema.cls, PythonLP):
         # If it could be compiled, then its checkpoints serve both ways of running it.
         survey = None
@@ -200,8 +203,8 @@ def _interpreted_class(
         if survey and survey.invalid_constants:
             raise report(survey.invalid_constants, advice="")
         if survey and not survey.is_refused:
-            written = frozenset(survey.written)
-    return CompiledClass(schema, layout, 0, {}, uses, written, functions)
+            written, reached = survey.written, frozenset(survey.reached)
+    return CompiledClass(schema, layout, 0, {}, uses, written, functions, reached)
 
 
 def _field_kinds(schema: Schema, model: Model) -> dict[str, Kind]:

@@ -31,6 +31,17 @@ from pdes.native import kinds
 from pdes.native.record import Record
 from pdes.native.struct import kind_of, layout_of
 
+_BINARY = "add sub mul matmul truediv floordiv mod pow lshift rshift and or xor divmod"
+_OTHERS = (
+    "lt le eq ne gt ge neg pos abs invert bool len getitem setitem delitem contains iter reversed "
+    "call int float index round floor ceil trunc new init getattribute"
+)
+# Operators and built-in functions call these without naming them.
+_SPECIAL_METHODS = [
+    *(f"__{prefix}{name}__" for name in _BINARY.split() for prefix in ("", "r", "i")),
+    *(f"__{name}__" for name in _OTHERS.split()),
+]
+
 
 class Survey:
     def __init__(
@@ -43,19 +54,32 @@ class Survey:
         self._numbers: dict[Any, int] = {}
         # Where the code stands, which shows in error messages but does not change what it does.
         self.places: list[Any] = []
-        # The code and constants as their author wrote them, the same under any version of anything.
-        self.written: set[str] = set()
-        self.is_refused = False
+        # The modeller's functions, each as it was before any rewriting.
+        self.reached: set[FunctionType] = set()
+        self._visited: set[tuple[type, str]] = set()
+        self._enums: list[type] = []
+        self._written: set[str] = set()
+        self._is_refused = False
         self.invalid_constants: list[Problem] = []
         self._facts: list[str] = []
         self._facts.append(repr([self._fact(thing) for thing in (*roots, *used)]))
         self._visit_members()
+        # The code and constants as their author wrote them. Checkpoints hold a hash of this, so it
+        # must never take in more; `checkpoint.definitions` covers the rest.
+        self.written, self.is_refused = frozenset(self._written), self._is_refused
+        self.attributes.update(_SPECIAL_METHODS)
+        while True:
+            self._holders += [cls for cls in dict.fromkeys(self._enums) if cls not in self._holders]
+            self._enums.clear()
+            self._visit_members()
+            if not self._enums:
+                break
 
     def fingerprint(self) -> str:
         return hashlib.sha256("\n".join(self._facts).encode(errors="surrogatepass")).hexdigest()
 
     def _visit_members(self) -> None:
-        visited: set[tuple[type, str]] = set()
+        visited = self._visited
         while waiting := [
             (holder, name)
             for holder in self._holders
@@ -68,7 +92,7 @@ class Survey:
                     if name in vars(base) and name not in getattr(holder, "_fields", ()):
                         fact = self._fact(vars(base)[name])
                         if not is_library(base) and as_constant(vars(base)[name]) is not None:
-                            self.written.add(f"{name} = {_constant_text(vars(base)[name])}")
+                            self._written.add(f"{name} = {_constant_text(vars(base)[name])}")
                         self._facts.append(f"{holder.__qualname__} {position} {name} {fact}")
 
     def _fact(self, thing: Any) -> str:
@@ -86,6 +110,11 @@ class Survey:
             return f"{type(thing).__name__} {thing.owner.__qualname__} {thing.name}"
         if isinstance(thing, type) and issubclass(thing, Record):
             return self._fact(kind_of(thing))
+        if isinstance(thing, enum.EnumType):
+            self._enums.append(thing)
+            return f"{thing.__mro__} {list(thing.__members__.items())}"
+        if isinstance(thing, enum.Enum):
+            return f"{self._fact(type(thing))} {thing!r}"
         if isinstance(thing, kinds.Kind):
             return self._kind_fact(thing)
         if isinstance(thing, tuple):
@@ -110,17 +139,18 @@ class Survey:
             if kind.record not in self._holders:
                 self._holders.append(kind.record)
             parameters = kind.record._signature.parameters  # type: ignore[attr-defined]
+            bases = [base.__qualname__ for base in kind.record.__mro__]
             members = [
                 (name, self._fact(member), self._fact(parameters[name].default))
                 for name, member in kind.members
             ]
-            return f"record {self._holders.index(kind.record)} {kind} {members}"
+            return f"record {self._holders.index(kind.record)} {kind} {bases} {members}"
         if isinstance(kind, kinds.Compound):
             return f"{kind} {[self._fact(member) for _, member in kind.members]}"
         if isinstance(kind, kinds.Inline | kinds.RecordTable):
             layout = layout_of(kind.struct)
             return f"{kind} {self._fact(layout.key)} {self._fact(layout.item)}"
-        return str(kind)
+        return f"{kind} {self._fact(getattr(kind, 'enum', None))}"
 
     def _visit_function(self, function: FunctionType) -> int:
         if function not in self._numbers:
@@ -128,11 +158,13 @@ class Survey:
             source = read_source(function)
             self.attributes |= source.attributes
             self.assigned |= source.assigned_attributes
-            self.is_refused |= any(isinstance(r, Refused) for r in source.references.values())
+            self._is_refused |= any(isinstance(r, Refused) for r in source.references.values())
             self.invalid_constants += source.invalid_constants
+            origin = function.__dict__.get("_origin", function)
+            self.reached |= set() if is_library(origin) else {origin}
             code = function.__code__
             constants = [c for c in source.references.values() if as_constant(c) is not None]
-            self.written.add(_lines_of(function) + _constant_text(tuple(constants)))
+            self._written.add(_lines_of(function) + _constant_text(tuple(constants)))
             defaults = (function.__defaults__, tuple((function.__kwdefaults__ or {}).items()))
             shape = (code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount)
             used = self._fact((*source.references.values(), defaults, shape))
@@ -146,7 +178,7 @@ class Survey:
 
 def _is_foreign(function: FunctionType) -> bool:
     """Tell whether a function's code is covered by a package's version instead."""
-    return is_library(function) or is_from(function, "numpy")
+    return is_library(function) or is_from(function, "numpy") or is_from(function, "enum")
 
 
 def _constant_text(constant: Any) -> str:

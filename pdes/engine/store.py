@@ -22,6 +22,8 @@ class Store(Struct):
     data: int
     capacity: Int32
     item_size: Int32
+    # How often an end has moved backward, which positions alone would not show to a loop.
+    reversals: int
 
     @inline
     def address(self, position: int) -> int:

@@ -22,6 +22,7 @@ from pdes.interpreted import saving
 from pdes.interpreted.members import Routes, members_for, running_class, text_words
 from pdes.interpreted.payload_engine import PayloadEngine
 from pdes.interpreted.payloads import PayloadStore, PythonPayload, TypedPayload
+from pdes.interpreted.python_numbers import Constants
 from pdes.interpreted.runners import Callback, Runner, Speculation, UndoableRunner
 from pdes.interpreted.services import fast_view
 from pdes.modeling.model import Model
@@ -44,6 +45,8 @@ class Interpreter:
         self._python_runners: dict[int, Runner] = {}
         self._payload_engine: PayloadEngine | None = None
         self._forms: dict[int, PythonPayload | TypedPayload] = {}
+        classes = [compiled.schema.cls for compiled in program.classes if compiled.functions]
+        self._constants = Constants(cls for cls in classes if not issubclass(cls, PythonLP))
         routes: Routes = {}
         for function, slot in program.routes.items():
             form = (
@@ -123,6 +126,8 @@ class Interpreter:
     def _within(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """Return a function during which typed fields work on this rank's memory."""
         runtime = self._core._address
+        if self._constants:
+            function = self._constants.replaced()(function)
 
         def call(*arguments: Any) -> Any:
             token = interpreted_runtime.set(runtime)

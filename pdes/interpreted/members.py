@@ -10,10 +10,11 @@ from typing import Any
 from pdes.compiler.program import CompiledClass
 from pdes.engine.context import Context, SendError
 from pdes.interpreted.payloads import TypedPayload
+from pdes.interpreted.python_numbers import Numbers
 from pdes.interpreted.services import post, service
 from pdes.modeling.lp import INDEX_BITS, LP, Handle
 from pdes.modeling.python_lp import PythonLP
-from pdes.native.kinds import WORD, Inline, leaves, round_up
+from pdes.native.kinds import WORD, Inline, ReadOnlyArray, leaves, round_up
 from pdes.native.record import Record
 from pdes.native.struct import accessor, layout_of, once, value_kind
 
@@ -141,13 +142,19 @@ def running_class(compiled: CompiledClass, members: type[LP]) -> type[LP]:
         **dict.fromkeys(compiled.schema.attributes.keys() & dir(LP)),
     }
     for name, field in fields.items():
-        if not isinstance(field.kind, Inline):
+        if type(field.kind) is ReadOnlyArray and not issubclass(cls, PythonLP):
+            namespace[name] = _table_property(accessor(field))
+        elif not isinstance(field.kind, Inline):
             namespace[name] = accessor(field)
         elif name != "rng":
             namespace[name] = _view_property(name)
     if not issubclass(cls, PythonLP):
         namespace["__setattr__"] = _set_field_only
     return type(cls)(cls.__name__, (cls, members), namespace)  # type: ignore[misc, no-any-return]
+
+
+def _table_property(table: property) -> property:
+    return property(lambda lp: table.__get__(lp).view(Numbers), table.fset)
 
 
 def _view_property(name: str) -> property:

@@ -116,7 +116,7 @@ class TypedPayload:
         scalars = [scalar for _, kind in parameters for _, scalar, _ in leaves(kind)]
         self._words = struct.Struct("".join("d" if s == kinds.FLOAT else "q" for s in scalars))
         self._bytes_at = (ctypes.c_char * self._words.size).from_address
-        self._is_flat = all(kind in (kinds.INT, kinds.FLOAT) for _, kind in parameters)
+        self._is_flat = all(kind is kinds.INT or kind is kinds.FLOAT for _, kind in parameters)
 
     def pack(self, values: tuple[Any, ...]) -> bytes:
         if self._is_flat:
@@ -164,4 +164,5 @@ def _suits(kind: Kind, value: Any) -> bool:
 def _assemble(kind: Kind, words: Iterator[Any]) -> Any:
     if isinstance(kind, Compound):
         return kind.join([_assemble(member, words) for _, member in kind.members])
-    return bool(next(words)) if kind == kinds.BOOL else next(words)
+    assert isinstance(kind, kinds.Scalar)
+    return kind.decode(next(words))

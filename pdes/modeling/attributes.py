@@ -14,7 +14,7 @@ import numpy as np
 
 from pdes.dist.distribution import Distribution, Multivariate
 from pdes.errors import InputError
-from pdes.modeling.each import Each
+from pdes.modeling.each import Each, is_many
 from pdes.modeling.lp import Handle
 from pdes.modeling.table import Table
 from pdes.native.record import Record
@@ -57,13 +57,13 @@ def first_values(annotation: Any, given: Any, count: int, where: str) -> FirstVa
     is_single = annotation in (bool, int, float, str) or (
         isinstance(annotation, type) and issubclass(annotation, Record)
     )
-    if is_single and isinstance(given, np.ndarray | np.generic):
+    if is_single and hasattr(given, "tolist"):  # NumPy's and pandas's values
         given = given.tolist()
     values = [given]
     if isinstance(given, Each):
         values = given.for_lps(count, where)
         values = values.tolist() if isinstance(values, np.ndarray) and values.ndim == 1 else values
-    if is_single and type(given) in (list, tuple, range):
+    if is_single and is_many(given):
         values = list(given)
         if len(values) != count:
             raise InputError(

@@ -46,7 +46,18 @@ class Container(Struct):
     def _clear(self) -> None:
         for position in range(self._start, self._end):
             self._store.remember(position)
+        self._store.reversals += len(self) > 0
         self._end = self._start
+
+    @inline
+    def _version(self) -> Any:
+        """Return what changes whenever an item comes or goes, which no loop may see happen."""
+        return self._start, self._end, self._store.reversals
+
+    @inline
+    def _require_version(self, version: Any) -> None:
+        if self._version() != version:
+            raise RuntimeError("the queue changed during a loop over it")
 
     @inline
     def _position(self, index: int) -> int:
@@ -70,7 +81,8 @@ class Container(Struct):
 class Queue(Container, Generic[T]):
     """A double-ended queue of numbers or records, which also serves as a list.
 
-    It has `len`, truth, iteration, `in`, and `queue[i]` to read, assign and `del`.
+    It has `len`, truth, iteration, `in`, and `queue[i]` to read, assign and `del`. As with a deque,
+    a loop over it fails if it goes on after an item has come or gone.
     """
 
     @inline
@@ -84,6 +96,7 @@ class Queue(Container, Generic[T]):
     def appendleft(self, item: T, /) -> None:
         """Add an item at the front."""
         self._store.make_room(self._start, self._end)
+        self._store.reversals += 1
         self._start -= 1
         store_item(self, self._store.address(self._start), item)
 
@@ -91,6 +104,7 @@ class Queue(Container, Generic[T]):
     def pop(self) -> T:
         """Remove and return the last item."""
         self._require_item()
+        self._store.reversals += 1
         self._end -= 1
         self._store.remember(self._end)
         return self._load(self._end)
@@ -149,6 +163,9 @@ class Queue(Container, Generic[T]):
     def __iter__(self) -> Iterator[T]:
         return _walk(self)
 
+    def __reversed__(self) -> Iterator[T]:
+        return _walk(self, backward=True)
+
     @inline
     def _load(self, position: int) -> T:
         return load_item(self, self._store.address(position))  # type: ignore[no-any-return]
@@ -186,6 +203,7 @@ class PriorityQueue(Container, Generic[T]):
     def pop(self) -> T:
         """Remove and return the first item."""
         item = self.peek()
+        self._store.reversals += 1
         self._end -= 1
         last, hole, child = self._end, 0, 1
         while child < last:
@@ -224,6 +242,9 @@ class PriorityQueue(Container, Generic[T]):
     def __iter__(self) -> Iterator[T]:
         return _walk(self)
 
+    def __reversed__(self) -> Iterator[T]:
+        return _walk(self, backward=True)
+
     @inline
     def _priority(self, position: int) -> float:
         return bits_float(words_at(self._store.address(position))[0])
@@ -238,9 +259,13 @@ class PriorityQueue(Container, Generic[T]):
         return words_at(self._store.address(a))[1] < words_at(self._store.address(b))[1]
 
 
-def _walk(container: Any) -> Iterator[Any]:
-    """Iterate as compiled code does: by index, against the length at each step."""
-    index = 0
-    while index < len(container):
-        yield container[index]
-        index += 1
+def _walk(container: Any, *, backward: bool = False) -> Iterator[Any]:
+    version, indices = container._version(), range(len(container))
+
+    def items() -> Iterator[Any]:
+        container._require_version(version)
+        for index in reversed(indices) if backward else indices:
+            yield container[index]
+            container._require_version(version)
+
+    return items()

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pdes.errors import InputError
+from pdes.native.record import Record
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,11 @@ def each(values: Iterable[Any], /) -> Each:
 def is_sequence(given: Any) -> bool:
     """Tell whether something has items in an order of its own."""
     return np.iterable(given) and not isinstance(given, str | bytes | Mapping | Set)
+
+
+def is_many(given: Any) -> bool:
+    """Tell whether a value for a single number or record is in fact one for each LP."""
+    return is_sequence(given) and hasattr(given, "__len__") and not isinstance(given, Record)
 
 
 def as_sequence(given: Any) -> Any:

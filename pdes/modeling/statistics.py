@@ -67,6 +67,8 @@ class Tally(Statistic):
 
     @inline
     def _observe(self, value: float) -> None:
+        if value != value:
+            raise ValueError("the observation is NaN, which would leave no figure defined")
         self._count += 1
         self._sum += value
         distance = value - self._mean
@@ -143,6 +145,8 @@ class Level(Statistic):
             self._area += self._value * held
             self._max = max(self._max, self._value)
         self._value, self._since = as_float(value, "a level"), now
+        if self._value != self._value:
+            raise ValueError("the level is NaN, which would leave no figure defined")
 
     @inline
     def add(self, change: float, /) -> None:

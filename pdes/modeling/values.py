@@ -15,6 +15,7 @@ from pdes.dist import constant
 from pdes.dist.distribution import Description, Distribution, Multivariate
 from pdes.dist.recipe import Variate, VectorVariate
 from pdes.errors import InputError
+from pdes.modeling.each import is_many
 from pdes.modeling.schema import Declared
 from pdes.native.kinds import Compound, Kind, ReadOnlyArray, Scalar, Value, leaves
 
@@ -44,7 +45,7 @@ def checked_value(field: Declared, given: Any, count: int, where: str) -> Any:
         return _choice(given, count, where, _multivariate)
     if isinstance(field.kind, Scalar | Compound):
         rows = _words(field.kind, given, where)
-        _require_count(len(rows) if _is_many(given) else None, count, where)
+        _require_count(len(rows) if is_many(given) else None, count, where)
         return rows
     raise InputError(f"{where} is a {field.kind}, which starts empty; fill it in start()")
 
@@ -52,6 +53,8 @@ def checked_value(field: Declared, given: Any, count: int, where: str) -> Any:
 def numbers_of(given: Any, dtype: Any, where: str) -> NDArray[Any]:
     """Copy numbers into an array, and refuse any that would change on the way."""
     wanted = np.dtype(dtype).kind
+    if isinstance(given, np.ndarray) and np.any(getattr(given, "mask", False)):
+        raise InputError(f"{where} has masked values")
     try:
         array = np.asarray(given)
     except ValueError:
@@ -76,11 +79,6 @@ def checked_count(value: Any, what: str, least: int, most: int) -> int:
     return int(value)
 
 
-def _is_many(given: Any) -> bool:
-    is_sequence = isinstance(given, list | range) or type(given) is tuple
-    return is_sequence or (isinstance(given, np.ndarray) and given.ndim > 0)
-
-
 def _require_count(found: int | None, count: int, where: str) -> None:
     if found is not None and found != count:
         raise InputError(f"{where} has {found} values for {count} LPs; give one, or one for each")
@@ -93,7 +91,7 @@ def _words(kind: Kind, given: Any, where: str) -> NDArray[np.int64]:
             raise InputError(f"{where} takes one number for each LP; a pdes.Table holds an array")
         return array.astype(kind.dtype, copy=False).view(np.int64).reshape(-1, 1)
     assert isinstance(kind, Compound)
-    records = [_split(kind, value, where) for value in (given if _is_many(given) else [given])]
+    records = [_split(kind, value, where) for value in (given if is_many(given) else [given])]
     if not records:
         return np.empty((0, len(list(leaves(kind)))), np.int64)
     members = [
@@ -106,7 +104,7 @@ def _words(kind: Kind, given: Any, where: str) -> NDArray[np.int64]:
 def _split(kind: Compound, value: Any, where: str) -> Any:
     """Any sequence serves as a tuple."""
     try:
-        return kind.split(tuple(value) if _is_many(value) and type(kind) is not Value else value)
+        return kind.split(tuple(value) if is_many(value) and type(kind) is not Value else value)
     except (TypeError, ValueError):
         raise InputError(f"{where} must be a {kind}, not {value!r}") from None
 
@@ -114,7 +112,7 @@ def _split(kind: Compound, value: Any, where: str) -> Any:
 def _choice(
     given: Any, count: int, where: str, checked: Callable[[Any, str], Description]
 ) -> Choice:
-    items = given if isinstance(given, list | tuple) else ()
+    items = list(given) if is_many(given) and getattr(given, "dtype", object) == np.dtype(object) else []
     if not any(isinstance(item, Description) for item in items):
         only = checked(given, where)
         _require_count(only._rows(), count, where)

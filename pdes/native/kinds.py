@@ -39,6 +39,8 @@ class Kind(ABC):
 class Scalar(Kind):
     python: type
     ctype: Any
+    # The `IntEnum` whose members it holds, if any. That changes nothing in memory.
+    enum: Any = field(default=None, compare=False)
 
     @property
     def size(self) -> int:
@@ -54,7 +56,13 @@ class Scalar(Kind):
 
     def load(self, address: int) -> Any:
         value = self.ctype.from_address(address).value
-        return bool(value) if self.python is bool else value
+        return value if self is FLOAT or self is INT else self.decode(value)
+
+    def decode(self, number: Any) -> Any:
+        """Return the value that a stored number stands for."""
+        if self.enum is not None:
+            return self.enum._value2member_map_.get(number, number)
+        return bool(number) if self.python is bool else number
 
     def store(self, address: int, value: Any) -> None:
         value = bool(value) if isinstance(value, np.bool_) else value

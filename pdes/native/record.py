@@ -15,7 +15,7 @@ class Record(_Base):
     """An immutable group of named values, for payloads, fields and container items.
 
     Fields are `int`, `float`, `bool`, `Handle` or other records, and may have defaults.
-    Methods and properties of a record can be used in handlers.
+    Methods, properties and operators of a record can be used in handlers.
     """
 
     _fields: ClassVar[tuple[str, ...]] = ()
@@ -29,6 +29,8 @@ class Record(_Base):
                 kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
                 parameters[name] = inspect.Parameter(name, kind, default=default)
         cls._fields = tuple(parameters)
+        if "__match_args__" not in vars(cls):
+            cls.__match_args__ = cls._fields  # type: ignore[attr-defined, misc]
         cls._signature = inspect.Signature(list(parameters.values()))
         for position, name in enumerate(cls._fields):
             setattr(cls, name, property(operator.itemgetter(position)))

@@ -6,7 +6,7 @@ import enum
 import functools
 import inspect
 from collections.abc import Callable, Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import (
     Annotated,
     Any,
@@ -145,7 +145,7 @@ def kind_of(annotation: Any) -> Kind | None:
     if issubclass(annotation, Record):
         return _record_kind(annotation)
     if issubclass(annotation, enum.IntEnum):
-        return kinds.INT
+        return replace(kinds.INT, enum=annotation)
     return {float: kinds.FLOAT, int: kinds.INT, bool: kinds.BOOL}.get(annotation)
 
 

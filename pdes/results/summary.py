@@ -135,7 +135,7 @@ def summarise(plan: Plan, accounts: list[Account], setup: float, run: float) -> 
             for name, figures in stats.items()
         },
         "highlights": findings.highlights,
-        "warnings": findings.warnings,
+        "warnings": [*findings.warnings, *_spoilt_statistics(stats)],
     }
     return Result(summary, tables)
 
@@ -183,6 +183,14 @@ def _tabulate(
                 values = padded
             table[f"{name}.{figure}"] = values
     return table | kept_columns(by_class, ids), pooled
+
+
+def _spoilt_statistics(stats: dict[str, Any]) -> list[str]:
+    return [
+        f"{name} has no mean, since it was given an infinite value"
+        for name, figures in stats.items()
+        if figures.get("count") and _defined(figures.get("mean", 0.0)) is None
+    ]
 
 
 def _with_indices(statistics: dict[str, Any], parts: list[Account]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from pdes.loading.catalog import build_model
 @click.command("check")
 @options.model
 def command(model: str, parameters: dict[str, str], **settings: Any) -> None:
-    """Test that MODEL gives one answer under every kernel, with rollbacks forced.
+    """Test that MODEL gives one answer under every kernel, with rollbacks forced, and interpreted.
 
     It runs the first few thousand events, or up to --until, within this process.
     """

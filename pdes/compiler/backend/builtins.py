@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import functools
 import inspect
 import operator
@@ -16,12 +17,14 @@ from pdes.compiler.backend.calls import CalleeType, call
 from pdes.compiler.backend.constants import truth_value
 from pdes.compiler.backend.plans import Emitter
 from pdes.compiler.backend.types import IS_INT, MIXED, RANGE, BoundedType, is_number, spell
+from pdes.compiler.backend.types import I64, TRUE, EnumType
 from pdes.compiler.backend.values import (
     BOOL,
     INT,
     NONE,
     Value,
     choose,
+    integer,
     is_narrow,
     make_tuple,
     members,
@@ -33,6 +36,8 @@ from pdes.errors import CompileError
 def call_builtin(out: Emitter, callee: Value, given: list[Value], named: dict[str, Value]) -> Value:
     function = callee.type.target
     name = getattr(function, "__name__", str(function))
+    if isinstance(function, enum.EnumType) and len(given) == 1 and not named:
+        return _member_of(out, function, *given)
     if function not in _FUNCTIONS:
         is_cast = isinstance(function, type) and issubclass(function, np.number)
         form = f"{{}}({argument_form(given, named)})"
@@ -50,6 +55,14 @@ def argument_form(given: list[Value], named: dict[str, Value]) -> str:
 
 
 _signature = functools.cache(inspect.signature)
+
+
+def _member_of(out: Emitter, members: Any, number: Value) -> Value:
+    code = integer(out, number, f"a {members.__name__}")
+    differences = [out.builder.icmp_signed("!=", code, I64(int(each))) for each in members]
+    is_none = functools.reduce(out.builder.and_, differences, TRUE)
+    out.fail_if(is_none, "ValueError", code, f" is not a valid {members.__name__}")
+    return Value(EnumType(members), code)
 
 
 def _length(out: Emitter, whole: Value, /) -> Value:

@@ -215,6 +215,8 @@ def struct_type(layout: Layout) -> StructType:
 
 
 def numba_type(kind: Kind) -> Any:
+    if isinstance(kind, kinds.Scalar) and kind.enum:
+        return EnumType(kind.enum)
     if isinstance(kind, kinds.Scalar):
         return {float: types.float64, int: types.int64, bool: types.boolean}[kind.python]
     if isinstance(kind, kinds.Value):

@@ -202,7 +202,7 @@ def _plain(annotation: Any) -> Any:
     if get_origin(annotation) is tuple:
         return tuple(map(_plain, get_args(annotation)))
     kind = kind_of(annotation)
-    return kind.python if isinstance(kind, Scalar) else annotation
+    return kind.python if isinstance(kind, Scalar) and not kind.enum else annotation
 
 
 def _type_of(constant: Any) -> Any:
