@@ -165,7 +165,7 @@ def _in_pdes(cls, lps, folder, interpret):
         return (found[1], int(found[2])) if found else (str(error), None)
     logs = [[] for _ in lps]
     for line in log.read_text().splitlines():
-        found = re.fullmatch(r".*\(LP (\d+)\)[^:]*: (.*)", line)
+        found = re.fullmatch(r"t=\S+ LP (\d+): (.*)", line)
         logs[int(found[1])].append(_line([found[2]]))
     return logs
 
