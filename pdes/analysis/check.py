@@ -33,6 +33,7 @@ TRIALS: dict[str, dict[str, Any]] = {
     "Time Warp, aggressive": _RESTLESS,
     "Time Warp, lazy": _RESTLESS | {"cancellation": "lazy"},
     "Time Warp, coasting": _RESTLESS | {"state_interval": 5},
+    "auto": {"kernel": "auto", "batch": 24},
 }
 _UNSAVED = ". The sender keeps state that is not saved, or shares it"
 _TWO_MEANINGS = (

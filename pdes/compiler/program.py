@@ -154,7 +154,14 @@ def plan_program(model: Model, *, interpret: bool = False) -> Program:
         uses = frozenset(survey.attributes & vars(LP).keys())
         classes.append(
             CompiledClass(
-                schema, layout, parameters_size, by_slot, uses, survey.written, {}, frozenset(survey.reached)
+                schema,
+                layout,
+                parameters_size,
+                by_slot,
+                uses,
+                survey.written,
+                {},
+                frozenset(survey.reached),
             )
         )
         places = [(name, field.offset, field.indirect) for name, field in layout.fields.items()]

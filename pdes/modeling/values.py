@@ -112,7 +112,11 @@ def _split(kind: Compound, value: Any, where: str) -> Any:
 def _choice(
     given: Any, count: int, where: str, checked: Callable[[Any, str], Description]
 ) -> Choice:
-    items = list(given) if is_many(given) and getattr(given, "dtype", object) == np.dtype(object) else []
+    items = (
+        list(given)
+        if is_many(given) and getattr(given, "dtype", object) == np.dtype(object)
+        else []
+    )
     if not any(isinstance(item, Description) for item in items):
         only = checked(given, where)
         _require_count(only._rows(), count, where)

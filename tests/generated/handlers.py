@@ -18,10 +18,10 @@ LEAVES = {
 }
 FORMS = {
     "i": [
-        *(f"({{i}} {sign} {{i}})" for sign in "+ - * // % & | ^".split()),
+        *(f"({{i}} {sign} {{i}})" for sign in ["+", "-", "*", "//", "%", "&", "|", "^"]),
         *("({i} << {k})", "({i} >> {k})", "({i} >> 70)", "(-{i})", "(~{i})", "(+{t})", "abs({i})"),
         *("({t} + {t})", "({t} - {t})", "({t} & {t})", "({i} ** 2)", "round({i}, {k})"),
-        *(f"{name}({{n}})" for name in "int round math.floor math.ceil math.trunc".split()),
+        *(f"{name}({{n}})" for name in ["int", "round", "math.floor", "math.ceil", "math.trunc"]),
         *("min({i}, {i})", "max({i}, {i}, {i})", "math.gcd({i}, {i})", "divmod({i}, {i})[1]"),
         *("({i} if {t} else {i})", "({i} or {i})", "({i} and {i})", "{r}.number", "len({r})"),
         *("SIZES[{k}]", "self.line[{k}]", "GRID[{k}, {k}]", "GRID[{k}][{k}]", "(4, 5, 6)[{i}]"),
@@ -29,11 +29,11 @@ FORMS = {
         *("min(range(3), key=lambda z: (z - {n}) ** 2)", "State({k})", "(self.flags[0] + {t})"),
     ],
     "n": [
-        *(f"({{n}} {sign} {{n}})" for sign in "+ - * / // %".split()),
+        *(f"({{n}} {sign} {{n}})" for sign in ["+", "-", "*", "/", "//", "%"]),
         *("{i}", "({i} / {i})", "({i} ** {k})", "({n} ** {k})", "(float({n}) ** {n})", "(-{n})"),
         *("abs({n})", "float({n})", "round({n}, {k})", "round({n} / 8, 2)", "round({n}, 25)"),
-        *(f"math.{name}({{n}})" for name in "sqrt log exp log1p log2 sin acos cosh fabs".split()),
-        *(f"math.{name}({{n}}, {{n}})" for name in "pow log fmod copysign atan2".split()),
+        *(f"math.{name}({{n}})" for name in ["sqrt", "log", "exp", "log1p", "log2", "sin", "acos", "cosh", "fabs"]),
+        *(f"math.{name}({{n}}, {{n}})" for name in ["pow", "log", "fmod", "copysign", "atan2"]),
         *("min({n}, {n})", "max({n}, {n})", "({n} if {t} else {n})", "({n} or {n})", "{r}.due"),
         *("max({s})", "min({s}, default={n})", "sum(z % 4 for z in {s})", "divmod({n}, {n})[0]"),
         *("max(z * {n} for z in {s})", "max({s}, key=abs)", "self.table[{k}]", "doubled({n})"),
@@ -41,7 +41,7 @@ FORMS = {
         *("math.ldexp({n}, {i})", "(m := {i})", "({r} + {r}).due", "halved({n}, by={k})"),
     ],
     "t": [
-        *(f"({{n}} {sign} {{n}})" for sign in "< <= == != > >=".split()),
+        *(f"({{n}} {sign} {{n}})" for sign in ["<", "<=", "==", "!=", ">", ">="]),
         *("({i} == {n})", "({n} < {n} <= {n})", "(not {n})", "bool({n})", "({t} and {t})"),
         *("({t} or {t})", "({t} ^ {t})", "({i} in {s})", "({i} not in (1, 2, {i}))", "bool({r})"),
         *("({r} < {r})", "({r} >= {r})", "(({i}, {i}) < ({i}, {i}))", "math.isnan({n})"),
@@ -49,7 +49,12 @@ FORMS = {
         *("math.isclose({n}, {n})", "isinstance({n}, float)", "(found({i}) is None)"),
         "(found({i}) == {i})",
     ],
-    "r": ["Job({i} + 0, float({n}))", "{r}.replace(due=float({n}))", "min({r}, {r})", "({r} + {r})"],
+    "r": [
+        "Job({i} + 0, float({n}))",
+        "{r}.replace(due=float({n}))",
+        "min({r}, {r})",
+        "({r} + {r})",
+    ],
     "s": ["({n}, {n})", "range({k}, {i} % 6)", "range({i} % 6, {k}, -2)", "GRID[{k}]"],
     "k": ["({i} % 7 - 3)"],
 }
@@ -109,7 +114,9 @@ class _Writer:
     def part(self, kind, depth):
         if kind in LEAVES:
             is_leaf = depth <= 0 or self.pick([False, False, True])
-            return self.filled(self.pick(LEAVES[kind].split() if is_leaf else FORMS[kind]), depth - 1)
+            return self.filled(
+                self.pick(LEAVES[kind].split() if is_leaf else FORMS[kind]), depth - 1
+            )
         lines = self.block(self.pick([1, 2]), nested=True)
         if kind == "L" and self.pick([False, True]):
             lines += [self.filled("if {t}: " + self.pick(["break", "continue"]), 1), "n += 1"]

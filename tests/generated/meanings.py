@@ -175,7 +175,9 @@ def compare(handlers, folder, comparison):
     path, text = folder / "cases.py", _text_of(handlers)
     path.write_text(text)
     cls, plain = runpy.run_path(str(path))["Cases"], {"_guard": _guard, "__name__": "plain"}
-    exec(compile(ast.fix_missing_locations(_Guarding().visit(ast.parse(text))), path, "exec"), plain)
+    exec(
+        compile(ast.fix_missing_locations(_Guarding().visit(ast.parse(text))), path, "exec"), plain
+    )
     plain |= {"SIZES": plain["SIZES"].tolist(), "GRID": _Grid(plain["GRID"].tolist())}
     passing, failing = [], []
     for number, handler in enumerate(handlers):
@@ -197,7 +199,9 @@ def compare(handlers, folder, comparison):
             check(cases[: len(cases) // 2], interpret)
             check(cases[len(cases) // 2 :], interpret)
             return
-        for (fields, expected), ours in zip(cases, found if type(found) is list else [found], strict=True):
+        for (fields, expected), ours in zip(
+            cases, found if type(found) is list else [found], strict=True
+        ):
             if ours != expected:
                 code = "\n".join(handlers[fields["case"]].lines)
                 comparison.differences.append(
@@ -206,7 +210,9 @@ def compare(handlers, folder, comparison):
 
     for interpret in (False, True):
         # Each failure needs a run of its own, and reading all the handlers again would be slow.
-        program = plan.plan_program(_model_of(cls, [(passing + failing)[0][0]]), interpret=interpret)
+        program = plan.plan_program(
+            _model_of(cls, [(passing + failing)[0][0]]), interpret=interpret
+        )
         with mock.patch.object(plan, "plan_program", return_value=program):
             for cases in filter(None, [passing, *([case] for case in failing)]):
                 check(cases, interpret)

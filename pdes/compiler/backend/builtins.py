@@ -16,8 +16,17 @@ from pdes.compiler.backend import foreign, iteration, mathematics, operators, su
 from pdes.compiler.backend.calls import CalleeType, call
 from pdes.compiler.backend.constants import truth_value
 from pdes.compiler.backend.plans import Emitter
-from pdes.compiler.backend.types import IS_INT, MIXED, RANGE, BoundedType, is_number, spell
-from pdes.compiler.backend.types import I64, TRUE, EnumType
+from pdes.compiler.backend.types import (
+    I64,
+    IS_INT,
+    MIXED,
+    RANGE,
+    TRUE,
+    BoundedType,
+    EnumType,
+    is_number,
+    spell,
+)
 from pdes.compiler.backend.values import (
     BOOL,
     INT,
