@@ -48,8 +48,11 @@ def _add_sums(part: Data, plan: Plan) -> None:
 # revision is the number of migrations so far. The scheduler's hidden fields belong to `pdes`.
 MIGRATIONS: dict[str, list[Migration]] = {
     "pdes": [Migration(convert_state=_add_sums)],
+    "pdes_models.cellular": [],
+    "pdes_models.epidemic": [],
     "pdes_models.inventory": [],
     "pdes_models.machine_shop": [],
+    "pdes_models.packet_network": [],
     "pdes_models.phold": [],
     "pdes_models.queue_events": [],
     "pdes_models.queue_processes": [],

@@ -4,7 +4,10 @@ One class holds all the cases, so that they cost one compilation.
 """
 
 import enum
+import random
+import re
 from collections import deque
+from statistics import NormalDist
 from typing import Annotated
 
 import pytest
@@ -65,6 +68,12 @@ class Cases(pdes.LP):
             self.log(self.flows[2])
         elif self.fault == 7:
             self.route += (1, 2)
+        elif self.fault == 8:
+            raise ValueError(self.rng.random(), self.rng.random(), self.rng.integers(7))
+        elif self.fault == 9:
+            raise ValueError(self.rng.normal(), self.rng.normal(5, sd=2), self.rng.integers(-3, 4))
+        elif self.fault == 10:
+            self.rng.integers(4, 4)
 
     def use_arrays(self):
         self.numbers[-1] += 0.25
@@ -162,3 +171,42 @@ def test_operations_fail_where_python_fails(interpret, fault):
 def test_a_tuple_beyond_its_bound_is_an_error(interpret):
     with pytest.raises(pdes.RunError, match=r"longer than its bound, AtMost\(4\)"):
         run(7, interpret=interpret)
+
+
+@both_modes
+def test_normal_and_integers_from_a_low_end_transform_the_plain_draws(interpret):
+    def draws(fault):
+        with pytest.raises(pdes.RunError) as raised:
+            run(fault, interpret=interpret)
+        message = str(raised.value).partition("ValueError")[2].rpartition(" (")[0]
+        return list(map(float, re.findall(r"-?[\d.]+", message)))
+
+    first, second, index = draws(8)
+    expected = [NormalDist().inv_cdf(first), NormalDist(5, 2).inv_cdf(second), index - 3]
+    assert draws(9) == pytest.approx(expected, rel=1e-12)
+    with pytest.raises(pdes.RunError, match="nothing to choose from"):
+        run(10, interpret=interpret)
+
+
+class Shadowed(pdes.PythonLP):
+    entries: pdes.Map[tuple[int, int], int]
+
+    def start(self) -> None:
+        dice, plain = random.Random(1), {}
+        for step in range(1500):
+            key = dice.randrange(-10, 10) << 50, dice.randrange(10)
+            if step == 1000:
+                self.entries.clear(), plain.clear()
+            elif dice.random() < 0.4:
+                assert self.entries.pop(key, None) == plain.pop(key, None)
+            else:
+                self.entries[key] = plain[key] = step
+            assert step % 100 or list(self.entries.items()) == list(plain.items())
+        assert dict(self.entries) == plain
+
+
+def test_a_map_follows_a_dict_through_many_changes():
+    model = pdes.Model()
+    model.add(Shadowed)
+    model.keep(Shadowed, "entries")
+    assert len(pdes.run(model).tables["Shadowed"]["entries"][0]) > 50
