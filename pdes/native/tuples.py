@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 from pdes.native.primitives import as_int, inline, primitive
@@ -18,18 +19,21 @@ def tuple_item(items: Any, position: int) -> Any:
     return items[position]
 
 
-@primitive
-def tuple_subscript(items: Any, index: int | slice) -> Any:
-    """Take a slice, or call `checked_item`."""
-    return items[index]
+def slice_span(length: int, start: Any, stop: Any, step: Any) -> tuple[int, int, int]:
+    """Return a slice's first position, its step and its number of items."""
+    stride = 1 if step is None else as_int(step, "the step of a slice")
+    if stride == 0:
+        raise ValueError("slice step cannot be zero")
+    low, high = (0, length) if stride > 0 else (-1, length - 1)
+    first = (low if stride > 0 else high) if start is None else _within(start, length, low, high)
+    end = (high if stride > 0 else low) if stop is None else _within(stop, length, low, high)
+    return first, stride, len(range(first, end, stride))
 
 
 @inline
-def checked_item(items: Any, index: int) -> Any:
-    position = as_int(index, "an index")
-    if not -len(items) <= position < len(items):
-        raise IndexError("tuple index out of range")
-    return tuple_item(items, position + len(items) if position < 0 else position)
+def _within(bound: int, length: int, low: int, high: int) -> int:
+    position = as_int(bound, "a bound of a slice")
+    return min(max(position + length if position < 0 else position, low), high)
 
 
 def are_equal(a: Any, b: Any) -> bool:
@@ -39,9 +43,11 @@ def are_equal(a: Any, b: Any) -> bool:
     return position == len(a) and position == len(b)
 
 
-@inline
-def are_unequal(a: Any, b: Any) -> bool:
-    return not are_equal(a, b)
+def compare(a: Any, b: Any, order: Callable[[Any, Any], bool]) -> bool:
+    for position in range(min(len(a), len(b))):
+        if tuple_item(a, position) != tuple_item(b, position):
+            return order(tuple_item(a, position), tuple_item(b, position))
+    return order(len(a), len(b))
 
 
 class ShortTuple:
@@ -50,8 +56,11 @@ class ShortTuple:
         return tuple_length(self)
 
     @inline
-    def __getitem__(self, index: int | slice) -> Any:
-        return tuple_subscript(self, index)
+    def __getitem__(self, index: int) -> Any:
+        position = as_int(index, "an index")
+        if not -len(self) <= position < len(self):
+            raise IndexError("tuple index out of range")
+        return tuple_item(self, position + len(self) if position < 0 else position)
 
     def __contains__(self, item: Any) -> bool:
         return self.count(item) > 0

@@ -13,14 +13,22 @@ from numba.core import types
 
 from pdes.compiler.backend.intrinsics import intrinsic
 from pdes.compiler.backend.plans import Emitter, Plan
-from pdes.compiler.backend.types import I64, TextType, offset_by, spell, store, value_kind_of
+from pdes.compiler.backend.types import I64, MIXED, TextType, offset_by, spell, store, value_kind_of
+from pdes.compiler.backend.values import is_narrow
 from pdes.errors import CompileError
 from pdes.native import kinds
 from pdes.native.kinds import WORD, Kind
 from pdes.native.memory import FAILURE_VALUES
 
+# A mixed number lies in a message as it does in a register.
+_MIXED = kinds.Tuple.of([kinds.BOOL, kinds.INT, kinds.FLOAT])
+
 
 def _shown_kind(given: Any) -> Kind:
+    if given == MIXED:
+        return _MIXED
+    if isinstance(given, types.Tuple | types.UniTuple):
+        return kinds.Tuple.of(map(_shown_kind, given))
     kind = value_kind_of(given)
     if kind is None:
         raise CompileError(f"a message can show numbers and records, not {spell(given)}")
@@ -28,7 +36,9 @@ def _shown_kind(given: Any) -> Kind:
 
 
 def _value_pieces(kind: Kind, spec: str = "") -> Iterator[Any]:
-    if isinstance(kind, kinds.Value):
+    if kind is _MIXED:
+        yield from (["is_int", ""], ["int", spec], ["float", spec])
+    elif isinstance(kind, kinds.Value):
         for position, (name, member) in enumerate(kind.members):
             yield f"{', ' if position else f'{kind}('}{name}="
             yield from _value_pieces(member)
@@ -81,8 +91,12 @@ def _write(out: Emitter, pointer: Any, parts: Any, packed: list[Any]) -> None:
             is_text = isinstance(part, TextType)
             value = out.builder.extract_value(whole, position) if is_text else whole
             kind = _shown_kind(given)
-            out.put(kind, pointer, value, given)
+            store(out.context, out.builder, kind, pointer, _widened(out, value, given))
             pointer = offset_by(out.builder, pointer, kind.size)
+
+
+def _widened(out: Emitter, value: Any, given: Any) -> Any:
+    return out.convert(value, given, _shown_kind(given)) if is_narrow(given) else value
 
 
 def plan_template(pieces: tuple[Any, ...], values: tuple[Any, ...]) -> Plan:
@@ -100,11 +114,10 @@ def plan_template(pieces: tuple[Any, ...], values: tuple[Any, ...]) -> Plan:
 def plan_raise(exception: str, parts: tuple[Any, ...]) -> Plan:
     if _word_count(parts) > FAILURE_VALUES:
         raise CompileError(f"an exception's message can show at most {FAILURE_VALUES} numbers")
-    description = json.dumps({"exception": exception, "text": list(_pieces(parts))})
+    pieces = list(_pieces(parts))
 
     def emit(out: Emitter, *operands: Any) -> None:
-        address = out.text_address(description)
-        store(out.context, out.builder, kinds.INT, out.failure_field("description"), address)
+        out.describe_failure(exception, pieces)
         _write(out, out.failure_field("values"), parts, list(operands))
 
     return Plan(types.none, emit)
