@@ -27,7 +27,7 @@ def main() -> int:
                 compare(some_handlers(HANDLERS_IN_A_MODEL, seed), Path(folder), total)
             print(
                 f"seed {seed}: {total.statements:,} statements so far, in {total.runs:,} runs of "
-                f"which {total.failing:,} fail; {total.left_out:,} more pass 64 bits or are complex",
+                f"which {total.failing:,} fail; {total.left_out:,} more cannot be compared",
                 flush=True,
             )
             seed += 1

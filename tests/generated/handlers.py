@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis import strategies as st
 
+OF_ONE = ("sqrt", "log", "exp", "log1p", "log2", "sin", "acos", "cosh", "fabs")
 # A form's holes are `{i}` for an int, `{n}` for any number, `{t}` for a truth, `{r}` for a record,
-# `{s}` for something to loop over, and `{k}` for a small int. Each list starts with the leaves.
+# `{s}` for something to loop over, and `{k}` for a small int.
 LEAVES = {
-    "i": "self.i self.j m n 0 1 2 3 7 (-1) (-5) self.state self.b (2**53+1) SIZES[0] len(self.line)",
+    "i": "self.i self.j m n 0 1 2 3 7 (-1) (-5) self.state self.b (2**53+1) len(self.line)",
     "n": "self.x self.y u v w self.i self.j m 0.0 0.5 2.5 (-1.5) 0.1 1e300 math.inf 3 self.b",
     "t": "self.b True False",
     "r": "job Job(self.i,self.x) Job(2,self.y) TYPICAL",
@@ -32,7 +33,7 @@ FORMS = {
         *(f"({{n}} {sign} {{n}})" for sign in ["+", "-", "*", "/", "//", "%"]),
         *("{i}", "({i} / {i})", "({i} ** {k})", "({n} ** {k})", "(float({n}) ** {n})", "(-{n})"),
         *("abs({n})", "float({n})", "round({n}, {k})", "round({n} / 8, 2)", "round({n}, 25)"),
-        *(f"math.{name}({{n}})" for name in ["sqrt", "log", "exp", "log1p", "log2", "sin", "acos", "cosh", "fabs"]),
+        *(f"math.{name}({{n}})" for name in OF_ONE),
         *(f"math.{name}({{n}}, {{n}})" for name in ["pow", "log", "fmod", "copysign", "atan2"]),
         *("min({n}, {n})", "max({n}, {n})", "({n} if {t} else {n})", "({n} or {n})", "{r}.due"),
         *("max({s})", "min({s}, default={n})", "sum(z % 4 for z in {s})", "divmod({n}, {n})[0]"),
@@ -136,7 +137,7 @@ def handlers(draw):
 
 
 def some_handlers(count, number):
-    """Return the same handlers for the same number. Shrinking would cost a compile for each step."""
+    """Return the same handlers for the same number. Shrinking would cost a compile a step."""
     found = []
 
     @seed(number)

@@ -1,4 +1,4 @@
-"""Runs generated handlers compiled, interpreted, and in plain CPython with no part of the engine."""
+"""Runs generated handlers compiled, interpreted, and in plain CPython without the engine."""
 
 import ast
 import collections
