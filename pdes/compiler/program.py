@@ -7,6 +7,7 @@ import hashlib
 from dataclasses import dataclass, replace
 from types import FunctionType
 
+from pdes.compiler.problems import report
 from pdes.compiler.processes.expansion import with_processes
 from pdes.compiler.reach import Reach
 from pdes.compiler.survey import Survey
@@ -49,6 +50,8 @@ class CompiledClass:
     written: frozenset[str]
     # In place of exports, if it runs as Python.
     functions: dict[int, FunctionType]
+    # The modeller's functions that its handlers can reach.
+    reached: frozenset[FunctionType]
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,8 @@ class Program:
     meaning: str
     # The slot of each function that Python code may name in a send.
     routes: dict[FunctionType, Slot]
+    # The slots of all classes' `at_end` methods, in the order in which they run.
+    endings: list[int]
 
     @property
     def runs_python(self) -> bool:
@@ -77,6 +82,16 @@ class _Slots:
         self.by_name: dict[tuple[type, str], Slot] = {}
         self.by_function: dict[FunctionType, Slot] = {}
         self._by_root: dict[tuple[type, str], Slot] = {}
+        self.endings: list[int] = []
+
+    def register_endings(self, schema: Schema) -> dict[int, FunctionType]:
+        """Give each `at_end` method a slot of its own, to which nothing can send."""
+        found = {}
+        for name, function in schema.endings.items():
+            found[len(self.numbered)] = function
+            self.numbered.append(Slot(len(self.numbered), f"{schema.name}.{name}", ()))
+        self.endings += found
+        return found
 
     def register(self, cls: type, name: str) -> list[Slot]:
         declaring = [base for base in cls.__mro__ if is_handler(vars(base).get(name))]
@@ -132,11 +147,21 @@ def plan_program(model: Model, *, interpret: bool = False) -> Program:
                 Export(f"class{number}_handler{len(exports)}", function, (layout,), payload)
             )
             by_slot |= {slot.number: exports[-1].name for slot in slots.register(schema.cls, name)}
+        for slot, function in slots.register_endings(schema).items():
+            by_slot[slot] = f"class{number}_ending{slot}"
+            exports.append(Export(by_slot[slot], function, (layout,), ()))
         sent = [slots.register(handler.owner, handler.name) for handler in survey.handlers]
         uses = frozenset(survey.attributes & vars(LP).keys())
         classes.append(
             CompiledClass(
-                schema, layout, parameters_size, by_slot, uses, frozenset(survey.written), {}
+                schema,
+                layout,
+                parameters_size,
+                by_slot,
+                uses,
+                survey.written,
+                {},
+                frozenset(survey.reached),
             )
         )
         places = [(name, field.offset, field.indirect) for name, field in layout.fields.items()]
@@ -152,12 +177,12 @@ def plan_program(model: Model, *, interpret: bool = False) -> Program:
     title = "the model (" + ", ".join(model._schemas) + ")"
     folders = ("modeling", "dist")
     unit = Unit(title, tuple(exports), folders, f"{meaning} {lines}", slots.by_name)
-    return Program(classes, slots.numbered, unit, meaning, slots.by_function)
+    return Program(classes, slots.numbered, unit, meaning, slots.by_function, slots.endings)
 
 
 def _survey(schema: Schema, field_kinds: dict[str, Kind]) -> Survey:
     payloads = [kind for f in schema.handlers.values() for _, kind in payload_of(f)]
-    functions = [schema.start, *schema.handlers.values()]
+    functions = [schema.start, *schema.handlers.values(), *schema.endings.values()]
     return Survey(schema.cls, functions, [*field_kinds.values(), *payloads])
 
 
@@ -173,13 +198,20 @@ def _interpreted_class(
     functions = {START: schema.start}
     for name, function in schema.handlers.items():
         functions |= {slot.number: function for slot in slots.register(schema.cls, name)}
+    functions |= slots.register_endings(schema)
     reach = Reach(schema.cls)
     uses, written = _ALWAYS_USED | (reach.names & vars(LP).keys()), reach.written()
+    reached = frozenset(reach.functions)
     if not issubclass(schema.cls, PythonLP):
         # If it could be compiled, then its checkpoints serve both ways of running it.
+        survey = None
         with contextlib.suppress(CompileError):
-            written = frozenset(_survey(schema, field_kinds).written)
-    return CompiledClass(schema, layout, 0, {}, uses, written, functions)
+            survey = _survey(schema, field_kinds)
+        if survey and survey.invalid_constants:
+            raise report(survey.invalid_constants, advice="")
+        if survey and not survey.is_refused:
+            written, reached = survey.written, frozenset(survey.reached)
+    return CompiledClass(schema, layout, 0, {}, uses, written, functions, reached)
 
 
 def _field_kinds(schema: Schema, model: Model) -> dict[str, Kind]:

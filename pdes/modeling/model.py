@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,17 +13,22 @@ from numpy.typing import ArrayLike, NDArray
 from pdes.errors import InputError, unknown
 from pdes.modeling.attributes import first_values
 from pdes.modeling.computed import ById, Computed, as_array
+from pdes.modeling.each import Each, as_sequence, is_sequence
+from pdes.modeling.first_items import first_value
+from pdes.modeling.kept import require_keepable
 from pdes.modeling.links import ComputedLinks, Links, Loads, checked_ids, checked_rates
 from pdes.modeling.lp import LP
 from pdes.modeling.report import Report
 from pdes.modeling.schema import Declared, Schema, require_capacity, schema_of
-from pdes.modeling.values import checked_count, checked_time, checked_value
+from pdes.modeling.values import checked_count, checked_time
+from pdes.native.kinds import Scalar
+from pdes.native.record import Record
 
 MOST_LPS = 2**31 - 2
 
 
 class Group:
-    """The LPs that one call of `Model.add` made."""
+    """The LPs that one call of `Model.add` made. It can stand wherever their ids can."""
 
     def __init__(
         self, schema: Schema, first: int, count: int, names: list[str] | Computed | None
@@ -37,6 +42,15 @@ class Group:
     def __len__(self) -> int:
         return self._count
 
+    def __getitem__(self, index: Any) -> Any:
+        return self._span[index] if isinstance(index, int) else self.ids[index]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._span)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(self.ids, dtype)
+
     @property
     def ids(self) -> NDArray[np.int64]:
         """Their ids, which are consecutive."""
@@ -45,11 +59,12 @@ class Group:
     def set(self, /, **fields: Any) -> None:
         """Give fields their first values: one for all these LPs, or a sequence with one for each.
 
-        A `Table` field takes one array, which they all share. The values are copied.
+        For a table, array, queue or tuple, a sequence is one value for all, and `pdes.each` gives
+        one for each. The values are copied.
         """
         schema, checked = self._schema, {}
         for name, given in fields.items():
-            where = f"{schema.name}.{name}"
+            where, given = f"{schema.name}.{name}", _as_ids(given, self._takes_number(name))
             if name in schema.attributes:
                 check = functools.partial(first_values, schema.attributes[name][0])
                 checked[name] = self._checked(check, given, where)
@@ -57,13 +72,18 @@ class Group:
                 check = functools.partial(_checked_capacity, schema.fields[holder])
                 checked[holder] = self._checked(check, given, where)
             elif name in schema.fields:
-                check = functools.partial(checked_value, schema.fields[name])
+                check = functools.partial(first_value, schema.fields[name])
                 checked[name] = self._checked(check, given, where)
             else:
                 known = [*schema.fields, *schema.attributes, *schema.capacities]
                 known = [other for other in dict.fromkeys(known) if not other.startswith("_pdes_")]
                 raise InputError(unknown(f"field of {schema.name}", name, known))
         self._values.update(checked)
+
+    def _takes_number(self, name: str) -> bool:
+        if name in self._schema.attributes:
+            return self._schema.attributes[name][0] is int
+        return name in self._schema.fields and isinstance(self._schema.fields[name].kind, Scalar)
 
     @property
     def _span(self) -> range:
@@ -72,7 +92,11 @@ class Group:
     def _checked(self, check: Callable[[Any, int, str], Any], given: Any, where: str) -> Any:
         if not isinstance(given, ById):
             return check(given, self._count, where)
-        return Computed(given, self._span, check, where) if self._count else None
+
+        def check_each(values: Any, count: int, where: str) -> Any:
+            return check(Each(as_sequence(values)) if is_sequence(values) else values, count, where)
+
+        return Computed(given, self._span, check_each, where) if self._count else None
 
     def _example(self, name: str) -> Any:
         """Return a field's checked value, or only that of the first LP if it is computed."""
@@ -117,6 +141,8 @@ class Model:
         self._pools: dict[str, NDArray[np.int64]] = {}
         self._reporters: list[Callable[[Report], None]] = []
         self._warnings: list[str] = []
+        self._kept: list[tuple[type[LP], str]] = []
+        self._kept_rows: dict[type[Record], set[str]] = {}
         # How results name it, when it comes from the catalogue or a file.
         self._title = "model"
         self._recipe: dict[str, Any] | None = None
@@ -203,6 +229,26 @@ class Model:
             raise InputError(f"a pool needs a label of its own, not {label!r}")
         self._pools[label] = self._checked_ids(ids, "reference").ravel()
 
+    def keep(self, cls: type[LP] | type[Record], /, *fields: str) -> None:
+        """Add these fields' final values to the table of an LP class, and of its subclasses.
+
+        For a record class, keep the rows that LPs write as a table too: all columns, or just these.
+        """
+        if isinstance(cls, type) and issubclass(cls, Record):
+            for name in fields:
+                if name not in cls._fields:
+                    raise InputError(unknown(f"field of {cls.__name__}", str(name), cls._fields))
+            self._kept_rows.setdefault(cls, set()).update(fields or cls._fields)
+        elif isinstance(cls, type) and issubclass(cls, LP):
+            if not fields:
+                raise InputError(f'name the fields to keep: model.keep({cls.__name__}, "field")')
+            schema = schema_of(cls)
+            for name in fields:
+                require_keepable(schema, name)
+            self._kept += [(cls, name) for name in fields]
+        else:
+            raise InputError(f"model.keep takes a subclass of pdes.LP or pdes.Record, not {cls!r}")
+
     def report(self, function: Callable[[Report], None], /) -> None:
         """Have a function add to the figures, on one rank, at the end and at each sample."""
         if not callable(function):
@@ -214,7 +260,7 @@ class Model:
         self._warnings.append(str(message))
 
     def _checked_ids(self, given: ArrayLike | Group, what: str) -> NDArray[np.int64]:
-        ids = given._span if isinstance(given, Group) else given
+        ids = _as_ids(given)
         return checked_ids(as_array(ids) if isinstance(ids, range) else ids, self._size, what)
 
     def _checked_span(self, given: ArrayLike | Group, what: str) -> range | NDArray[np.int64]:
@@ -230,6 +276,9 @@ class Model:
         """The lookahead that holds between any two LPs, linked or not."""
         has_no_links = not self._links and self._lookahead_for_all == math.inf
         return 0.0 if has_no_links else self._lookahead_for_all
+
+    def _kept_fields(self, cls: type[LP]) -> list[str]:
+        return list(dict.fromkeys(name for base, name in self._kept if issubclass(cls, base)))
 
     def _groups_of(self, cls: type[LP]) -> list[Group]:
         return [group for group in self._groups if group._schema.cls is cls]
@@ -260,9 +309,22 @@ class Model:
         return list(map(str, names))
 
 
+def _as_ids(given: Any, takes_number: bool = False) -> Any:
+    """Put their ids in place of a group, or of a list with groups in it."""
+    if isinstance(given, Each) and _has_group(given.values):
+        return Each([_as_ids(value, takes_number) for value in given.values])
+    if isinstance(given, Group):
+        return given._first if takes_number and len(given) == 1 else given.ids
+    return np.concatenate([np.ravel(part) for part in given]) if _has_group(given) else given
+
+
+def _has_group(given: Any) -> bool:
+    return type(given) in (list, tuple) and Group in map(type, given)
+
+
 def _checked_capacity(field: Declared, given: Any, count: int, where: str) -> Any:
-    require_capacity(given, where)
-    return checked_value(field, given, count, where)
+    require_capacity(given.values if isinstance(given, Each) else given, where)
+    return first_value(field, given, count, where)
 
 
 def _computed_names(given: Any, count: int, where: str) -> list[str]:

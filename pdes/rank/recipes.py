@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from pdes.compiler.samplers import place, sampler_word
 from pdes.dist.distribution import Description
+from pdes.modeling.first_items import choices_in
 from pdes.modeling.model import Model
 from pdes.modeling.values import Choice
 
 
 def compile_samplers(model: Model) -> None:
     values = (group._example(name) for group in model._groups for name in group._values)
-    choices = [value for value in values if isinstance(value, Choice)]
+    choices = [choice for value in values for choice in choices_in(value)]
     parts = (part for choice in choices for whole in choice.distinct for part in whole._parts())
     for sampler in {part._sampler for part in parts}:
         sampler_word(sampler)
