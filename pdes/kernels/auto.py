@@ -45,6 +45,8 @@ class Auto(Adaptive, Speculative):
         core = self.core
         if core.status.halted_at < self.end:
             return
+        # An error beyond the end may not stand, so it must not reach a checkpoint.
+        core.forget_failure()
         if self.end == self.global_horizon and self.stop_notice < math.inf:
             # The run is over for good. If an error ended it, others may have committed what these
             # anti-messages would cancel; if a stop did, nothing that they cancel will ever run.

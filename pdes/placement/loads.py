@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pdes.modeling.computed import batches
 from pdes.modeling.model import Model
-from pdes.placement.owners import Listed, Owners, Spans, blocks
+from pdes.placement.owners import Owners, Spans, blocks
 
 # The greatest load of a rank over the mean, beyond which a partition is not balanced.
 WORST_BALANCE = 1.1
@@ -59,13 +59,12 @@ def ranks_in_order(
     return np.minimum(middles * (ranks / (total or 1)), ranks - 1).astype(np.int32)
 
 
-def heaviest_first(model: Model, ranks: int) -> Listed:
+def heaviest_first(loads: NDArray[np.float64], ranks: int) -> NDArray[np.int32]:
     """Give each LP in turn to the rank with the least load, for loads too uneven for blocks."""
-    loads = loads_of(model, np.arange(len(model)))
     order = np.argsort(-loads, kind="stable")
-    totals, table = [(0.0, rank) for rank in range(ranks)], np.empty(len(model), np.int32)
+    totals, table = [(0.0, rank) for rank in range(ranks)], np.empty(len(loads), np.int32)
     for lp, load in zip(order.tolist(), loads[order].tolist(), strict=True):
         total, rank = totals[0]
         table[lp] = rank
         heapq.heapreplace(totals, (total + load, rank))
-    return Listed(table, ranks, "by load")
+    return table

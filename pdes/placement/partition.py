@@ -36,7 +36,7 @@ def assign_ranks(model: Model, ranks: int, partition: Any) -> Owners:
     if partition == "block" or not 1 < ranks < len(model):
         return blocks(len(model), ranks)
     if partition == "metis":
-        return _by_metis(model, _all_links(model), ranks)
+        return _by_metis(model, all_links(model), ranks)
     return _default(model, ranks)
 
 
@@ -45,11 +45,14 @@ def _default(model: Model, ranks: int) -> Owners:
     even = loads.even_blocks(model, ranks)
     is_balanced = not model._loads or loads.is_balanced(loads.loads_by_rank(model, even))
     if model._open_lookahead < math.inf:
-        return even if is_balanced else loads.heaviest_first(model, ranks)
+        if is_balanced:
+            return even
+        expected = loads.loads_of(model, np.arange(len(model)))
+        return Listed(loads.heaviest_first(expected, ranks), ranks, "by load")
     is_small = sum(map(len, model._links)) <= FEW_LINKS
     if not is_small and any(isinstance(links, ComputedLinks) for links in model._links):
         return even
-    links = _all_links(model)
+    links = all_links(model)
     share, cuts_instant_links = _cut_of(links, even)
     candidate: Owners | None = even if is_balanced else None
     if cuts_instant_links and not is_small:
@@ -92,7 +95,7 @@ def _by_clusters(
     return owners if loads.is_balanced(loads.loads_by_rank(model, owners)) else None
 
 
-def _all_links(model: Model) -> Links:
+def all_links(model: Model) -> Links:
     pieces = [piece for links in model._links for piece in links.pieces()]
     return pieces[0] if len(pieces) == 1 else Links.joined(pieces)
 
