@@ -23,7 +23,7 @@ def list_payloads(core: Core, size: int, target: int) -> int:
         while address_of(entry) < block.head:
             if entry.event:
                 cursor = _write(cursor, entry.event, size)
-                for position in range(entry.effect_count):
+                for position in range(entry.effect_count()):
                     effect = entry.effects()[position]
                     if effect & EFFECT_KIND == CANCELLED:
                         cursor = _write(cursor, view(Event, effect & ~EFFECT_KIND), size)

@@ -99,6 +99,7 @@ class Core(Context):
     least_clock: Point
     undisturbed: Point
     echo: float
+    longest_shelter: float
 
     # Only for kernels that speculate.
     optimism: Optimism

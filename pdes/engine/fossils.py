@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from pdes.engine.core import Core
-from pdes.engine.event import PARKED, Event, no_event
+from pdes.engine.event import PARKED, Event
 from pdes.engine.history import CANCELLED, EFFECT_KIND, SENT_AWAY, Entry
-from pdes.native.kinds import WORD
-from pdes.native.primitives import address_of, inline, outlined, prefetch, size_of, view
+from pdes.native.primitives import address_of, inline, outlined, prefetch, view
 
-READ_AHEAD = 12  # entries
+READ_AHEAD = 1024  # bytes
 
 
 @outlined
@@ -20,11 +19,12 @@ def collect_fossils(core: Core, gvt: float) -> None:
     for block in history.blocks:
         entry, passed = view(Entry, block.tail), 0
         while address_of(entry) < block.head:
-            # Entries are mostly of one size, and an entry's effects end where the next begins.
-            ahead = address_of(entry) + READ_AHEAD * (entry.end() - address_of(entry))
-            prefetch(ahead - WORD)
-            prefetch(ahead + size_of(Entry) - WORD)
-            if entry.event:
+            prefetch(address_of(entry) + READ_AHEAD)
+            if not entry.is_special:
+                if entry.time >= gvt:
+                    break
+                core.pool.release(entry.event)
+            elif entry.event:
                 if entry.place_in_run > 0 or not _ends_before(entry, gvt):
                     break
                 _commit_run(core, entry)
@@ -46,7 +46,7 @@ def _ends_before(entry: Entry, gvt: float) -> bool:
 def _commit_run(core: Core, entry: Entry) -> None:
     """Free what a run holds. Its first entry is only read, since the tail is about to pass it."""
     while entry:
-        for position in range(entry.effect_count):
+        for position in range(entry.effect_count()):
             effect = entry.effects()[position]
             event = view(Event, effect & ~EFFECT_KIND)
             if effect & EFFECT_KIND == CANCELLED:
@@ -55,7 +55,7 @@ def _commit_run(core: Core, entry: Entry) -> None:
                 core.pool.release_if(event, effect & EFFECT_KIND == SENT_AWAY)
         core.pool.release(entry.event)
         if entry.place_in_run > 0:
-            entry.event = no_event()
+            entry.forget()
         entry = entry.continued_by
 
 

@@ -6,14 +6,14 @@ Each block has its own tail, so one event far in the future keeps one block, not
 
 from __future__ import annotations
 
-from pdes.engine.event import CHAIN, Event
+from pdes.engine.event import CHAIN, Event, no_event
 from pdes.native.kinds import WORD
-from pdes.native.memory import CACHE_LINE, OVERRUN, Array, Vector, runtime
-from pdes.native.primitives import address_of, copy_bytes, inline, outlined, prefetch, size_of, view
-from pdes.native.struct import Int32, Ref, Struct
+from pdes.native.memory import OVERRUN, Array, Vector, runtime
+from pdes.native.primitives import address_of, copy_bytes, inline, outlined, size_of, view
+from pdes.native.struct import Int16, Int32, Ref, Struct
 
 BLOCK = 2**16
-WRITE_AHEAD = 2  # entries
+LONGEST_RUN = 2**15 - 1
 
 # An effect is a word with one of these in its low bits, and an event's address in the rest.
 SENT_HERE = 0
@@ -35,10 +35,12 @@ class Entry(Struct):
     event: Ref[Event]
     time: float
     continued_by: Ref[Entry]
+    size: Int32
     saved_size: Int32
     undo_size: Int32
-    effect_count: Int32
-    place_in_run: Int32
+    place_in_run: Int16
+    # False if committing it only has to free its event, as it mostly does.
+    is_special: Int16
 
     @inline
     def saved(self) -> int:
@@ -57,8 +59,16 @@ class Entry(Struct):
         return view(Array[int], self.undo_log() + self.undo_size)
 
     @inline
+    def effect_count(self) -> int:
+        return (self.end() - address_of(self.effects())) // WORD
+
+    @inline
     def end(self) -> int:
-        return address_of(self.effects()) + self.effect_count * WORD
+        return address_of(self) + self.size
+
+    @inline
+    def forget(self) -> None:
+        self.event, self.is_special = no_event(), True
 
 
 class Block(Struct):
@@ -82,25 +92,21 @@ class History(Struct):
         """Return room for an entry up to its saved state."""
         if self.cursor + size_of(Entry) + saved_size > self.end:
             self._open_block(size_of(Entry) + saved_size)
-        size = size_of(Entry) + saved_size + WORD
-        for offset in range(0, size, CACHE_LINE):
-            prefetch(self.cursor + WRITE_AHEAD * size + offset)
+        return view(Entry, self.cursor)
+
+    @outlined
+    def move(self, begun: int, size: int) -> Entry:
+        """Take the first bytes of the entry that was begun to a block with room for all of it."""
+        entry = self.cursor
+        self._open_block(size)
+        copy_bytes(self.cursor, entry, begun)
         return view(Entry, self.cursor)
 
     @inline
-    def fit(self, entry: Entry, more: int) -> Entry:
-        """Return the entry that was begun, moved if `more` bytes do not fit after its state."""
-        if entry.undo_log() + more <= self.end:
-            return entry
-        begun = entry.undo_log() - address_of(entry)
-        self._open_block(begun + more)
-        copy_bytes(self.cursor, address_of(entry), begun)
-        return view(Entry, self.cursor)
-
-    @inline
-    def finish(self, entry: Entry, event_size: int) -> None:
-        self.held_bytes += entry.end() - self.cursor + event_size
-        self.cursor = entry.end()
+    def finish(self, entry: Entry, end: int, event_size: int) -> None:
+        entry.size = size = end - address_of(entry)
+        self.held_bytes += size + event_size
+        self.cursor = end
 
     def update_open_block(self) -> None:
         if self.cursor != 0:

@@ -31,8 +31,8 @@ from pdes.engine.history import (
 from pdes.engine.rollback import cancel_sent, discard, is_straggler, release_all_held, roll_back
 from pdes.engine.topology import Handler
 from pdes.native.kinds import WORD
-from pdes.native.memory import copy_roughly, copy_words
-from pdes.native.primitives import address_of, bits_float, cold, inline, outlined, view
+from pdes.native.memory import copy_roughly, copy_words, words_at
+from pdes.native.primitives import address_of, bits_float, cold, inline, outlined, size_of, view
 
 # Each delay along a path of links can round downwards.
 ROUNDING_MARGIN = 1 - 2.0**-40
@@ -49,12 +49,14 @@ def run_optimistic(core: Core, limit_time: float, limit_depth: int, budget: int)
         return
     core.limit_time, core.limit_depth = limit_time, limit_depth
     done, allowance = 0, core.optimism.allowance
+    # No later event is safe, even in the deepest shelter.
+    latest_safe_time = core.safe.time + core.longest_shelter
     while True:
         event = _first_runnable(core)
         if done == budget or not event or not event.is_before(core.limit()):
             break
         handler = core.topology.handler(event.process.lp_class, event.handler)
-        is_safe = _is_safe(core, event)
+        is_safe = event.time <= latest_safe_time and _is_safe(core, event)
         if not is_safe and not (handler.saved_size > 0 and _may_speculate(core, event)):
             break
         core.pending.remove_first(event)
@@ -133,30 +135,32 @@ def _speculate(core: Core, event: Event, handler: Handler) -> bool:
     saved_size = CHAIN if place_in_run > 0 else handler.saved_size
     entry = core.history.begin(saved_size)
     entry.event, entry.time, entry.continued_by = event, event.time, view(Entry, 0)
-    entry.saved_size, entry.place_in_run = saved_size, place_in_run
+    entry.saved_size, entry.place_in_run, entry.is_special = saved_size, place_in_run, False
     copy_roughly(entry.saved(), address_of(process) + UNSAVED, saved_size)
     event.flags |= PROCESSED
 
     notes = len(core.notes)
     failed = core.execute(event, handler)
-    has_notes = len(core.notes) > notes
     if failed:
         core.drop_outbox()
-        core.failed_execution = core.executions if has_notes else 0
-        has_notes = False
+        core.failed_execution = core.executions if len(core.notes) > notes else 0
 
-    undo_size = len(core.undo_log) * WORD
-    entry = core.history.fit(entry, undo_size + (len(core.outbox) + 1) * WORD)
-    entry.undo_size = undo_size
-    copy_words(entry.undo_log(), core.undo_log.data, undo_size)
-    core.undo_log.size = 0
-    count = _dispatch(core, entry, handler)
-    if has_notes:
-        entry.effects()[count] = core.executions << EFFECT_SHIFT | NOTED
-    entry.effect_count = count + has_notes
-    core.history.finish(entry, core.pool.stride)
+    begun, undo_size = size_of(Entry) + saved_size, len(core.undo_log) * WORD
+    most = begun + undo_size + (len(core.outbox) + 1) * WORD
+    if address_of(entry) + most > core.history.end:
+        entry = core.history.move(begun, most)
+    entry.undo_size, end = undo_size, address_of(entry) + begun
+    if undo_size > 0:
+        copy_words(end, core.undo_log.data, undo_size)
+        core.undo_log.size = 0
+    end = _dispatch(core, entry, end + undo_size, handler)
+    if len(core.notes) > notes and not failed:
+        words_at(end)[0] = core.executions << EFFECT_SHIFT | NOTED
+        end += WORD
+    core.history.finish(entry, end, core.pool.stride)
     if place_in_run > 0:
         entry.previous().continued_by = entry
+        entry.previous().is_special = entry.is_special = True
     process.latest = address_of(entry)
     return failed
 
@@ -172,9 +176,8 @@ def _place_in_run(core: Core, process: Process) -> int:
 
 
 @inline
-def _dispatch(core: Core, entry: Entry, handler: Handler) -> int:
-    """Act on the outbox, record each effect in the entry, and return how many there are."""
-    effects, count = entry.effects(), 0
+def _dispatch(core: Core, entry: Entry, end: int, handler: Handler) -> int:
+    """Act on the outbox, record each effect at the entry's end, and return its new end."""
     for event in core.outbox:
         if event.flags & CANCELLATION:
             timer = core.timers.take_like(event)
@@ -182,16 +185,17 @@ def _dispatch(core: Core, entry: Entry, handler: Handler) -> int:
             if not timer:
                 continue
             timer.flags |= SUSPENDED
-            effect = address_of(timer) | CANCELLED
+            effect, entry.is_special = address_of(timer) | CANCELLED, True
         elif event.target == event.sender:
             core.queue_own(event, handler.cancels != 0)
             effect = address_of(event) | SENT_HERE
         else:
             effect = _send(core, event, True)
-        effects[count] = effect
-        count += 1
+            entry.is_special |= effect & SENT_AWAY
+        words_at(end)[0] = effect
+        end += WORD
     core.outbox.size = 0
-    return count
+    return end
 
 
 @inline

@@ -48,11 +48,11 @@ def roll_back(core: Core, straggler: Event, lazily: bool) -> None:
     while is_straggler(straggler):
         entry = view(Entry, process.latest)
         event = entry.event
-        for position in range(entry.effect_count - 1, -1, -1):
+        for position in range(entry.effect_count() - 1, -1, -1):
             _undo_effect(core, event, entry.effects()[position], lazily)
         _restore(process, entry)
         has_full_state = entry.place_in_run == 0
-        entry.event = no_event()
+        entry.forget()
         core.status.rolled_back += 1
         if core.profiles:
             core.profiles[process.id].rolled_back += 1

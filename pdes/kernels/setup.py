@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pdes.engine.core import Core
+from pdes.engine.history import LONGEST_RUN
 from pdes.engine.points import BEGINNING, END_OF_TIME
 from pdes.kernels.adaptive import Adaptive
 from pdes.kernels.auto import Auto
@@ -123,7 +124,8 @@ def allow_speculation(kernel: Speculative, tuning: Tuning, event_bytes: int) -> 
     """`event_bytes` is about what one event takes in the history."""
     core, throttle = kernel.core, kernel.throttle
     core.safe, core.optimism.is_lazy = BEGINNING, tuning.is_lazy
-    throttle.memory, core.optimism.state_interval = tuning.memory, tuning.state_interval
+    core.optimism.state_interval = min(tuning.state_interval, LONGEST_RUN)
+    throttle.memory = tuning.memory
     throttle.event_bytes, throttle.is_adaptive = event_bytes, tuning.window is None
     if tuning.window is None:
         throttle.limit = min(FIRST_LIMIT, tuning.memory // (2 * event_bytes))

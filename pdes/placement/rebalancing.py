@@ -69,7 +69,9 @@ def better_partition(
     return best, 1 - least / now if now else 0.0
 
 
-def _candidates(model: Model, ranks: int, sampled: Sampled, spare_seconds: float) -> Iterator[Table]:
+def _candidates(
+    model: Model, ranks: int, sampled: Sampled, spare_seconds: float
+) -> Iterator[Table]:
     ids = np.arange(len(model), dtype=np.int32)
     measured = np.bincount(sampled.lp, sampled.seconds, len(model))
     # An LP that no sample has met may still have work.

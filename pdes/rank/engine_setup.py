@@ -15,7 +15,7 @@ from pdes.compiler.program import CompiledClass, Program
 from pdes.compiler.unit import Unit
 from pdes.engine.census import list_payloads
 from pdes.engine.core import Core
-from pdes.engine.event import UNSAVED, Event, Process
+from pdes.engine.event import SHELTER_SHIFT, UNSAVED, Event, Process
 from pdes.engine.exchange import Peer
 from pdes.engine.forward import run_forward
 from pdes.engine.interface import ENTRY_POINTS, Engine
@@ -30,6 +30,7 @@ from pdes.modeling.model import Model
 from pdes.native.hashing import hash_text
 from pdes.native.kinds import round_up
 from pdes.native.memory import CACHE_LINE, Array, Memory, reenter
+from pdes.native.primitives import bits_float
 from pdes.native.struct import dtype_of, layout_of
 from pdes.placement.border_distances import shelters
 from pdes.placement.directory import Directory, directory_of
@@ -128,6 +129,7 @@ class EngineSetup:
         self._set_directory(topology, directory_of(owners, rank, ids, places))
         if options.kernel == "auto" and self.protocol is Auto and _has_shelter(model, program):
             found = shelters(border_of(model, owners, rank), ids, links, first_links)
+            core.longest_shelter = bits_float(int(found.max(initial=0)) << SHELTER_SHIFT)
             for cohort in self.population.cohorts:
                 cohort.view(Process)["shelter"] = found[np.searchsorted(ids, cohort.ids)]
         self.interpreter = self._interpret(model, program, options) if program.runs_python else None

@@ -66,8 +66,12 @@ class LoadReviewer:
         self._run_began, self._began = self._run_began or now, now
         if self._team.rank == 0:
             is_trying = self._balancer is not None and self._balancer.is_trying
-            length = min((now - self._run_began) * (TRIAL_SHARE if is_trying else 1), LONGEST_PERIOD)
-            self.due = now + max(length, SHORTEST_PERIOD, spent * (1 if is_trying else PERIOD_PER_REVIEW))
+            length = min(
+                (now - self._run_began) * (TRIAL_SHARE if is_trying else 1), LONGEST_PERIOD
+            )
+            self.due = now + max(
+                length, SHORTEST_PERIOD, spent * (1 if is_trying else PERIOD_PER_REVIEW)
+            )
 
     def review(self, rank: Rank) -> Owners | None:
         team, plan = self._team, rank.plan
