@@ -23,10 +23,11 @@ from pdes.rank.options import MOST_SAMPLES, has_python_lps
 from pdes.rank.plan import Plan
 from pdes.rank.rank import Rank
 from pdes.results.files import Destinations
+from pdes.results.kept import kept_rows
 from pdes.results.merger import Merger
 from pdes.results.result import Result
 from pdes.results.samples import Samples
-from pdes.results.summary import describe_fault, first_fault, summarise
+from pdes.results.summary import describe_fault, end_time, first_fault, summarise
 from pdes.transport.base import Team
 from pdes.transport.failures import together
 
@@ -77,6 +78,8 @@ class RunLoop:
             if not is_complete:
                 raise
             unsaved = error
+        if is_complete and self.plan.program.endings:
+            accounts = self._end(accounts)
         with together(self.team):
             if self.destinations:
                 result = self._result(accounts, ended, is_complete)
@@ -84,6 +87,7 @@ class RunLoop:
                     self.destinations.save(result)
                 else:
                     self.destinations.drafts.discard()
+                result.tables.update(kept_rows(self.plan.model, self.destinations.kept))
         if unsaved:
             raise unsaved
         summary = self.team.broadcast(result and result.to_dict())
@@ -129,6 +133,16 @@ class RunLoop:
             self.schedule.failed()
             if self.team.rank == 0:
                 _log.warning("%s. The run goes on, and will try again", error)
+
+    def _end(self, accounts: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        """Run the `at_end` methods, of which no checkpoint knows, and return new accounts."""
+        if self.destinations:
+            self.destinations.copy_to = None
+        end = self.team.broadcast(end_time(accounts) if accounts else None)
+        with together(self.team):
+            for rank in self.ranks:
+                rank.end(end)
+        return self._accounts()
 
     def _run_to(self, target: float, may_pause: bool) -> None:
         for rank in self.ranks:
