@@ -115,11 +115,6 @@ class Entries(Container):
     def _stored_size(cls) -> int:
         return layout_of(Slot).size + item_kind(cls).size + key_kind(cls).size
 
-    @classmethod
-    def _shown_kind(cls, key: Kind, value: Kind) -> Kind:
-        """Return the kind of what `_shown` gives."""
-        return key
-
     @inline
     def __len__(self) -> int:
         return self._count
@@ -157,20 +152,12 @@ class Entries(Container):
 
 
 class Values(Entries):
-    @classmethod
-    def _shown_kind(cls, key: Kind, value: Kind) -> Kind:
-        return value
-
     @inline
     def _shown(self, entry: int) -> Any:
         return self._value(entry)
 
 
 class Pairs(Entries):
-    @classmethod
-    def _shown_kind(cls, key: Kind, value: Kind) -> Kind:
-        return kinds.Tuple.of([key, value])
-
     @inline
     def _shown(self, entry: int) -> Any:
         return load_key(self, self._key_address(entry)), self._value(entry)

@@ -1,4 +1,4 @@
-"""The code for a map's keys, and for loops over a map."""
+"""The code for a map's keys and views."""
 
 from __future__ import annotations
 
@@ -7,16 +7,11 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.imputils import RefType, iternext_impl, lower_builtin
-from numba.extending import models, register_model
 
-from pdes.compiler.backend.calls import plan_call
 from pdes.compiler.backend.intrinsics import intrinsic
 from pdes.compiler.backend.plans import Emitter, Plan
 from pdes.compiler.backend.types import (
     I64,
-    MapCursorType,
-    MapType,
     load,
     members_of,
     numba_type,
@@ -76,38 +71,3 @@ def default_of(holder: Any, given: Any) -> Plan:
         return Plan(given[0], lambda out, _, packed: out.builder.extract_value(packed, 0))
     item = numba_type(holder.layout.item)
     return Plan(item, lambda out, *_: out.context.get_constant_null(item))
-
-
-@register_model(MapCursorType)
-class _CursorModel(models.StructModel):
-    def __init__(self, manager: Any, cursor: MapCursorType) -> None:
-        entry = types.EphemeralPointer(types.int64)
-        members = [("holder", cursor.holder), ("changes", types.int64), ("entry", entry)]
-        super().__init__(manager, cursor, members)
-
-
-def _call(out: Emitter, holder: MapType, name: str, pointer: Any, *numbers: Any) -> Any:
-    arguments = (holder, *[types.int64] * len(numbers))
-    return plan_call(getattr(holder.layout.owner, name), arguments, {}).emit(out, pointer, *numbers)
-
-
-@lower_builtin("getiter", MapType)
-def _start_walk(context: Any, builder: Any, typed: Any, operands: Any) -> Any:
-    cursor = context.make_helper(builder, typed.return_type)
-    cursor.holder = operands[0]
-    cursor.changes = _call(Emitter(context, builder), typed.args[0], "_version", operands[0])
-    cursor.entry = cgutils.alloca_once_value(builder, I64(0))
-    return cursor._getvalue()
-
-
-@lower_builtin("iternext", MapCursorType)
-@iternext_impl(RefType.UNTRACKED)
-def _walk(context: Any, builder: Any, typed: Any, operands: Any, result: Any) -> None:
-    out, holder = Emitter(context, builder), typed.args[0].holder
-    cursor = context.make_helper(builder, typed.args[0], operands[0])
-    entry = _call(out, holder, "_after", cursor.holder, builder.load(cursor.entry), cursor.changes)
-    has_more = cgutils.is_not_null(builder, entry)
-    result.set_valid(has_more)
-    with builder.if_then(has_more):
-        result.yield_(_call(out, holder, "_shown", cursor.holder, entry))
-        builder.store(entry, cursor.entry)
