@@ -38,6 +38,8 @@ def run(
     max_depth: int = options.DEFAULT_MAX_DEPTH,
     max_events: int = options.DEFAULT_MAX_EVENTS,
     out: PathLike | None = None,
+    format: str = "csv",
+    tables: bool | None = None,
     log: PathLike | None = None,
     trace: PathLike | None = None,
     force: bool = False,
@@ -74,10 +76,13 @@ def run(
 
     These name files, which are not replaced unless `force` is true:
         out: a folder for summary.json, a CSV for each class, and the rows of `LP.write`.
+        format: "csv", or "parquet" to have each rank write its own share of the tables and rows.
         log: a file for the lines of `LP.log`, in place of standard error.
         trace: a CSV file for every committed event.
 
     These keep more than the final result:
+        tables: gather `Result.tables` on the root, which then needs memory for a row for each LP.
+            By default they are gathered, unless `format` is "parquet".
         sample: record the statistics at each multiple of this simulated time.
         checkpoint: a folder in which to save the run, for `resume`. It is saved at the end, at
             intervals, and before stopping for SIGUSR1, SIGTERM or Ctrl-C.

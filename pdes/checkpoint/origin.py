@@ -12,10 +12,9 @@ from pdes.checkpoint.splitting import split_state
 from pdes.checkpoint.streams import read_streams
 from pdes.errors import InputError
 from pdes.rank.options import has_python_lps
-from pdes.rank.output import LOG_STREAM
 from pdes.rank.plan import Plan
 from pdes.rank.rank import Rank
-from pdes.results.files import Destinations
+from pdes.results.destinations import Destinations
 from pdes.transport.base import Team
 from pdes.transport.failures import together
 
@@ -65,7 +64,6 @@ class Origin:
 
 
 def replay_output(origin: Origin, destinations: Destinations) -> None:
-    """Begin the run's files with what was written before. A log on stderr is not repeated."""
-    for name, header, text in read_streams(origin.folder, origin.manifest["streams"]):
-        if name != LOG_STREAM or destinations.has_file(name):
-            destinations.append(name, header, text)
+    """Begin the run's files with what was written before."""
+    for piece in read_streams(origin.folder, origin.manifest["streams"]):
+        destinations.replay(*piece)

@@ -15,7 +15,7 @@ from pdes.checkpoint.streams import StreamCopies, read_streams
 from pdes.errors import RunError
 from pdes.rank.plan import Plan
 from pdes.rank.rank import Rank
-from pdes.results.files import Destinations
+from pdes.results.destinations import Destinations
 from pdes.results.sharing import require_shared
 from pdes.transport.base import Team
 from pdes.transport.failures import together

@@ -121,6 +121,11 @@ results = _together(
 )
 
 streams = _together(
+    click.option(
+        "--format",
+        metavar="|".join(options.FORMATS),
+        help="Of the tables and rows in DIR.  [default: csv]",
+    ),
     click.option("--log", metavar="FILE", help="Write the model's log here, not to stderr."),
     click.option("--trace", metavar="FILE", help="Write every committed event here, as CSV."),
 )

@@ -60,7 +60,9 @@ def run_and_print(
         observer = None if settings.get("interpret") else stack.enter_context(showing_progress())
         if as_json:
             stack.enter_context(contextlib.redirect_stdout(sys.stderr))
-        result = run_model(team, model, settings, observer, began, origin=origin)
+        result = run_model(
+            team, model, settings | {"tables": False}, observer, began, origin=origin
+        )
     if result.is_root:
         print_result(result, as_json)
         if not result.is_complete:

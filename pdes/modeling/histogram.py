@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from pdes.engine.context import context
 from pdes.modeling.containers import Container
 from pdes.modeling.statistics import Columns, Figures, Tally
-from pdes.native.memory import words_at
+from pdes.modeling.totals import Totals
+from pdes.native.memory import Array, words_at
 from pdes.native.primitives import as_float, cold, float_bits, inline
 
 PERCENTILES = (50, 90, 95, 99)
 # A bin's number is the top of a float's bits: the exponent and four more, so 16 bins to an octave.
 BIN_SHIFT = 48
+BIN_NUMBERS = 2 ** (63 - BIN_SHIFT)
 MOST_BINS = 512
 
 
@@ -67,19 +69,23 @@ class Histogram(Tally, Container):
             words_at(store.address(self._start))[0] = 0
         return True
 
+    @inline
+    def _add_bins_to(self, bins: Array[int]) -> None:
+        for number in range(self._start, self._end):
+            bins[number] += words_at(self._store.address(number))[0]
+
     @classmethod
     def _figures(cls, state: Columns, start: float, end: float) -> dict[str, NDArray[Any]]:
         return super()._figures(state, start, end) | _percentiles(state)
 
     @classmethod
-    def _pooled(cls, state: Columns, start: float, end: float) -> Figures:
-        figures = super()._pooled(state, start, end)
-        lengths = state["_end"] - state["_start"]
-        within = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-        counts = state["_items"][np.repeat(state["_first_item"], lengths) + within]
-        bins = np.bincount(np.repeat(state["_start"], lengths) + within, counts).astype(np.int64)
+    def _pooled(cls, totals: Totals, start: float, end: float) -> Figures:
+        figures = super()._pooled(totals, start, end)
+        lowest = min(totals.bins, default=0)
+        bins = np.zeros(max(totals.bins, default=0) + 1 - lowest, np.int64)
+        bins[[number - lowest for number in totals.bins]] = list(totals.bins.values())
         one = {"_count": figures["count"], "_min": figures["min"], "_max": figures["max"]}
-        one |= {"_beneath": state["_beneath"].sum(), "_start": 0, "_first_item": 0}
+        one |= {"_beneath": totals.number - bins.sum(), "_start": lowest, "_first_item": 0}
         merged = {name: np.array([value]) for name, value in one.items()} | {"_items": bins}
         return figures | {name: float(row[0]) for name, row in _percentiles(merged).items()}
 

@@ -18,7 +18,7 @@ from pdes.modeling.first_items import first_value
 from pdes.modeling.kept import require_keepable
 from pdes.modeling.links import ComputedLinks, Links, Loads, checked_ids, checked_rates
 from pdes.modeling.lp import LP
-from pdes.modeling.report import Report
+from pdes.modeling.report import Chooser, Report, Reporter
 from pdes.modeling.schema import Declared, Schema, require_capacity, schema_of
 from pdes.modeling.values import checked_count, checked_time
 from pdes.native.kinds import Scalar
@@ -139,7 +139,7 @@ class Model:
         self._lookahead_for_all = math.inf
         self._loads: list[Loads] = []
         self._pools: dict[str, NDArray[np.int64]] = {}
-        self._reporters: list[Callable[[Report], None]] = []
+        self._reporters: list[Reporter] = []
         self._warnings: list[str] = []
         self._kept: list[tuple[type[LP], str]] = []
         self._kept_rows: dict[type[Record], set[str]] = {}
@@ -249,11 +249,25 @@ class Model:
         else:
             raise InputError(f"model.keep takes a subclass of pdes.LP or pdes.Record, not {cls!r}")
 
-    def report(self, function: Callable[[Report], None], /) -> None:
-        """Have a function add to the figures, on one rank, at the end and at each sample."""
-        if not callable(function):
-            raise InputError(f"model.report takes a function, not {function!r}")
-        self._reporters.append(function)
+    def report(
+        self,
+        function: Callable[[Report], None],
+        /,
+        *,
+        rows: Chooser | None = None,
+        at_samples: bool = True,
+    ) -> None:
+        """Have a function add to the figures, on one rank, at the end and at each sample.
+
+        That rank must then gather the whole tables, unless `rows` is given. At the end, `rows` is
+        called on any rank with each piece of the tables. It may add columns, and returns the places
+        of the rows that it wants, as in `{"Station": [3, 0]}`. `function` then gets only those
+        rows, in the order of the ids, and at a sample none.
+        """
+        for given in (function, rows or function):
+            if not callable(given):
+                raise InputError(f"model.report takes a function, not {given!r}")
+        self._reporters.append(Reporter(function, rows, bool(at_samples)))
 
     def warn(self, message: str, /) -> None:
         """Have a warning logged before each run: once, however many ranks there are."""

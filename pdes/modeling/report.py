@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,3 +24,16 @@ class Report:
     tables: dict[str, dict[str, NDArray[Any]]]
     highlights: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+
+# Takes tables with the rows of some LPs, and returns the places of the rows to keep, by table.
+Chooser = Callable[[dict[str, dict[str, NDArray[Any]]]], Mapping[str, Any]]
+
+
+@dataclass(frozen=True)
+class Reporter:
+    """The arguments of `Model.report`."""
+
+    function: Callable[[Report], None]
+    rows: Chooser | None
+    at_samples: bool

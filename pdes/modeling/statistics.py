@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.engine.context import context
+from pdes.modeling.totals import FLOAT_SCALE, ONE, RunningTotals, Totals, rounded
 from pdes.native.primitives import as_float, as_int, inline
 from pdes.native.struct import Struct
 
@@ -20,7 +21,7 @@ Figures = dict[str, int | float]
 class Statistic(Struct):
     """Its class methods work on the fields of many LPs at once, and never change them.
 
-    They get the rows in the order of the LPs' ids. An undefined figure is NaN. A statistic that is
+    An undefined figure is NaN. A statistic that is
     also a container gets all the LPs' `_items` in one array, and each LP's `_first_item` in it.
     """
 
@@ -32,17 +33,9 @@ class Statistic(Struct):
         raise NotImplementedError
 
     @classmethod
-    def _pooled(cls, state: Columns, start: float, end: float) -> Figures:
-        """Return the figures of all the LPs together."""
+    def _pooled(cls, totals: Totals, start: float, end: float) -> Figures:
+        """Return the figures of all the LPs together, each of which has called `_add_to`."""
         raise NotImplementedError
-
-
-def _exact_sum(values: NDArray[np.float64]) -> float:
-    """Add with one rounding, so that no processor or NumPy version gives other bits."""
-    try:
-        return math.fsum(values.tolist())
-    except (OverflowError, ValueError):
-        return math.nan
 
 
 class Tally(Statistic):
@@ -101,23 +94,35 @@ class Tally(Statistic):
         return figures | {"sum": state["_sum"]}
 
     @classmethod
-    def _pooled(cls, state: Columns, start: float, end: float) -> Figures:
-        counts, means = state["_count"], state["_mean"]
-        count = int(counts.sum())
+    def _pooled(cls, totals: Totals, start: float, end: float) -> Figures:
+        count = totals.number
         if count == 0:
-            return (
-                {"count": 0} | dict.fromkeys(("mean", "sd", "min", "max"), math.nan) | {"sum": 0.0}
-            )
-        mean = _exact_sum(counts / count * means)
-        squares = _exact_sum(state["_squares"] + counts * np.square(means - mean))
+            undefined = dict.fromkeys(("mean", "sd", "min", "max"), math.nan)
+            return {"count": 0} | undefined | {"sum": 0.0}
+        variance = math.nan
+        if count > 1 and totals.first is not None and totals.second is not None:
+            spread = totals.second * count - (totals.first**2 >> 2 * FLOAT_SCALE)
+            variance = rounded(max(spread, 0), count * (count - 1) * ONE)
+        least, greatest = totals.extremes()
         return {
             "count": count,
-            "mean": mean,
-            "sd": math.sqrt(squares / (count - 1)) if count > 1 else math.nan,
-            "min": float(state["_min"].min()),
-            "max": float(state["_max"].max()),
-            "sum": _exact_sum(state["_sum"]),
+            "mean": rounded(totals.first, count * ONE),
+            "sd": math.sqrt(variance),
+            "min": least,
+            "max": greatest,
+            "sum": rounded(totals.third),
         }
+
+    @inline
+    def _add_to(self, totals: RunningTotals) -> None:
+        """The sums are of the observations by their mean, of their squares, and as they came."""
+        if self._count > 0:
+            totals.count += self._count
+            totals.first.add_multiple(self._count, self._mean)
+            totals.second.add_squares(self._count, self._mean)
+            totals.second.add(self._squares)
+            totals.third.add(self._sum)
+            totals.include(self._min, self._max)
 
 
 class Level(Statistic):
@@ -169,14 +174,24 @@ class Level(Statistic):
         }
 
     @classmethod
-    def _pooled(cls, state: Columns, start: float, end: float) -> Figures:
-        each = cls._figures(state, start, end)
-        lps = len(each["mean"])
+    def _pooled(cls, totals: Totals, start: float, end: float) -> Figures:
+        is_empty = end <= start
         return {
-            "mean": _exact_sum(each["mean"]) / lps,
-            "max": float(each["max"].max()),
-            "final": _exact_sum(each["final"]) / lps,
+            "mean": math.nan if is_empty else rounded(totals.first) / totals.number,
+            "max": math.nan if is_empty else totals.extremes()[1],
+            "final": rounded(totals.second) / totals.number,
         }
+
+    @inline
+    def _add_to(self, totals: RunningTotals, start: float, end: float) -> None:
+        """The sums are of the LPs' means and of their final values."""
+        totals.count += 1
+        totals.second.add(self._value)
+        if end > start:
+            held = end - max(self._since, start)
+            totals.first.add((self._area + self._value * held) / (end - start))
+            greatest = max(self._max, self._value) if held > 0 else self._max
+            totals.include(greatest, greatest)
 
 
 class Counter(Statistic):
@@ -201,9 +216,12 @@ class Counter(Statistic):
         return {"count": state["_count"], "rate": state["_count"] / _length(start, end)}
 
     @classmethod
-    def _pooled(cls, state: Columns, start: float, end: float) -> Figures:
-        count = int(state["_count"].sum())
-        return {"count": count, "rate": count / _length(start, end)}
+    def _pooled(cls, totals: Totals, start: float, end: float) -> Figures:
+        return {"count": totals.number, "rate": totals.number / _length(start, end)}
+
+    @inline
+    def _add_to(self, totals: RunningTotals) -> None:
+        totals.count += self._count
 
 
 def _length(start: float, end: float) -> float:

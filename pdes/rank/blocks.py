@@ -68,6 +68,15 @@ class Block:
     def holds(self, struct: type[Struct]) -> bool:
         return isinstance(self.kind, Inline) and issubclass(self.kind.struct, struct)
 
+    def of_lps(self, rows: slice) -> Block:
+        """Return the part of this block that belongs to a stretch of the LPs."""
+        levels = []
+        for lengths in self.levels:
+            levels.append(lengths[rows])
+            rows = slice(lengths[: rows.start].sum(), lengths[: rows.stop].sum())
+        stores = None if self.stores is None else self.stores[rows]
+        return Block(self.path, self.kind, self.words[rows], tuple(levels), stores)
+
     def per_row(self, per_lp: NDArray[Any]) -> NDArray[Any]:
         """Repeat each LP's value for each of its rows."""
         for lengths in self.levels:

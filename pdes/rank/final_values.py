@@ -20,31 +20,50 @@ if TYPE_CHECKING:
     from pdes.interpreted.interpreter import Interpreter
 
 Columns = dict[str, NDArray[Any]]
+Rows = NDArray[np.intp] | None
 
 
-def statistics_of(cohort: Cohort) -> dict[str, Columns]:
-    """Return a copy of each statistic's members, and of its items if it is a container.
+def final_values(
+    cohort: Cohort,
+    model: Model,
+    interpreter: Interpreter | None,
+    ids: range,
+    times: tuple[float, float],
+) -> dict[str, Any]:
+    """Return the figures and kept fields of a cohort's LPs within a range of ids, as plain data."""
+    lps = slice(*np.searchsorted(cohort.ids, [ids.start, ids.stop]))
+    blocks = [block.of_lps(lps) for block in cohort.blocks if block.holds(Statistic)]
+    with np.errstate(all="ignore"):
+        statistics = {
+            name: (holders, block.struct._figures(_members(block, rows), *times))
+            for name, block, rows, holders in statistics_in(blocks if lps.start < lps.stop else [])
+        }
+    kept = _kept(cohort, lps, model, interpreter)
+    return {"ids": cohort.ids[lps], "statistics": statistics, "kept": kept}
 
-    An array's statistics are named as in "sent[2]". Each has the `_ids` of the LPs that have it.
+
+def statistics_in(blocks: list[Block]) -> Iterator[tuple[str, Block, Rows, Rows]]:
+    """Yield each statistic's name, its block, its rows there, and the places of their LPs.
+
+    An array's statistics are named as in "sent[2]". Any other has a row for each LP, so both None.
     """
-    found = {}
-    for block in cohort.blocks:
+    for block in blocks:
         if block.holds(Statistic) and not block.levels:
-            found[block.path] = _members(block, slice(None))
+            yield block.path, block, None, None
         elif block.holds(Statistic):
-            ids = block.per_row(cohort.ids)
+            holders = block.per_row(np.arange(len(block.levels[0])))
             for index, rows in _rows_by_index(block):
-                name = block.field + "".join(f"[{number}]" for number in index)
-                found[name] = _members(block, rows) | {"_ids": ids[rows]}
-    return found
+                yield block.field + "".join(f"[{n}]" for n in index), block, rows, holders[rows]
 
 
-def _members(block: Block, rows: Any) -> Columns:
-    records = block.records[rows]
+def _members(block: Block, rows: Rows) -> Columns:
+    chosen = slice(None) if rows is None else rows
+    records = block.records[chosen]
     columns = {member: records[member].copy() for member in records.dtype.names or ()}
     if block.holds(Container):
-        del columns["_store"]
-        columns["_items"] = block.single_words(rows)
+        lengths = columns["_end"] - columns["_start"]
+        columns["_items"] = block.single_words(chosen)
+        columns["_first_item"] = np.cumsum(lengths) - lengths
     return columns
 
 
@@ -56,16 +75,18 @@ def _rows_by_index(block: Block) -> Iterator[tuple[list[int], NDArray[np.intp]]]
         yield indices[:, order[start]].tolist(), rows
 
 
-def kept_of(cohort: Cohort, model: Model, interpreter: Interpreter | None) -> dict[str, Any]:
+def _kept(
+    cohort: Cohort, lps: slice, model: Model, interpreter: Interpreter | None
+) -> dict[str, Any]:
     """Return an array or a list for each column of the fields that the model keeps."""
     found: dict[str, Any] = {}
     for name in model._kept_fields(cohort.compiled.schema.cls):
         if name not in cohort.compiled.layout.fields:
             assert interpreter is not None
-            values = [interpreter.attribute(lp, name) for lp in cohort.ids.tolist()]
+            values = [interpreter.attribute(lp, name) for lp in cohort.ids[lps].tolist()]
             found |= attribute_columns(name, cohort.compiled.schema.attributes[name][0], values)
             continue
-        words = cohort.field_words(name)
+        words = cohort.field_words(name)[lps]
         for column, kind, offset in column_kinds(cohort.compiled.layout.fields[name].kind, name):
             cells = words[:, offset // WORD]
             if isinstance(kind, Scalar):

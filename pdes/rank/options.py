@@ -15,6 +15,7 @@ from pdes.modeling.values import checked_count, checked_time
 
 KERNELS = ("sequential", "conservative", "timewarp")
 CANCELLATIONS = ("aggressive", "lazy")
+FORMATS = ("csv", "parquet")
 DEFAULT_SEED = 1
 DEFAULT_MEMORY = "256M"
 DEFAULT_CHECKPOINT_EVERY = "10m"
@@ -48,6 +49,8 @@ class Options:
     max_depth: int
     max_events: int
     out: PathLike | None
+    format: str
+    tables: bool
     log: PathLike | None
     trace: PathLike | None
     force: bool
@@ -79,6 +82,8 @@ def checked_options(
     max_depth: int = DEFAULT_MAX_DEPTH,
     max_events: int = DEFAULT_MAX_EVENTS,
     out: PathLike | None = None,
+    format: str = "csv",
+    tables: bool | None = None,
     log: PathLike | None = None,
     trace: PathLike | None = None,
     force: bool = False,
@@ -101,6 +106,8 @@ def checked_options(
         raise InputError(
             "a wall limit or a checkpoint interval needs a folder: add --checkpoint DIR"
         )
+    if format == "parquet" and out is None:
+        raise InputError("Parquet files need a folder: add --out DIR")
     every = DEFAULT_CHECKPOINT_EVERY if checkpoint_every is None else checkpoint_every
     if state_interval is None:
         state_interval = PYTHON_STATE_INTERVAL if has_python_lps(model) else 1
@@ -120,6 +127,8 @@ def checked_options(
         max_depth=checked_count(max_depth, "max depth", 1, 2**31 - 2),
         max_events=checked_count(max_events, "max events", 1, _LARGEST),
         out=out,
+        format=_one_of("format", format, FORMATS),
+        tables=format == "csv" if tables is None else bool(tables),
         log=log,
         trace=trace,
         force=bool(force),

@@ -13,14 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.compiler.descriptions import column, description_at, render
-from pdes.compiler.program import PYTHON_PAYLOAD, Program
+from pdes.compiler.program import PYTHON_PAYLOAD
 from pdes.compiler.unit import Slot
 from pdes.engine.context import TRACE
 from pdes.engine.interface import KEY_FIELDS, Point
 from pdes.kernels.points import BEGINNING
 from pdes.kernels.uncommitted import Notes, Uncommitted
 from pdes.native.kinds import WORD, leaves
-from pdes.rank.options import Options
+from pdes.rank.plan import Plan
 from pdes.transport.base import Transport
 from pdes.transport.packing import pack
 
@@ -33,13 +33,13 @@ Part = tuple[str, str, NDArray[np.float64], list[str]]
 
 
 class Publisher:
-    def __init__(
-        self, uncommitted: Uncommitted, transport: Transport, program: Program, options: Options
-    ) -> None:
-        self._uncommitted, self._transport, self._slots = uncommitted, transport, program.slots
-        self._keeps_rows = options.out is not None or options.checkpoint is not None
+    def __init__(self, uncommitted: Uncommitted, transport: Transport, plan: Plan) -> None:
+        self._uncommitted, self._transport, self._slots = uncommitted, transport, plan.program.slots
+        self._write_rows = plan.write_rows
+        has_csv = plan.options.out is not None and plan.write_rows is None
+        self._sends_rows = has_csv or plan.options.checkpoint is not None
         # The record classes whose rows go into the result.
-        self.kept: set[str] = set()
+        self._kept = {record.__name__ for record in plan.model._kept_rows}
         self._watermark, self._posted_at, self._posts = BEGINNING, 0.0, 0
 
     def publish(self, bound: Point) -> None:
@@ -83,12 +83,24 @@ class Publisher:
                 _order(notes),
                 list(map("t={} LP {}: {}".format, times, lps, texts)),
             )
-        elif self._keeps_rows or description["table"] in self.kept:
-            names, types = zip(*description["columns"], strict=True)
-            values = _values(notes, len(names))
-            cells = [column(values[:, at], name) for at, name in enumerate(types)]
+        else:
+            yield from self._rows(description["table"], description["columns"], notes)
+
+    def _rows(self, table: str, columns: list[Any], notes: Notes) -> Iterator[Part]:
+        names, types = zip(*columns, strict=True)
+        if self._write_rows:
+            words = _values(notes, len(names))[np.lexsort(_order(notes).T[::-1])]
+            self._write_rows(table, dict(zip(names, map(_typed, words.T, types), strict=True)))
+        if self._sends_rows or table in self._kept:
+            cells = map(column, _values(notes, len(names)).T, types)
             lines = [",".join(map(str, row)) for row in zip(*cells, strict=True)]
-            yield description["table"], ",".join(names), _order(notes), lines
+            yield table, ",".join(names), _order(notes), lines
+
+
+def _typed(words: NDArray[np.int64], type_name: str) -> NDArray[Any]:
+    if type_name == "float":
+        return words.view(np.float64)
+    return words != 0 if type_name == "bool" else words
 
 
 def _values(notes: Notes, count: int, skip: int = 0) -> NDArray[np.int64]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from pdes.compiler.program import Program, plan_program
 from pdes.modeling.model import Model
@@ -22,6 +24,8 @@ class Plan:
     program: Program
     ranks: int
     owners: Owners
+    # Takes a record class's name and columns of its rows, if each process writes its own.
+    write_rows: Callable[[str, dict[str, Any]], None] | None = None
 
     @classmethod
     def of(cls, model: Model, options: Options, ranks: int) -> Plan:

@@ -92,7 +92,8 @@ class Cohort:
             return self.words[:, columns_of(field)]
         if not self.shares_parameters:
             return self.words[:, self._stores_end // WORD :][:, columns_of(field)]
-        return np.repeat(self._parameters[:, columns_of(field)], len(self.ids), axis=0)
+        shared = self._parameters[:, columns_of(field)]
+        return np.broadcast_to(shared, (len(self.ids), shared.shape[1]))
 
     def addresses(self) -> NDArray[np.int64]:
         return self.words.ctypes.data + np.arange(len(self.ids)) * self.stride

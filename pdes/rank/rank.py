@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
-import re
-import resource
-import sys
+import functools
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,9 +21,9 @@ from pdes.native.struct import layout_of
 from pdes.placement.links import channel_lookaheads
 from pdes.placement.partition import share_of_rank
 from pdes.rank.engine_setup import EngineSetup
-from pdes.rank.final_values import kept_of, statistics_of
 from pdes.rank.output import Publisher
 from pdes.rank.plan import Plan
+from pdes.rank.pooling import Pooling
 from pdes.rank.timeline import Timeline
 from pdes.transport.base import Transport
 
@@ -42,8 +38,7 @@ class Rank:
         self.population, self.engine = self._setup.population, self._setup.engine
         self.interpreter = self._setup.interpreter
         self.uncommitted = Uncommitted(self.engine, plan.model._stop_notice)
-        self._publisher = Publisher(self.uncommitted, transport, plan.program, plan.options)
-        self._publisher.kept = {record.__name__ for record in plan.model._kept_rows}
+        self._publisher = Publisher(self.uncommitted, transport, plan)
         self._has_output = plan.has_output
         self.kernel: Kernel
         self.idle_seconds = 0.0
@@ -97,17 +92,24 @@ class Rank:
         times = (cohort.view(Process)["now"] for cohort in self.population.cohorts)
         return max(float(column.max(initial=0.0)) for column in times)
 
-    def account(self, with_statistics: bool = True) -> dict[str, Any]:
-        """Return, as plain data, all that the result needs from this rank."""
+    @functools.cached_property
+    def pooling(self) -> Pooling:
+        return Pooling(self.plan.model, self.population.cohorts)
+
+    def publish(self) -> None:
+        """Send the output so far on its way. The kernel must have reached its end unharmed."""
+        if self._has_output:
+            self._publisher.publish(self.kernel.end)
+
+    def account(self) -> dict[str, Any]:
+        """Return, as plain data, what the summary needs from this rank beside its statistics."""
         kernel, status, fault = self.kernel, self.engine.status, self.uncommitted.fault
         counters = self.engine.core.counters
-        digest, classes = 0, []
-        for cohort in self.population.cohorts if with_statistics else ():
+        digest = 0
+        for cohort in self.population.cohorts:
             processes = cohort.view(Process)
             each = scramble_all(processes["digest"] ^ scramble_all(cohort.ids.astype(np.int64)))
             digest += int(each.view(np.uint64).sum())
-            kept = kept_of(cohort, self.plan.model, self.interpreter)
-            classes.append({"ids": cohort.ids, "statistics": statistics_of(cohort), "kept": kept})
         return {
             "end": kernel.end,
             "fault": asdict(fault) if fault and fault.key[:2] < kernel.end else None,
@@ -115,7 +117,6 @@ class Rank:
             "digest": digest % 2**64,
             "last_time": self.last_time(),
             "timeline": self.timeline and self.timeline.points,
-            "classes": classes,
             "counts": {
                 "processed": status.processed,
                 "rolled_back": status.rolled_back,
@@ -124,17 +125,7 @@ class Rank:
             },
             "share": share_of_rank(self.plan.model, self.plan.owners, self.transport.rank),
             "idle_seconds": self.idle_seconds,
-            "peak_bytes": _peak_memory(),
         }
 
     def close(self) -> None:
         self.engine.close()
-
-
-def _peak_memory() -> int:
-    # Linux's `ru_maxrss` would include the peak of the process that started this one.
-    with contextlib.suppress(OSError):
-        if found := re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text()):
-            return int(found[1]) * 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak if sys.platform == "darwin" else peak * 1024

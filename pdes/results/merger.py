@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pdes.engine.interface import Key
 from pdes.kernels.points import BEGINNING
 from pdes.rank.output import Part
-from pdes.results.files import Destinations
+from pdes.results.destinations import Destinations
 from pdes.transport.base import Transport
 from pdes.transport.packing import unpack
 

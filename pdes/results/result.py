@@ -49,6 +49,8 @@ class Result:
         self._summary, self._tables = summary, tables
         # The tables with a row for each LP. Those of kept rows are added to `tables` later.
         self._lp_tables = dict(tables or {})
+        # What the page draws: the same, or a sample of their rows if they were not gathered.
+        self._shown_rows = self._lp_tables
 
     @property
     def is_root(self) -> bool:
@@ -81,7 +83,7 @@ class Result:
 
         Each record class that `Model.keep` names has a table too, with the rows that LPs wrote.
         """
-        return self._tables or {}
+        return {} if self._tables is None else self._tables
 
     @property
     def events(self) -> Figures:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import logging
 import time
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from pdes.checkpoint.origin import Origin, replay_output
@@ -15,14 +17,17 @@ from pdes.modeling.model import Model
 from pdes.rank.engine_setup import engine_library, load_handlers
 from pdes.rank.options import checked_options
 from pdes.rank.plan import Plan
+from pdes.rank.pooling import pooling_library
 from pdes.rank.rank import Rank
 from pdes.rank.recipes import compile_samplers
-from pdes.results.files import Destinations
+from pdes.results.destinations import Destinations
 from pdes.results.merger import Merger
+from pdes.results.parquet import DRAFTS, ParquetFiles, require_pyarrow
+from pdes.results.pooled import Statistics
 from pdes.results.result import Result
-from pdes.results.summary import statistics_by_report
+from pdes.results.sharing import require_shared
 from pdes.runtime.agreement import require_same_model
-from pdes.runtime.run_loop import Drive, RunLoop
+from pdes.runtime.run_loop import Drive, Outputs, RunLoop
 from pdes.runtime.stepping import Observer, Stepper
 from pdes.transport.base import Team, Transport
 from pdes.transport.failures import together
@@ -57,7 +62,8 @@ def run_model(
             cleanup.enter_context(schedule.listening())
         with together(team):
             plan = Plan.unplaced(model, checked_options(model, size, **settings))
-            reports = statistics_by_report(plan)
+            statistics = Statistics(plan)
+            own_files = _own_files(team, plan, cleanup)
             if origin and is_root:
                 origin.check(plan)
         require_same_model(team, plan)
@@ -70,11 +76,14 @@ def run_model(
                 for warning in model._warnings:
                     _log.warning("%s", warning)
                 compile_all(plan)
-                destinations = Destinations(plan.options, reports)
+                destinations = Destinations(plan.options, statistics.by_report, own_files)
                 destinations.kept = {record.__name__: [] for record in model._kept_rows}
                 cleanup.callback(destinations.drafts.abandon)
                 if origin:
                     replay_output(origin, destinations)
+        if own_files:
+            require_shared(team, Path(plan.options.out or "", DRAFTS), "Parquet output needs")
+            plan = dataclasses.replace(plan, write_rows=own_files.add_rows)
         if writer:
             writer.prepare(destinations, cleanup)
         with together(team):
@@ -85,7 +94,8 @@ def run_model(
         if writer:
             schedule.set(plan.options.checkpoint_every, plan.options.wall_limit)
         merger = Merger(transports[0], destinations) if destinations and plan.has_output else None
-        loop = RunLoop(team, plan, ranks, drive, schedule, destinations, merger, writer, origin)
+        outputs = Outputs(statistics, destinations, merger, own_files)
+        loop = RunLoop(team, plan, ranks, drive, schedule, outputs, writer, origin)
         result = loop.follow(began)
     if is_root and result.events.committed == 0 and result.is_complete:
         _log.warning("no event ran: nothing was scheduled for before the end of the run")
@@ -97,7 +107,18 @@ def run_model(
 def compile_all(plan: Plan) -> None:
     load_handlers(plan.program)
     compile_samplers(plan.model)
+    if any(Statistics(plan).by_report.values()):
+        pooling_library()
     engine_library()
+
+
+def _own_files(team: Team, plan: Plan, cleanup: contextlib.ExitStack) -> ParquetFiles | None:
+    if plan.options.format != "parquet":
+        return None
+    require_pyarrow()
+    files = ParquetFiles(Path(plan.options.out or ""), team.rank)
+    cleanup.callback(files.abandon)
+    return files
 
 
 def _start(team: Team, ranks: list[Rank], origin: Origin | None) -> None:

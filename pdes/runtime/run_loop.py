@@ -12,22 +12,27 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from pdes.checkpoint.origin import Origin
 from pdes.checkpoint.schedule import CheckpointSchedule
 from pdes.checkpoint.writer import CheckpointWriter
 from pdes.errors import RunError
 from pdes.kernels.points import END_OF_TIME
+from pdes.modeling.report import Report
 from pdes.rank.options import MOST_SAMPLES, has_python_lps
 from pdes.rank.plan import Plan
 from pdes.rank.rank import Rank
-from pdes.results.files import Destinations
+from pdes.results.destinations import Destinations
 from pdes.results.kept import kept_rows
 from pdes.results.merger import Merger
+from pdes.results.parquet import ParquetFiles
+from pdes.results.pooled import Statistics
 from pdes.results.result import Result
 from pdes.results.samples import Samples
 from pdes.results.summary import describe_fault, end_time, first_fault, summarise
+from pdes.runtime.collecting import Collector, Write
+from pdes.runtime.peak_memory import peak_memory
 from pdes.transport.base import Team
 from pdes.transport.failures import together
 
@@ -37,26 +42,36 @@ _log = logging.getLogger("pdes")
 Drive = Callable[[list[Rank], Merger | None, bool], None]
 
 
+class Outputs(NamedTuple):
+    """`destinations` and `merger` exist on rank 0 alone, and `own_files` only under Parquet."""
+
+    statistics: Statistics
+    destinations: Destinations | None
+    merger: Merger | None
+    own_files: ParquetFiles | None
+
+
 @dataclass
 class RunLoop:
-    """Every process follows it alike. `destinations` and `merger` exist on rank 0 alone."""
+    """Every process follows it alike."""
 
     team: Team
     plan: Plan
     ranks: list[Rank]
     drive: Drive
     schedule: CheckpointSchedule
-    destinations: Destinations | None
-    merger: Merger | None
+    outputs: Outputs
     writer: CheckpointWriter | None
     origin: Origin | None
 
     def __post_init__(self) -> None:
+        self.destinations, self.merger = self.outputs.destinations, self.outputs.merger
         earlier = self.origin.manifest if self.origin else {}
         self._time: float = earlier.get("time", 0.0)
         self._earlier_counts: Counter[str] = Counter(earlier.get("counts", {}))
         self._samples = Samples(earlier.get("samples"))
         self._sample_number = len(self._samples.data["time"]) + 1
+        self._collector = Collector(self.team, self.outputs.statistics, self._samples)
         self._began = self._started = 0.0
 
     def follow(self, began: float) -> Result:
@@ -70,7 +85,7 @@ class RunLoop:
                 for rank in self.ranks:
                     assert rank.interpreter
                     rank.interpreter.require_savable()
-        result = unsaved = None
+        unsaved = None
         try:
             self._save(accounts)
         except RunError as error:
@@ -78,20 +93,35 @@ class RunLoop:
             if not is_complete:
                 raise
             unsaved = error
+        end = self.team.broadcast(end_time(accounts) if accounts else None)
         if is_complete and self.plan.program.endings:
-            accounts = self._end(accounts)
-        with together(self.team):
-            if self.destinations:
-                result = self._result(accounts, ended, is_complete)
-                if is_complete:
-                    self.destinations.save(result)
-                else:
-                    self.destinations.drafts.discard()
-                result.tables.update(kept_rows(self.plan.model, self.destinations.kept))
+            accounts = self._end(end)
+        result = self._conclude(accounts, end, ended, is_complete)
         if unsaved:
             raise unsaved
         summary = self.team.broadcast(result and result.to_dict())
         return result or Result(summary, None)
+
+    def _conclude(
+        self, accounts: list[dict[str, Any]], end: float, ended: float, is_complete: bool
+    ) -> Result | None:
+        """Write the files of a complete run, and return the result on rank 0."""
+        write = self._writer_of_tables() if is_complete else None
+        findings, shown_rows = self._collector.final(self.ranks, end, write)
+        with together(self.team):
+            if self.outputs.own_files:
+                self.outputs.own_files.finish()
+        peak, result = self.team.reduce(peak_memory(), max), None
+        with together(self.team):
+            if self.destinations:
+                result = self._result(accounts, findings, peak, ended)
+                result._summary["complete"], result._shown_rows = is_complete, dict(shown_rows)
+                if is_complete:
+                    self.destinations.save(result)
+                else:
+                    self.destinations.discard()
+                result.tables.update(kept_rows(self.plan.model, self.destinations.kept))
+        return result
 
     def _simulate(self) -> bool:
         """Run to the end, or until told to stop. Return whether the end was reached."""
@@ -126,7 +156,7 @@ class RunLoop:
                 self._save_and_go_on()
 
     def _save_and_go_on(self) -> None:
-        accounts = self._accounts(with_statistics=False)
+        accounts = self._accounts()
         try:
             self._save(accounts)
         except RunError as error:
@@ -134,11 +164,10 @@ class RunLoop:
             if self.team.rank == 0:
                 _log.warning("%s. The run goes on, and will try again", error)
 
-    def _end(self, accounts: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    def _end(self, end: float) -> list[dict[str, Any]]:
         """Run the `at_end` methods, of which no checkpoint knows, and return new accounts."""
         if self.destinations:
             self.destinations.copy_to = None
-        end = self.team.broadcast(end_time(accounts) if accounts else None)
         with together(self.team):
             for rank in self.ranks:
                 rank.end(end)
@@ -155,9 +184,10 @@ class RunLoop:
     def _everywhere(self, values: list[Any]) -> list[Any]:
         return list(self.team.broadcast(self._gather(values)))
 
-    def _accounts(self, with_statistics: bool = True) -> list[dict[str, Any]]:
-        """Gather the ranks' accounts, write the output so far, and raise the first error."""
-        accounts = self._gather([rank.account(with_statistics) for rank in self.ranks])
+    def _accounts(self) -> list[dict[str, Any]]:
+        """Gather the ranks' accounts, write the samples and output so far, and raise the first error."""
+        self._collector.flush(self.plan)
+        accounts = self._gather([rank.account() for rank in self.ranks])
         with together(self.team):
             fault = first_fault(accounts)
             if self.merger:
@@ -169,12 +199,12 @@ class RunLoop:
 
     def _sample(self, sample_time: float) -> None:
         self._sample_number += 1
-        accounts = self._accounts()
         if self._sample_number > MOST_SAMPLES + 1:
             with together(self.team):
                 raise RunError(f"the run has {MOST_SAMPLES} samples; choose a longer interval")
-        if accounts:
-            self._samples.add(sample_time, summarise(self.plan, accounts, 0, 0).to_dict()["stats"])
+        for rank in self.ranks:
+            rank.publish()
+        self._collector.sample(self.ranks, sample_time)
 
     def _save(self, accounts: list[dict[str, Any]]) -> None:
         if not self.writer:
@@ -189,14 +219,22 @@ class RunLoop:
         self.writer.save(self.ranks, progress)
         self.schedule.saved()
 
-    def _result(self, accounts: list[dict[str, Any]], ended: float, is_complete: bool) -> Result:
+    def _writer_of_tables(self) -> Write | None:
+        if self.outputs.own_files:
+            return self.outputs.own_files.add_lps
+        if self.plan.options.out is None:
+            return None
+        return self.destinations.add_lps if self.destinations else lambda name, table: None
+
+    def _result(
+        self, accounts: list[dict[str, Any]], findings: Report, peak: int, ended: float
+    ) -> Result:
         earlier = self._earlier_counts
         for name, count in earlier.items():
             accounts[0]["counts"][name] += count
         seconds = self._started - self._began, ended - self._started
-        result = summarise(self.plan, accounts, *seconds)
+        result = summarise(self.plan, accounts, findings, peak, *seconds)
         summary = result._summary
-        summary["complete"] = is_complete
         summary["events"]["before_resume"] = earlier["processed"] - earlier["rolled_back"]
         if self.plan.options.sample:
             summary["samples"] = self._samples.ending_with(summary["end_time"], summary["stats"])

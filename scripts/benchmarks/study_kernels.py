@@ -17,7 +17,7 @@ from pdes.analysis.report.charts import add_legend
 from pdes.analysis.report.page import drawing, to_svg, write_text
 from pdes.analysis.report.speedups import draw_along_sweep
 from pdes.analysis.sweep import label
-from pdes.results.files import write_table
+from pdes.results.csv_text import write_table
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 MANUAL, FOLDER = DOCS / "choosing-a-kernel.md", DOCS / "study"

@@ -98,11 +98,6 @@ def a_killed_rank(plugin: str) -> None:
     require(step.returncode and not any(Path(f"/proc/{pid}").exists() for pid in pids), notes)
 
 
-def has_sigusr1_waiting(pid: int) -> bool:
-    waiting = re.findall(r"ShdPnd:\s*(\w+)", Path(f"/proc/{pid}/status").read_text())
-    return bool(int(waiting[0], 16) >> (signal.SIGUSR1 - 1) & 1)
-
-
 def the_job_script(plugin: str) -> None:
     """The first part meets Slurm's time limit, the second loses a rank, and the third finishes."""
     Path("job.sh").write_text(block("bash").replace("--mpi=pmi2", f"--mpi={plugin}"))
@@ -110,13 +105,11 @@ def the_job_script(plugin: str) -> None:
     job = output("sbatch", "--parsable", "--ntasks=2", "--time=5", "job.sh")
     pids = [pid_of(rank) for rank in range(2)]
     wait_for("the run", Path("saved/checkpoint.json").exists)
-    # Stopped ranks stand in for a run that is too long for its time.
+    # Stopped ranks stand in for a run that is too long. Slurm wakes them for its warning.
     for pid in pids:
         os.kill(pid, signal.SIGSTOP)
-    wait_for("Slurm's warning", lambda: all(map(has_sigusr1_waiting, pids)))
+    wait_for("the requeue", lambda: "Restarts=1" in output("scontrol", "show", "job", job))
     output("scontrol", "update", f"JobId={job}", "TimeLimit=60")
-    for pid in pids:
-        os.kill(pid, signal.SIGCONT)
     _, second = (pid_of(rank) for rank in range(2))
     require(json.loads(Path("saved/checkpoint.json").read_text())["parts"], "nothing was saved")
     os.kill(second, signal.SIGKILL)

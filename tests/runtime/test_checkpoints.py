@@ -140,7 +140,9 @@ def test_the_stored_checkpoint_and_result_of_format_1_still_open(tmp_path, monke
     )
     assert answer(result)[:3] == answer(stored)[:3]
     for name, figures in stored["stats"].items():
-        assert result.stats[name].items() >= figures.items()
+        assert {key: result.stats[name][key] for key in figures} == pytest.approx(
+            figures, rel=1e-14
+        )
     rows = "rows/Receipt.csv"
     assert files_in(tmp_path)[rows] == files_in(STORED / "result")[rows]
 

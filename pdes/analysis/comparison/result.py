@@ -14,7 +14,8 @@ from pdes.analysis.report.comparison import overview
 from pdes.analysis.report.folder import DETAILS
 from pdes.analysis.report.page import PAGE
 from pdes.errors import InputError, unknown
-from pdes.results.files import SUMMARY, Drafts, write_table
+from pdes.results.csv_text import write_table
+from pdes.results.files import SUMMARY, Drafts
 from pdes.results.result import data_frame
 
 OUTPUTS = (*(f"{name}.csv" for name in tables.TIDY), SUMMARY, DETAILS, PAGE)

@@ -17,7 +17,8 @@ from pdes.analysis.experiments.summary import Columns
 from pdes.analysis.report.page import PAGE
 from pdes.errors import InputError, unknown
 from pdes.loading.parameters import as_plain
-from pdes.results.files import SUMMARY, Drafts, write_table
+from pdes.results.csv_text import write_table
+from pdes.results.files import SUMMARY, Drafts
 from pdes.results.result import Figures
 
 OUTPUTS = (*(f"{name}.csv" for name in tables.TIDY), PAGE, SUMMARY)

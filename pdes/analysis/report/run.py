@@ -26,7 +26,7 @@ def report_run(folder: Path, model: Model, result: Result, settings: Mapping[str
     with sparing_results(folder):
         # Running interpreted handlers again would stop at their breakpoints again.
         kernels = [] if settings.get("interpret") else [summary["kernel"]]
-        details = {"machine": provenance(), "spreads": series.spreads(result._lp_tables)}
+        details = {"machine": provenance(), "spreads": series.spreads(result._shown_rows)}
         add_page(folder, summary, details | sketch(model, summary["ranks"], kernels, settings))
 
 

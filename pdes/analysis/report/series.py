@@ -54,7 +54,10 @@ def add_spreads(page: Page, entries: list[dict[str, Any]]) -> None:
     page.heading("How the LPs differ")
     bars = max(len(entry.get("names", ())) for entry in entries)
     height = max(PANEL_INCHES, 1 + 0.19 * bars) * charts.panel_rows(len(entries))
-    with page.figure("The statistics of single LPs, which the CSV files list.", height) as figure:
+    caption = (
+        "The statistics of single LPs, as in the tables. A large model shows a sample of them."
+    )
+    with page.figure(caption, height) as figure:
         for axes, entry in zip(charts.panels(figure, len(entries)), entries, strict=True):
             charts.few_ticks(axes)
             if "names" in entry:

@@ -1,0 +1,194 @@
+"""Collects the statistics and tables of all ranks, and moves no more than is asked for."""
+
+from __future__ import annotations
+
+import collections
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from pdes.modeling.report import Chooser, Report, Reporter
+from pdes.native.hashing import scramble_all
+from pdes.rank.final_values import final_values
+from pdes.rank.plan import Plan
+from pdes.rank.pooling import add_totals
+from pdes.rank.rank import Rank
+from pdes.results.pooled import Statistics, Stats, defined
+from pdes.results.samples import Samples
+from pdes.results.tables import (
+    Table,
+    Tables,
+    chosen_rows,
+    joined_rows,
+    keeps_only_numbers,
+    tabulate,
+)
+from pdes.transport.base import Team
+from pdes.transport.failures import together
+
+# Tables are made in pieces of at most so many LPs, unless they are wanted whole.
+LPS_AT_ONCE = 2**16
+# Ranks keep the totals of several samples, up to about so many, and then add them up at once.
+MOST_TOTALS = 2048
+
+Write = Callable[[str, Table], None]
+
+
+class Collector:
+    """Every process calls its methods alike, with its own ranks. Only rank 0 gets the figures."""
+
+    def __init__(self, team: Team, statistics: Statistics, samples: Samples) -> None:
+        self._team, self._statistics, self._samples = team, statistics, samples
+        self._waiting: list[tuple[float, dict[str, Any]]] = []
+        self._samples_at_once = 1
+        # The statistics of each table, once the ranks have told each other.
+        self._names: dict[str, list[str]] = {}
+
+    def sample(self, ranks: list[Rank], time: float) -> None:
+        reporters = [r for r in ranks[0].plan.model._reporters if r.at_samples]
+        if any(reporter.rows is None for reporter in reporters):
+            stats, tables = self._pooled(ranks, time), self._whole(ranks, time)
+            with together(self._team):
+                if self._team.rank == 0:
+                    self._add_sample(ranks[0].plan, time, stats, tables)
+            return
+        self._waiting.append((time, _totals(ranks, time)))
+        if len(self._waiting) >= self._samples_at_once:
+            self.flush(ranks[0].plan)
+
+    def flush(self, plan: Plan) -> None:
+        """Add the samples that wait to `samples`."""
+        if not self._waiting:
+            return
+        times, own = zip(*self._waiting, strict=True)
+        self._waiting = []
+        totals = self._team.reduce(
+            own, lambda ranks: list(map(add_totals, zip(*ranks, strict=True)))
+        )
+        with together(self._team):
+            for time, each in zip(times, totals, strict=True) if totals else ():
+                self._add_sample(plan, time, self._statistics.figures(each, time), {})
+        keys = self._team.broadcast(totals and len(totals[0]))
+        self._samples_at_once = MOST_TOTALS // max(keys, 1)
+
+    def final(self, ranks: list[Rank], end: float, write: Write | None) -> tuple[Report, Tables]:
+        """Return the final report, and the rows of some LPs, of all if it has whole tables.
+
+        `write` takes this process's share of the tables, if the run has files for them.
+        """
+        plan, stats = ranks[0].plan, self._pooled(ranks, end)
+        reporters = plan.model._reporters
+        choosers = [reporter.rows for reporter in reporters if reporter.rows]
+        report = Report(plan.options.warmup, end, stats, {})
+        if plan.options.tables or len(choosers) < len(reporters) or not keeps_only_numbers(plan):
+            whole = self._whole(ranks, end)
+            with together(self._team), np.errstate(all="ignore"):
+                if self._team.rank == 0:
+                    _report(report, reporters, whole, _joined([_choose(choosers, whole)]))
+                    _write(write, whole)
+            return report, whole
+        choosers += [functools.partial(_few, len(plan.model))] if write else []
+        choices = self._go_through(ranks, end, choosers, write) if choosers else []
+        chosen = _joined([choice for some in self._team.gather(choices) for choice in some])
+        with together(self._team), np.errstate(all="ignore"):
+            if self._team.rank == 0:
+                _report(report, reporters, {}, chosen)
+        return report, chosen[-1] if write and chosen else {}
+
+    def _go_through(
+        self, ranks: list[Rank], end: float, choosers: list[Chooser], write: Write | None
+    ) -> list[Any]:
+        """Make the tables a piece at a time, and return what was chosen from each piece."""
+        plan, choices = ranks[0].plan, []
+        # A CSV file is written by rank 0, in the order of the ids.
+        is_in_order = write is not None and plan.options.format == "csv"
+        pieces = self._pieces_in_order(ranks, end) if is_in_order else _own_pieces(ranks, end)
+        with together(self._team), np.errstate(all="ignore"):
+            try:
+                for piece in filter(None, pieces):
+                    tables = tabulate(plan, self._statistics, self._names, piece)
+                    choices.append(_choose(choosers, tables))
+                    _write(write, tables)
+            except Exception:
+                # The other ranks are still sending.
+                collections.deque(pieces if is_in_order else (), maxlen=0)
+                raise
+        return choices
+
+    def _pooled(self, ranks: list[Rank], end: float) -> Stats:
+        totals = self._team.reduce(_totals(ranks, end), add_totals)
+        names = None if totals is None else self._statistics.names(totals)
+        self._names = self._names or self._team.broadcast(names)
+        return {} if totals is None else self._statistics.figures(totals, end)
+
+    def _add_sample(self, plan: Plan, time: float, stats: Stats, tables: Tables) -> None:
+        if reporters := [reporter for reporter in plan.model._reporters if reporter.at_samples]:
+            with np.errstate(all="ignore"):
+                report = Report(plan.options.warmup, time, stats, tables)
+                _report(report, reporters, tables, [{} for _ in reporters])
+            stats = {name: defined(figures) for name, figures in stats.items()}
+        self._samples.add(time, stats)
+
+    def _whole(self, ranks: list[Rank], end: float) -> Tables:
+        pieces = self._gathered(ranks, end, range(len(ranks[0].plan.model)))
+        return tabulate(ranks[0].plan, self._statistics, self._names, pieces) if pieces else {}
+
+    def _gathered(self, ranks: list[Rank], end: float, ids: range) -> list[Any]:
+        own = [_values(rank, end, ids) for rank in ranks]
+        return [piece for some in self._team.gather(own) for piece in some]
+
+    def _pieces_in_order(self, ranks: list[Rank], end: float) -> Iterator[list[Any]]:
+        everyone = range(len(ranks[0].plan.model))
+        for start in everyone[::LPS_AT_ONCE]:
+            yield self._gathered(ranks, end, everyone[start : start + LPS_AT_ONCE])
+
+
+def _own_pieces(ranks: list[Rank], end: float) -> Iterator[list[Any]]:
+    for rank in ranks:
+        starts = rank.population.ids[::LPS_AT_ONCE].tolist()
+        for ids in map(range, starts, [*starts[1:], len(rank.plan.model)]):
+            yield [_values(rank, end, ids)]
+
+
+def _totals(ranks: list[Rank], end: float) -> dict[str, Any]:
+    return add_totals([rank.pooling.totals(rank.plan.options.warmup, end) for rank in ranks])
+
+
+def _values(rank: Rank, end: float, ids: range) -> list[dict[str, Any]]:
+    span = rank.plan.options.warmup, end
+    return [
+        final_values(cohort, rank.plan.model, rank.interpreter, ids, span)
+        for cohort in rank.population.cohorts
+    ]
+
+
+def _write(write: Write | None, tables: Tables) -> None:
+    for name, table in tables.items():
+        if write and len(next(iter(table.values()))):
+            write(name, table)
+
+
+def _choose(choosers: list[Chooser], tables: Tables) -> list[Any]:
+    return [chosen_rows(tables, choose(tables)) for choose in choosers]
+
+
+def _joined(choices: list[list[Any]]) -> list[Tables]:
+    """Return each chooser's rows, given what `_choose` returned for each piece."""
+    return [joined_rows(each) for each in zip(*choices, strict=True)]
+
+
+def _report(report: Report, reporters: list[Reporter], whole: Tables, chosen: list[Tables]) -> None:
+    """Call each reporter, with the whole tables or with the next of those that were chosen."""
+    remaining = iter(chosen)
+    for reporter in reporters:
+        report.tables = whole if reporter.rows is None else next(remaining)
+        reporter.function(report)
+    report.tables = whole
+
+
+def _few(lps: int, tables: Tables) -> dict[str, Any]:
+    """Choose about LPS_AT_ONCE / 4 LPs of the whole model, as if at random, for the page."""
+    step = max(1, 4 * lps // LPS_AT_ONCE)
+    return {name: scramble_all(table["id"]) % step == 0 for name, table in tables.items()}
