@@ -185,7 +185,7 @@ class RunLoop:
         return list(self.team.broadcast(self._gather(values)))
 
     def _accounts(self) -> list[dict[str, Any]]:
-        """Gather the ranks' accounts, write the samples and output so far, and raise the first error."""
+        """Gather the accounts, add the samples and output so far, and raise the first error."""
         self._collector.flush(self.plan)
         accounts = self._gather([rank.account() for rank in self.ranks])
         with together(self.team):

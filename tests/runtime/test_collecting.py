@@ -103,17 +103,15 @@ def test_a_reporter_can_work_on_pieces_of_the_tables(tables, tmp_path, monkeypat
     assert pandas.read_csv(tmp_path / "Gauge.csv")["double"].tolist() == [6, 2, 8, 2, 10, 18, 4]
 
 
+def read_exactly(path):
+    return duckdb.read_csv(str(path)).df()
+
+
 def frames(folder, suffix):
     found = {}
     for path in folder.rglob(f"[A-Z]*.{suffix}"):
-        is_csv = suffix == "csv"
-        frame = (
-            pandas.read_csv(path, float_precision="round_trip").drop(
-                columns="name", errors="ignore"
-            )
-            if is_csv
-            else pandas.read_parquet(path).drop(columns="name", errors="ignore")
-        )
+        frame = pandas.read_parquet(path) if suffix == "parquet" else read_exactly(path)
+        frame = frame.drop(columns="name", errors="ignore")
         found[path.stem] = frame.sort_values(list(frame.columns)).to_dict("list")
     assert found.keys() == {"Till", "Receipt"}
     return found
@@ -128,7 +126,7 @@ def test_each_rank_writes_its_own_parquet_files_which_make_one_data_set(tmp_path
     assert len(list(tmp_path.glob("Till.parquet/*"))) == len(list(tmp_path.glob("rows/*/*"))) == 2
     assert not [*tmp_path.rglob("*.csv"), *tmp_path.rglob("*.partial")]
     served = duckdb.sql(f"select sum(\"served.count\") from '{tmp_path}/Till.parquet/*.parquet'")
-    assert served.fetchone() == (summary["stats"]["Till.served"]["count"],)
+    assert served.fetchall() == [(summary["stats"]["Till.served"]["count"],)]
     assert json.loads((tmp_path / "details.json").read_text())["spreads"]
     pdes.run(shop.build(), out=tmp_path, format="parquet", force=True)
     np.testing.assert_equal(frames(tmp_path, "parquet"), expected)
