@@ -29,6 +29,8 @@ _SYNC_COUNTS = (
     "deadlock_recoveries",
     "messages",
     "remote_events",
+    "safe_events",
+    "speculative_events",
 )
 
 
@@ -72,6 +74,7 @@ def summarise(
         "parameters": plan.model._parameters,
         "lps": len(plan.model),
         "kernel": options.kernel,
+        "protocol": options.protocol if options.kernel == "conservative" else None,
         "cancellation": options.cancellation if options.kernel == "timewarp" else None,
         "ranks": plan.ranks,
         "seed": options.seed,
@@ -101,6 +104,14 @@ def summarise(
         "partition": describe_partition(plan.model, plan.owners, [a["share"] for a in accounts]),
         "stats": {name: defined(figures) for name, figures in findings.stats.items()},
         "highlights": findings.highlights,
-        "warnings": findings.warnings,
+        "warnings": [*findings.warnings, *_spoilt_statistics(findings.stats)],
     }
     return Result(summary, findings.tables)
+
+
+def _spoilt_statistics(stats: dict[str, Any]) -> list[str]:
+    return [
+        f"{name} has no mean, since it was given an infinite value"
+        for name, figures in stats.items()
+        if figures.get("count") and defined(figures).get("mean", 0.0) is None
+    ]

@@ -14,7 +14,7 @@ from pdes.checkpoint.origin import Origin, replay_output
 from pdes.checkpoint.schedule import CheckpointSchedule
 from pdes.checkpoint.writer import CheckpointWriter
 from pdes.modeling.model import Model
-from pdes.rank.engine_setup import engine_library, load_handlers
+from pdes.rank.engine_setup import engine_library, load_handlers, protocol_of
 from pdes.rank.options import checked_options
 from pdes.rank.plan import Plan
 from pdes.rank.pooling import pooling_library
@@ -109,7 +109,7 @@ def compile_all(plan: Plan) -> None:
     compile_samplers(plan.model)
     if any(Statistics(plan).by_report.values()):
         pooling_library()
-    engine_library()
+    engine_library(protocol_of(plan.program, plan.options, plan.ranks))
 
 
 def _own_files(team: Team, plan: Plan, cleanup: contextlib.ExitStack) -> ParquetFiles | None:
