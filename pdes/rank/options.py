@@ -22,6 +22,7 @@ KERNELS = ("sequential", "conservative", "timewarp", "auto")
 PROTOCOLS = ("null-messages", "windows", "adaptive")
 TRANSPORTS = ("auto", "mpi")
 CANCELLATIONS = ("aggressive", "lazy")
+FORMATS = ("csv", "parquet")
 DEFAULT_SEED = 1
 DEFAULT_CANCELLATION: str = _Default("aggressive")
 DEFAULT_MEMORY: str = _Default("256M")
@@ -60,6 +61,8 @@ class Options:
     max_depth: int
     max_events: int
     out: PathLike | None
+    format: str
+    tables: bool
     log: PathLike | None
     trace: PathLike | None
     force: bool
@@ -95,6 +98,8 @@ def checked_options(
     max_depth: int = DEFAULT_MAX_DEPTH,
     max_events: int = DEFAULT_MAX_EVENTS,
     out: PathLike | None = None,
+    format: str = "csv",
+    tables: bool | None = None,
     log: PathLike | None = None,
     trace: PathLike | None = None,
     force: bool = False,
@@ -117,6 +122,8 @@ def checked_options(
         raise InputError(
             "a wall limit or a checkpoint interval needs a folder: add --checkpoint DIR"
         )
+    if format == "parquet" and out is None:
+        raise InputError("Parquet files need a folder: add --out DIR")
     every = DEFAULT_CHECKPOINT_EVERY if checkpoint_every is None else checkpoint_every
     if kernel is None and ranks > 1:
         is_default = [isinstance(value, _Default) for value in (cancellation, memory)]
@@ -149,6 +156,8 @@ def checked_options(
         max_depth=checked_count(max_depth, "max depth", 1, 2**31 - 2),
         max_events=checked_count(max_events, "max events", 1, _LARGEST),
         out=out,
+        format=_one_of("format", format, FORMATS),
+        tables=format == "csv" if tables is None else bool(tables),
         log=log,
         trace=trace,
         force=bool(force),
