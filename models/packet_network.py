@@ -130,7 +130,8 @@ def build(
     def neighbours(ids: NDArray[np.int64]) -> NDArray[np.int64]:
         rows, columns = np.divmod(ids[:, None], width)
         rows = np.clip(rows + np.array([0, 0, 1, -1]), 0, height - 1)
-        return rows * width + np.clip(columns + np.array([1, -1, 0, 0]), 0, width - 1)
+        columns = np.clip(columns + np.array([1, -1, 0, 0]), 0, width - 1)
+        return np.asarray(rows * width + columns)
 
     model = pdes.Model(until=5000 * packet_time, warmup=250 * packet_time)
     routers = model.add(

@@ -76,7 +76,7 @@ def members_for(context: Context, routes: Routes) -> type[LP]:
             return clock.value
 
         # Unlike properties, these give way to a `PythonLP`'s own attributes of the same names.
-        sender, links = _Computed(LP.sender), _Computed(LP.links)  # type: ignore[assignment]
+        sender, links = _Computed(LP.sender), _Computed(LP.links)
 
         def send(  # type: ignore[override]
             self, target: int, delay: float, handler: Any, /, *payload: Any, priority: int = 0

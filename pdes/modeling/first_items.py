@@ -66,7 +66,7 @@ class Tables(NamedTuple):
 def ranges(starts: Any, lengths: NDArray[np.int64]) -> NDArray[np.int64]:
     """Return the numbers of many ranges, one range after another."""
     shifts = starts - (np.cumsum(lengths) - lengths)
-    return np.arange(lengths.sum()) + np.repeat(shifts, lengths)
+    return np.asarray(np.arange(lengths.sum()) + np.repeat(shifts, lengths))
 
 
 def choices_in(value: Any) -> Iterator[Choice]:

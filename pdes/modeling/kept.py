@@ -62,7 +62,7 @@ def attribute_columns(name: str, annotation: Any, values: list[Any]) -> dict[str
     """Return the same plain columns for an attribute of some `PythonLP`s as for a typed field."""
     if not (isinstance(annotation, type) and issubclass(annotation, Record)):
         return {name: list(map(_plain, values))}
-    columns = {}
+    columns: dict[str, list[Any]] = {}
     for member, hint in annotations_of(annotation).items():
         parts = [getattr(value, member, None) for value in values]
         columns |= attribute_columns(f"{name}.{member}", hint, parts)

@@ -196,7 +196,7 @@ def _table_kind(item: Any, where: str) -> Kind:
     kind = value_kind(item, f"each item of {where}")
     if isinstance(kind, Scalar):
         return ReadOnlyArray(np.dtype(kind.python), 1)
-    return RecordTable(np.dtype((np.void, kind.size)), 1, Rows[item])  # type: ignore[valid-type]
+    return RecordTable(np.dtype((np.void, kind.size)), 1, Rows[item])
 
 
 def _require_items(holder: type[Struct], where: str) -> None:
@@ -213,8 +213,12 @@ def _require_items(holder: type[Struct], where: str) -> None:
         value_kind(holder._item, f"each {'value' if is_map else 'item'} of {where}")
 
 
+def _defines_equality(record: type) -> bool:
+    return any("__eq__" in vars(base) for base in record.__mro__ if base not in Record.__mro__)
+
+
 def _require_plain_equality(key: Kind, where: str) -> None:
-    if isinstance(key, Value) and key.record.__eq__ is not Record.__eq__:
+    if isinstance(key, Value) and _defines_equality(key.record):
         raise InputError(f"{key} defines __eq__, but {where} compares its keys field by field")
     for _, member in key.members if isinstance(key, Compound) else ():
         _require_plain_equality(member, where)
