@@ -22,7 +22,7 @@ PARALLEL_KERNELS = {
     "conservative": {"kernel": "conservative"},
     "aggressive": {"kernel": "timewarp", "cancellation": "aggressive"},
     "lazy": {"kernel": "timewarp", "cancellation": "lazy"},
-    "auto": {"kernel": "auto"},
+    "auto": {"kernel": "auto", "forced_moves": 0.01},
     "coasting": {"kernel": "timewarp", "state_interval": 4, "forced_rollbacks": 0.3},
 }
 

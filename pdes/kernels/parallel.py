@@ -31,6 +31,8 @@ class Parallel(Kernel):
     messenger: Messenger
     # Ranks from this number on have no LPs. They sleep, and take no part in rounds.
     active_ranks: int
+    # What this rank had committed before the LPs last moved.
+    earlier_events: int
     gvt: GlobalBound
     # The least of all ranks' horizons in the last round, and whether this rank held the bound.
     global_horizon: Point
@@ -159,7 +161,7 @@ class Parallel(Kernel):
         if not (gvt.is_reducing or self.is_drained) and (self.is_draining or self.wants_round()):
             report = gvt.begin_round(core.next_event())
             report.horizon = self.horizon
-            report.events = core.status.processed - core.status.rolled_back
+            report.events = self.earlier_events + core.status.processed - core.status.rolled_back
             report.stalled, report.pausing = self.is_stalled(), self.wants_pause
             gvt.reduction.proceed(self.messenger)
         if self.messenger.unsent:

@@ -220,6 +220,7 @@ def accessor(field: Field) -> property:
     )
 
 
+@once
 def dtype_of(struct: type[Struct]) -> np.dtype[Any]:
     """Return the NumPy record type of a struct's numbers, addresses and inline structs."""
     layout = layout_of(struct)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from pdes.engine.core import Counters
 from pdes.engine.event import Process
 from pdes.engine.history import Entry
+from pdes.engine.interface import Engine
 from pdes.engine.points import END_OF_TIME
 from pdes.kernels.base import Counts, Kernel
 from pdes.kernels.conservative import Conservative
@@ -22,11 +24,13 @@ from pdes.kernels.setup import (
     allow_speculation,
     connect,
     give_lookahead,
+    measure_load,
     new_kernel,
 )
 from pdes.kernels.timewarp import Speculative
 from pdes.kernels.uncommitted import Uncommitted
 from pdes.native.hashing import scramble_all
+from pdes.native.memory import Array
 from pdes.native.struct import layout_of
 from pdes.placement.links import channel_lookaheads
 from pdes.placement.partition import share_of_rank
@@ -41,18 +45,34 @@ from pdes.transport.base import Transport
 class Rank:
     def __init__(self, plan: Plan, transport: Transport) -> None:
         """Set up the LPs. Then come `start` and `begin`, before which nothing is sent."""
-        self.plan, self.transport = plan, transport
-        self._setup = EngineSetup(
-            plan.model, plan.program, plan.options, plan.owners, transport.rank
-        )
-        self.population, self.engine = self._setup.population, self._setup.engine
-        self.interpreter = self._setup.interpreter
-        self.uncommitted = Uncommitted(self.engine, plan.model._stop_notice)
-        self._publisher = Publisher(self.uncommitted, transport, plan)
-        self._has_output = plan.has_output
+        self.transport = transport
         self.kernel: Kernel
-        self._is_asleep = False
         self.timeline = Timeline() if plan.options.timeline else None
+        # For each LP of the model, its executions here and how many were undone, if asked for.
+        is_profiled = plan.options.profile is not None
+        self.profile = np.zeros((len(plan.model) * is_profiled, 2), np.int64)
+        # What the kernels from before the LPs moved have counted.
+        self._earlier_counts: Counter[str] = Counter()
+        self._set_up(plan)
+
+    def set_up_again(self, plan: Plan) -> Engine:
+        """Take on another plan's LPs, with no state yet. The old engine is returned, to be closed."""
+        engine, counts = self.engine, self.counts()
+        self._set_up(plan)
+        self._earlier_counts = Counter(counts)
+        return engine
+
+    def _set_up(self, plan: Plan) -> None:
+        rank = self.transport.rank
+        self._setup = EngineSetup(plan.model, plan.program, plan.options, plan.owners, rank)
+        self.population, self.engine = self._setup.population, self._setup.engine
+        self.plan, self.interpreter = plan, self._setup.interpreter
+        if self.profile.size:
+            self.engine.core.profiles = Array._at(self.profile.ctypes.data)
+        self.uncommitted = Uncommitted(self.engine, plan.model._stop_notice)
+        self._publisher = Publisher(self.uncommitted, self.transport, plan)
+        self._has_output, self._is_asleep = plan.has_output, False
+        vars(self).pop("pooling", None)
 
     def start(self, *, call_start: bool = True) -> None:
         self.engine.start(self.population.ids if call_start else self.population.ids[:0])
@@ -74,9 +94,12 @@ class Rank:
         occupied = np.flatnonzero(plan.owners.counts())
         if isinstance(kernel, Parallel):
             connect(kernel, transport, int(occupied[-1]) + 1, tuning)
+            kernel.earlier_events = self.committed_events()
             may_pause = options.checkpoint is not None or options.rebalance
             kernel.reach.is_limited = may_pause and len(occupied) > 1
             self._is_asleep = transport.rank > occupied[-1]
+            if options.rebalance and len(occupied) > 1:
+                measure_load(kernel)
         if isinstance(kernel, Conservative):
             lookaheads = channel_lookaheads(plan.model, plan.owners, transport.rank, plan.ranks)
             can_be_stopped = plan.program.uses("stop") and len(occupied) > 1
@@ -120,10 +143,30 @@ class Rank:
         if self._has_output:
             self._publisher.publish(self.kernel.end)
 
+    def counts(self) -> dict[str, Any]:
+        """Return what this rank has counted since the run began or resumed."""
+        kernel, status, counters = self.kernel, self.engine.status, self.engine.core.counters
+        own = {
+            "processed": status.processed,
+            "rolled_back": status.rolled_back,
+            **{name: getattr(counters, name) for name in layout_of(Counters).fields},
+            **{name: getattr(kernel.counts, name) for name in layout_of(Counts).fields},
+            "safe_events": status.processed - counters.speculative_events,
+            "working_seconds": kernel.working_seconds,
+            "idle_seconds": kernel.idle_seconds,
+        }
+        earlier, peak = self._earlier_counts, "peak_history_bytes"
+        total = {name: count + earlier[name] for name, count in own.items()}
+        return total | {peak: max(own[peak], earlier[peak])}
+
+    def committed_events(self) -> int:
+        """Return about how many events this rank has run and not undone."""
+        status, earlier = self.engine.status, self._earlier_counts
+        return status.processed - status.rolled_back + earlier["processed"] - earlier["rolled_back"]
+
     def account(self) -> dict[str, Any]:
         """Return, as plain data, what the summary needs from this rank beside its statistics."""
-        kernel, status, fault = self.kernel, self.engine.status, self.uncommitted.fault
-        counters = self.engine.core.counters
+        kernel, fault = self.kernel, self.uncommitted.fault
         digest = 0
         for cohort in self.population.cohorts:
             processes = cohort.view(Process)
@@ -136,15 +179,8 @@ class Rank:
             "digest": digest % 2**64,
             "last_time": self.last_time(),
             "timeline": self.timeline and self.timeline.points,
-            "counts": {
-                "processed": status.processed,
-                "rolled_back": status.rolled_back,
-                **{name: getattr(counters, name) for name in layout_of(Counters).fields},
-                **{name: getattr(kernel.counts, name) for name in layout_of(Counts).fields},
-                "safe_events": status.processed - counters.speculative_events,
-            },
+            "counts": self.counts(),
             "share": share_of_rank(self.plan.model, self.plan.owners, self.transport.rank),
-            "idle_seconds": kernel.idle_seconds,
         }
 
     def close(self) -> None:

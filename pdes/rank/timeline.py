@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 
-from pdes.engine.interface import Engine
-
 MOST_POINTS = 400
 
 FIRST_SPACING_SECONDS = 0.0005
@@ -23,11 +21,11 @@ class Timeline:
         }
         self._spacing = FIRST_SPACING_SECONDS
 
-    def record(self, seconds: float, engine: Engine, gvt: float) -> float:
+    def record(self, seconds: float, now: float, gvt: float, events: int) -> float:
         """Add a point if one is due, and return how long to wait for the next."""
         times = self.points["seconds"]
         if math.isfinite(gvt) and (not times or seconds - times[-1] >= self._spacing):
-            point = seconds, engine.now(), gvt, engine.status.processed - engine.status.rolled_back
+            point = seconds, now, gvt, events
             for series, value in zip(self.points.values(), point, strict=True):
                 series.append(value)
         if len(times) > MOST_POINTS:

@@ -31,7 +31,8 @@ class Destinations:
         self._own_files = own_files
         named = {LOG_STREAM: options.log, TRACE_STREAM: options.trace}
         self._paths = {stream: Path(path) for stream, path in named.items() if path is not None}
-        planned = list(self._paths.values())
+        self._profile = None if options.profile is None else Path(options.profile)
+        planned = [*self._paths.values(), *filter(None, [self._profile])]
         # Tables and rows that an earlier run may have left, in either format.
         self._earlier: list[Path] = []
         if self._folder is not None:
@@ -84,6 +85,11 @@ class Destinations:
         is_new = (path := self._folder / f"{name}.csv") not in self.drafts
         with self.drafts.writing(path) as file:
             write_table(file, table, header=is_new)
+
+    def add_profile(self, profile: dict[str, Any]) -> None:
+        assert self._profile
+        with self.drafts.writing(self._profile) as file:
+            write_table(file, profile)
 
     def save(self, result: Result) -> None:
         """Write the summary, and give every file its name. The summary comes last."""

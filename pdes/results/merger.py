@@ -25,6 +25,10 @@ class Merger:
         self._posts = 0
         self._written_to = BEGINNING
 
+    def start_afresh(self) -> None:
+        """Expect new publishers, after all that the old ones had was flushed."""
+        self._watermarks, self._posts = [BEGINNING] * self._transport.size, 0
+
     def poll(self) -> None:
         if self._collect() and (bound := min(self._watermarks)) > self._written_to:
             self._written_to = bound

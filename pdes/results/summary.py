@@ -65,7 +65,7 @@ def summarise(
     for account in accounts:
         counts.update(account["counts"])
     counts["gvt_rounds"] = accounts[0]["counts"].get("gvt_rounds", 0)
-    waiting = min(run, sum(account["idle_seconds"] for account in accounts) / plan.ranks)
+    waiting = min(run, counts["idle_seconds"] / plan.ranks)
     undoing = (run - waiting) * counts["rolled_back"] / max(1, counts["processed"])
     summary = {
         "format": FORMAT,

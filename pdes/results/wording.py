@@ -27,6 +27,11 @@ def _partition_rows(summary: dict[str, Any]) -> dict[str, str]:
         return {}
     partition = summary["partition"]
     rows = {"partition": partition["method"], "balance": f"{partition['balance']:.3f}"}
+    if partition.get("moves"):
+        rows |= {
+            "moves of LPs": number(partition["moves"]),
+            "ranks in use": str(partition["ranks_in_use"]),
+        }
     if partition["cut_links"]:
         rows["links cut"] = number(partition["cut_links"])
         rows["expected traffic cut"] = f"{partition['cut_traffic']:.2%}"

@@ -27,6 +27,8 @@ from pdes.results.pooled import Statistics
 from pdes.results.result import Result
 from pdes.results.sharing import require_shared
 from pdes.runtime.agreement import require_same_model
+from pdes.runtime.moving import can_move
+from pdes.runtime.reviews import LoadReviewer, Reviewer
 from pdes.runtime.run_loop import Drive, Outputs, RunLoop
 from pdes.runtime.stepping import Observer, Stepper
 from pdes.transport.base import Team, Transport
@@ -43,19 +45,23 @@ def run_model(
     began: float | None = None,
     *,
     origin: Origin | None = None,
-    stand_in: tuple[Sequence[Transport], Drive] | None = None,
+    stand_in: tuple[Sequence[Transport], Drive, Reviewer | None] | None = None,
 ) -> Result:
     """Run a model, or go on from a checkpoint.
 
     `began` is when set-up started, if building the model is to count as part of it. `stand_in`
-    replaces the team's network: its ranks all live in this process, and its function steps them.
+    replaces the team's network: its ranks all live in this process, its function steps them, and
+    only its reviewer moves LPs.
     """
     began = began or time.perf_counter()
     schedule, is_root = CheckpointSchedule(began), team.rank == 0
-    stepper = Stepper(
-        schedule, observer if is_root else None, origin.manifest["time"] if origin else 0
-    )
-    transports, drive = stand_in or ([team.transport()], stepper)
+    reviewer: Reviewer | None = None
+
+    def due() -> float:
+        return min(schedule.due, reviewer.due) if reviewer else schedule.due
+
+    stepper = Stepper(due, observer if is_root else None, origin.manifest["time"] if origin else 0)
+    transports, drive, forced_reviewer = stand_in or ([team.transport()], stepper, None)
     size = transports[0].size
     with contextlib.ExitStack() as cleanup:
         if settings.get("checkpoint") is not None:
@@ -91,11 +97,16 @@ def run_model(
         _start(team, ranks, origin)
         for rank in ranks:
             rank.begin()
+        if plan.options.kernel == "conservative":
+            _warn_of_no_lookahead(team, ranks)
         if writer:
             schedule.set(plan.options.checkpoint_every, plan.options.wall_limit)
         merger = Merger(transports[0], destinations) if destinations and plan.has_output else None
         outputs = Outputs(statistics, destinations, merger, own_files)
-        loop = RunLoop(team, plan, ranks, drive, schedule, outputs, writer, origin)
+        if can_move(plan):
+            is_wanted = plan.options.rebalance and not stand_in
+            reviewer = LoadReviewer(team) if is_wanted else forced_reviewer
+        loop = RunLoop(team, plan, ranks, drive, schedule, outputs, writer, origin, reviewer)
         result = loop.follow(began)
     if is_root and result.events.committed == 0 and result.is_complete:
         _log.warning("no event ran: nothing was scheduled for before the end of the run")
@@ -110,6 +121,15 @@ def compile_all(plan: Plan) -> None:
     if any(Statistics(plan).by_report.values()):
         pooling_library()
     engine_library(protocol_of(plan.program, plan.options, plan.ranks))
+
+
+def _warn_of_no_lookahead(team: Team, ranks: list[Rank]) -> None:
+    if team.any(any(rank.engine.core.echo == 0 for rank in ranks)) and team.rank == 0:
+        _log.warning(
+            "links without lookahead cross between ranks, so the conservative kernel will run few "
+            "events at a time; give them a lookahead, keep their LPs on one rank with --partition, "
+            "or use --kernel auto"
+        )
 
 
 def _own_files(team: Team, plan: Plan, cleanup: contextlib.ExitStack) -> ParquetFiles | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 from pdes.checkpoint import state
@@ -26,7 +27,7 @@ def can_move(plan: Plan) -> bool:
 
 def move_lps(team: Team, ranks: list[Rank], owners: Owners) -> Plan:
     """All ranks must be done at one point, with their output written. Return the new plan."""
-    plan = replace(ranks[0].plan, owners=owners)
+    plan, point = replace(ranks[0].plan, owners=owners), ranks[0].kernel.end
     stops = team.gather(min(rank.uncommitted.horizon for rank in ranks))
     stop = team.broadcast(min(map(tuple, stops), default=None))
     exchange_borders(team, plan.model, owners)
@@ -43,8 +44,10 @@ def move_lps(team: Team, ranks: list[Rank], owners: Owners) -> Plan:
             state.restore(rank, piece)
         for rank, engine in zip(ranks, earlier, strict=True):
             engine.close()
-            rank.uncommitted.stop_at(stop)
+            if stop[0] < math.inf:
+                rank.uncommitted.stop_at(stop)
             rank.start(call_start=False)
     for rank in ranks:
         rank.begin()
+        rank.kernel.bound = point
     return plan

@@ -44,7 +44,7 @@ class Reviewer(Protocol):
     def review(self, rank: Rank) -> Owners | None:
         """Return where the LPs should move, if anywhere. The ranks are done at one point."""
 
-    def begin_period(self, rank: Rank) -> None:
+    def begin_period(self, rank: Rank, time_reached: float) -> None:
         """Called at the start, and after each review and its move."""
 
 
@@ -57,21 +57,20 @@ class LoadReviewer:
         self._move_seconds: float | None = None
         self._is_moving = self._has_told = False
 
-    def begin_period(self, rank: Rank) -> None:
+    def begin_period(self, rank: Rank, time_reached: float) -> None:
         now, self._before = time.perf_counter(), _work_of(rank)
-        self._time, rank.kernel.load.taken = max(rank.kernel.bound.time, 0.0), 0
+        self._time, rank.kernel.load.taken = time_reached, 0
         spent = now - self._review_began if self._review_began else 0.0
         if self._is_moving:
             self._move_seconds = spent
         self._run_began, self._began = self._run_began or now, now
         if self._team.rank == 0:
-            is_trying = self._balancer is not None and self._balancer.is_trying
-            length = min(
-                (now - self._run_began) * (TRIAL_SHARE if is_trying else 1), LONGEST_PERIOD
-            )
-            self.due = now + max(
-                length, SHORTEST_PERIOD, spent * (1 if is_trying else PERIOD_PER_REVIEW)
-            )
+            self.due = now + self._length_of_period(now - self._run_began, spent)
+
+    def _length_of_period(self, age: float, review_seconds: float) -> float:
+        if self._balancer and self._balancer.is_trying:
+            return max(min(age * TRIAL_SHARE, LONGEST_PERIOD), SHORTEST_PERIOD, review_seconds)
+        return max(min(age, LONGEST_PERIOD), SHORTEST_PERIOD, PERIOD_PER_REVIEW * review_seconds)
 
     def review(self, rank: Rank) -> Owners | None:
         team, plan = self._team, rank.plan
@@ -126,9 +125,8 @@ class LoadReviewer:
 
 def _work_of(rank: Rank) -> Counter[str]:
     counts = rank.counts()
-    names = ("processed", "rolled_back", "speculative_events", "messages")
-    work: dict[str, Any] = {name: counts[name] for name in names}
-    return Counter(work | {"working_seconds": rank.kernel.working_seconds})
+    names = ("processed", "rolled_back", "speculative_events", "messages", "working_seconds")
+    return Counter({name: counts[name] for name in names})
 
 
 def _size_of(rank: Rank) -> dict[str, int]:

@@ -14,6 +14,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pdes.checkpoint.origin import Origin
 from pdes.checkpoint.schedule import CheckpointSchedule
 from pdes.checkpoint.writer import CheckpointWriter
@@ -32,7 +34,10 @@ from pdes.results.result import Result
 from pdes.results.samples import Samples
 from pdes.results.summary import describe_fault, end_time, first_fault, summarise
 from pdes.runtime.collecting import Collector, Write
+from pdes.runtime.moving import move_lps
 from pdes.runtime.peak_memory import peak_memory
+from pdes.runtime.profile import collect_profile, hot_spots
+from pdes.runtime.reviews import Reviewer
 from pdes.transport.base import Team
 from pdes.transport.failures import together
 
@@ -63,6 +68,7 @@ class RunLoop:
     outputs: Outputs
     writer: CheckpointWriter | None
     origin: Origin | None
+    reviewer: Reviewer | None
 
     def __post_init__(self) -> None:
         self.destinations, self.merger = self.outputs.destinations, self.outputs.merger
@@ -73,6 +79,7 @@ class RunLoop:
         self._sample_number = len(self._samples.data["time"]) + 1
         self._collector = Collector(self.team, self.outputs.statistics, self._samples)
         self._began = self._started = 0.0
+        self._moves = 0
 
     def follow(self, began: float) -> Result:
         """`began` is when set-up started."""
@@ -112,10 +119,15 @@ class RunLoop:
             if self.outputs.own_files:
                 self.outputs.own_files.finish()
         peak, result = self.team.reduce(peak_memory(), max), None
+        is_profiled = self.plan.options.profile is not None
+        profile = collect_profile(self.team, self.ranks) if is_profiled else None
         with together(self.team):
             if self.destinations:
                 result = self._result(accounts, findings, peak, ended)
                 result._summary["complete"], result._shown_rows = is_complete, dict(shown_rows)
+                if profile:
+                    result._summary["hot_spots"] = hot_spots(self.plan, profile)
+                    self.destinations.add_profile(profile)
                 if is_complete:
                     self.destinations.save(result)
                 else:
@@ -125,8 +137,11 @@ class RunLoop:
 
     def _simulate(self) -> bool:
         """Run to the end, or until told to stop. Return whether the end was reached."""
-        until, kernel = self.plan.options.until, self.ranks[0].kernel
+        until = self.plan.options.until
+        if self.reviewer:
+            self.reviewer.begin_period(self.ranks[0], self._time)
         while True:
+            kernel = self.ranks[0].kernel
             sample_time = self._sample_number * (self.plan.options.sample or math.inf)
             target = min(sample_time, until)
             self._run_to(target, may_pause=True)
@@ -148,12 +163,24 @@ class RunLoop:
             if until == math.inf and kernel.bound == END_OF_TIME:
                 self._run_to(until, may_pause=False)
                 return True
+            is_for_saving = was_paused and not self.reviewer
             if self.writer and (
-                was_paused or self.team.any(time.perf_counter() > self.schedule.due)
+                is_for_saving or self.team.any(time.perf_counter() > self.schedule.due)
             ):
                 if self.team.any(self.schedule.must_stop):
                     return False
                 self._save_and_go_on()
+            if self.reviewer and was_paused:
+                self._review(self.reviewer)
+
+    def _review(self, reviewer: Reviewer) -> None:
+        if owners := reviewer.review(self.ranks[0]):
+            self._accounts()
+            self.plan = move_lps(self.team, self.ranks, owners)
+            self._moves += 1
+            if self.merger:
+                self.merger.start_afresh()
+        reviewer.begin_period(self.ranks[0], self._time)
 
     def _save_and_go_on(self) -> None:
         accounts = self._accounts()
@@ -236,6 +263,8 @@ class RunLoop:
         result = summarise(self.plan, accounts, findings, peak, *seconds)
         summary = result._summary
         summary["events"]["before_resume"] = earlier["processed"] - earlier["rolled_back"]
+        in_use = int(np.count_nonzero(self.plan.owners.counts()))
+        summary["partition"] |= {"moves": self._moves, "ranks_in_use": in_use}
         if self.plan.options.sample:
             summary["samples"] = self._samples.ending_with(summary["end_time"], summary["stats"])
         if self.plan.options.timeline:

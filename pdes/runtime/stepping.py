@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pdes.checkpoint.schedule import CheckpointSchedule
 from pdes.rank.rank import Rank
 from pdes.results.merger import Merger
 
@@ -29,24 +28,25 @@ Observer = Callable[[Progress], None]
 
 class Stepper:
     def __init__(
-        self, schedule: CheckpointSchedule, observer: Observer | None, start_time: float
+        self, due: Callable[[], float], observer: Observer | None, start_time: float
     ) -> None:
-        self._schedule, self._observer, self._start_time = schedule, observer, start_time
+        """`due` gives the time, by `perf_counter`, from which to ask for a pause."""
+        self._due, self._observer, self._start_time = due, observer, start_time
         self._began: float | None = None
         self._observe_at = 0.0
 
     def __call__(self, ranks: list[Rank], merger: Merger | None, may_pause: bool) -> None:
         """Return when the kernel is done."""
         (rank,) = ranks
-        kernel, schedule, now = rank.kernel, self._schedule, time.perf_counter()
+        kernel, now = rank.kernel, time.perf_counter()
         self._began = self._began or now
         while not kernel.is_done:
+            if now > self._due():
+                kernel.wants_pause = may_pause
             rank.step(min(SLICE_SECONDS, self._observe_at - now))
             now = time.perf_counter()
             if merger:
                 merger.poll()
-            if now > schedule.due:
-                kernel.wants_pause = may_pause
             if now > self._observe_at:
                 self._observe(rank, now, now - self._began)
 
@@ -55,7 +55,8 @@ class Stepper:
         committed = max(self._start_time, min(kernel.bound[0], kernel.end[0]))
         interval = OBSERVER_SECONDS
         if rank.timeline is not None:
-            interval = min(interval, rank.timeline.record(seconds, rank.engine, committed))
+            point = seconds, rank.engine.now(), committed, rank.committed_events()
+            interval = min(interval, rank.timeline.record(*point))
         self._observe_at = now + interval
         if self._observer:
             events = kernel.events_everywhere

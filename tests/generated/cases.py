@@ -71,6 +71,7 @@ def make_script(random, count):
 def make_schedule(random, lps, ranks):
     pick = random.choice
     settings = {"kernel": pick(["timewarp", "auto", "conservative"])}
+    settings["forced_moves"] = _mostly(random, 0.0, 0.02, 3 if settings["kernel"] == "auto" else 12)
     if settings["kernel"] == "conservative":
         settings["protocol"] = pick(["adaptive", "null-messages", "windows"])
     settings["batch"] = pick([None, 1, 3, 20])
@@ -121,12 +122,13 @@ class Watch:
 
     def __init__(self, network, pause_chance):
         self.network, self.pause_chance = network, pause_chance
-        self.held, self.bound = None, BEGINNING
+        self.engine, self.held, self.bound = None, [], BEGINNING
 
     def __call__(self, ranks):
         dice = self.network.random
         assert self.network.turn < MOST_TURNS, "the run hangs"
-        if self.held is None:
+        if self.engine is not ranks[0].engine:
+            self.engine = ranks[0].engine
             self.held = [cell(rank.engine.core.held, "size") for rank in ranks]
             for rank in ranks if self.pause_chance and dice.random() < 0.5 else ():
                 rank.kernel.reach.is_limited = True

@@ -29,6 +29,7 @@ def test_any_model_on_any_schedule_commits_the_events_of_the_reference(tmp_path)
         script, schedule = case
         result = check(script, schedule)
         totals.update(result.sync if result else {"failures": 1})
+        totals["moves"] += result.to_dict()["partition"]["moves"] if result else 0
         if result and schedule.network_seed % 5 == 0:
             sequential = pdes.run(script.model(), log=tmp_path / "log", force=True)
             assert answer(result) == answer(sequential)
@@ -42,7 +43,7 @@ def test_any_model_on_any_schedule_commits_the_events_of_the_reference(tmp_path)
         "null_messages",
         "safe_events",
     )
-    assert all(totals[name] > 10 for name in (*exercised, "deadlock_recoveries")), totals
+    assert all(totals[name] > 10 for name in (*exercised, "deadlock_recoveries", "moves")), totals
     assert totals["failures"] > 0
 
 
