@@ -56,7 +56,7 @@ class Rank:
         self._set_up(plan)
 
     def set_up_again(self, plan: Plan) -> Engine:
-        """Take on another plan's LPs, with no state yet. The old engine is returned, to be closed."""
+        """Take on another plan's LPs, with no state yet. Return the old engine, to be closed."""
         engine, counts = self.engine, self.counts()
         self._set_up(plan)
         self._earlier_counts = Counter(counts)

@@ -4,12 +4,14 @@ import os
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 from hypothesis import strategies as st
 
 import pdes
 from generated import reference
 from generated.actors import NEVER, Script
+from pdes.compiler.program import plan_program
 from pdes.engine.interface import cell
 from pdes.engine.points import BEGINNING
 from pdes.runtime.simulated import run_simulated
@@ -156,6 +158,18 @@ def traced_events(path):
         yield key, int(lp), handler.partition(".")[2], values
 
 
+_programs = {}
+
+
+def _known_program(model, *, interpret):
+    """All cases share a few classes, and reading their source would take longer than the run."""
+    key = interpret, *(schema.cls for schema in model._schemas.values())
+    if key not in _programs:
+        _programs[key] = plan_program(model, interpret=interpret)
+    return _programs[key]
+
+
+@mock.patch("pdes.rank.plan.plan_program", _known_program)
 def check(script, schedule, model=None, **more_settings):
     """Run a case, compare it with the reference, and return its result, or None if it failed."""
     expected = reference.simulate(script)
