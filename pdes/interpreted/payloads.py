@@ -34,6 +34,8 @@ class PayloadStore:
         self.codec = Codec()
         self.contents: dict[bytes, bytes] = {}
         self._on_full = on_full
+        # Takes in the payloads that have come from other ranks.
+        self.receive: Callable[[], None] = lambda: None
         self._size, self._allowance = 0, _LEAST_ALLOWANCE
 
     @property
@@ -93,8 +95,10 @@ class PythonPayload:
         return self._store.put(data)
 
     def load(self, address: int) -> Sequence[Any]:
-        store = self._store
-        return store.codec.decode(store.contents[self._key_at(address).raw])  # type: ignore[no-any-return]
+        store, key = self._store, self._key_at(address).raw
+        if key not in store.contents:
+            store.receive()
+        return store.codec.decode(store.contents[key])  # type: ignore[no-any-return]
 
     def show(self, values: Sequence[Any]) -> str:
         shown = " ".join(f"{name}={value!r}" for name, value in self._named(values).items())
@@ -116,7 +120,7 @@ class TypedPayload:
         scalars = [scalar for _, kind in parameters for _, scalar, _ in leaves(kind)]
         self._words = struct.Struct("".join("d" if s == kinds.FLOAT else "q" for s in scalars))
         self._bytes_at = (ctypes.c_char * self._words.size).from_address
-        self._is_flat = all(kind in (kinds.INT, kinds.FLOAT) for _, kind in parameters)
+        self._is_flat = all(kind is kinds.INT or kind is kinds.FLOAT for _, kind in parameters)
 
     def pack(self, values: tuple[Any, ...]) -> bytes:
         if self._is_flat:
@@ -164,4 +168,5 @@ def _suits(kind: Kind, value: Any) -> bool:
 def _assemble(kind: Kind, words: Iterator[Any]) -> Any:
     if isinstance(kind, Compound):
         return kind.join([_assemble(member, words) for _, member in kind.members])
-    return bool(next(words)) if kind == kinds.BOOL else next(words)
+    assert isinstance(kind, kinds.Scalar)
+    return kind.decode(next(words))
