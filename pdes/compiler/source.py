@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ast
 import builtins
+import contextlib
 import enum
 import functools
 import inspect
@@ -15,7 +16,7 @@ import linecache
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Annotated, Any, get_origin
 
 import numpy as np
 
@@ -24,8 +25,10 @@ from pdes.compiler.patterns import PATTERN_NAMES, SUBJECT, rewrite_matches
 from pdes.compiler.problems import Problem, located
 from pdes.errors import CompileError
 from pdes.modeling.schema import has_handler
+from pdes.native.kinds import Bounded
 from pdes.native.record import Record
-from pdes.native.struct import Ref, Struct
+from pdes.native.struct import Ref, Struct, kind_of
+from pdes.native.tuples import empty_holder
 
 # These may be given a generator expression.
 REDUCTIONS = (min, max, sum, any, all, next)
@@ -335,8 +338,14 @@ class _Resolver(ast.NodeTransformer):
     def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.stmt:
         if node.value is None:
             return ast.copy_location(ast.Pass(), node)
-        plain = ast.Assign([self.visit(node.target)], self.visit(node.value))
-        return ast.copy_location(plain, node)
+        target, value, annotation = self.visit(node.target), self.visit(node.value), None
+        with contextlib.suppress(CompileError):  # Python never evaluates a local's annotation
+            annotation = self.static(node.annotation)
+        if get_origin(annotation) is Annotated and isinstance(kind_of(annotation), Bounded):
+            # Adding the value to an empty bounded tuple gives the local room to grow.
+            empty = ast.Attribute(self.refer(empty_holder(annotation), node), "items", ast.Load())
+            value = ast.copy_location(ast.BinOp(empty, ast.Add(), value), node)
+        return ast.copy_location(ast.Assign([target], value), node)
 
     def visit_Call(self, node: ast.Call) -> ast.Call:
         callee = node.func

@@ -45,7 +45,7 @@ def is_many(given: Any) -> bool:
 def as_sequence(given: Any) -> Any:
     """Return a list, or else an array of numbers."""
     if hasattr(given, "__array__"):
-        given = np.asarray(given)
+        given = np.asanyarray(given)
         if given.dtype != object:
             return given
     return list(given)

@@ -71,20 +71,22 @@ def attribute_columns(name: str, annotation: Any, values: list[Any]) -> dict[str
 
 def _plain(value: Any) -> Any:
     """An object that is neither a number nor a collection becomes its text."""
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value, np.ndarray):
         return _plain(value.tolist())
     if isinstance(value, list | tuple | collections.deque):
         return list(map(_plain, value))
     if isinstance(value, set | frozenset):
         return sorted(map(_plain, value), key=lambda v: (type(v).__name__, v))
     if isinstance(value, dict):
-        return {k if _is_atom(k) else str(k): _plain(v) for k, v in value.items()}
-    return value if _is_atom(value) else str(value)
+        return {_atom(key): _plain(item) for key, item in value.items()}
+    return _atom(value)
 
 
-def _is_atom(value: Any) -> bool:
-    is_word = isinstance(value, int) and -(2**63) <= value < 2**63
-    return is_word or value is None or isinstance(value, float | str | bytes)
+def _atom(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    if value is None or type(value) in (bool, float, bytes):
+        return value
+    return int(value) if isinstance(value, int) and -(2**63) <= value < 2**63 else str(value)
 
 
 def rebuilt(kind: Kind, plain: Any) -> Any:
@@ -93,12 +95,16 @@ def rebuilt(kind: Kind, plain: Any) -> Any:
         item = item_kind(kind.struct)
         if issubclass(kind.struct, Map):
             return {rebuilt(key_kind(kind.struct), k): rebuilt(item, v) for k, v in plain}
-        return plain if isinstance(item, kinds.Scalar) else [rebuilt(item, part) for part in plain]
+        if isinstance(item, kinds.Scalar):
+            return list(map(item.python, plain))
+        return [rebuilt(item, part) for part in plain]
     if isinstance(kind, kinds.Bounded):
         return tuple(rebuilt(kind.item, part) for part in plain)
     if isinstance(kind, kinds.Compound):
         return kind.join(map(rebuilt, (member for _, member in kind.members), plain))
-    return plain
+    # A member of an enum is one only until it has been sent, so all become numbers.
+    assert isinstance(kind, kinds.Scalar)
+    return kind.python(plain)
 
 
 def column_kinds(kind: Kind, path: str, offset: int = 0) -> Iterator[tuple[str, Kind, int]]:

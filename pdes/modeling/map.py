@@ -152,6 +152,12 @@ class Entries(Container):
 
 
 class Values(Entries):
+    def __contains__(self, value: Any) -> bool:
+        entry = self._first
+        while entry != NONE and self._value(entry) != value:
+            entry = self._slot(entry).after
+        return entry != NONE
+
     @inline
     def _shown(self, entry: int) -> Any:
         return self._value(entry)

@@ -1,5 +1,6 @@
 """What `model.add` gives to arrays, containers, tables and tuples, and what it refuses."""
 
+import enum
 from typing import Annotated
 
 import numpy as np
@@ -11,6 +12,10 @@ import pdes
 from pdes import dist
 
 Route = Annotated[tuple[int, ...], pdes.AtMost(3)]
+
+
+class Size(enum.IntEnum):
+    LARGE = 2
 
 
 class Job(pdes.Record):
@@ -43,6 +48,7 @@ def kept(annotation, given, count=2, base=pdes.LP):
         (pdes.Queue[tuple[int, float]], pdes.each([[(1, 2)], []]), [[(1, 2.0)], []]),
         (pdes.PriorityQueue[int], [(7, 2), (8, 1), (9, 2)], [[8, 7, 9]] * 2),
         (pdes.Map[Job, int], pdes.each([{}, {Job(1, 2.0): 3}]), [{}, {Job(1, 2.0): 3}]),
+        (pdes.Map[Size, Size], {Size.LARGE: Size.LARGE}, [{2: 2}] * 2),
         (tuple[int, int], [1, 2], [(1, 2), (1, 2)]),
         (Route, pdes.each([[1, 2, 3], ()]), [(1, 2, 3), ()]),
         (pdes.Array[int], pdes.by_id(lambda ids: ids + 1), [[0], [0, 0]]),

@@ -92,6 +92,7 @@ class Cases(pdes.LP):
         found = counts.get(Colour.BLUE)
         if found is not None:
             counts[Colour.RED] = found
+        self.log(4 in counts.values(), 5 in counts.values())
         for count in counts.values():
             self.log(count, len(counts), bool(counts))
         self.parcels[Flow(1, -0.0)] = NOWHERE
@@ -103,8 +104,12 @@ class Cases(pdes.LP):
         self.log(route, route[1:], route[::-1], route[5:], route[-1], len(route), 6 in route)
         self.log(route == (4, 5, 6), route != route[:2], route.index(5), self.corner)
         for hop in self.route:
-            route = route[1:] + (hop * 10,)  # noqa: RUF005
+            route = (*route[1:], hop * 10)
         self.route = ((1, 2) + route)[1:]  # noqa: RUF005
+        back: Route = ()
+        for hop in route:
+            back = (hop, *back)
+        self.log(back, back < route)
         while route:
             route = route[1:]
             self.corner = (self.corner[1], len(route))
