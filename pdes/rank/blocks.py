@@ -6,6 +6,7 @@ Set-up, results and checkpoints work on these blocks with NumPy, and never visit
 from __future__ import annotations
 
 import ctypes
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -61,7 +62,7 @@ class Block:
         assert isinstance(self.kind, Inline)
         return self.kind.struct
 
-    @property
+    @functools.cached_property
     def records(self) -> NDArray[Any]:
         return structs_in(self.words, self.struct)
 

@@ -1,16 +1,15 @@
-"""One LP whose events each change one item of an array, of a map, or of an array of queues."""
+"""Two LPs whose events each change one item of an array, of a map, or of an array of queues."""
 
 from typing import Literal
 
 import pdes
 
-EVENTS = 2_000_000
+UNTIL = 300_000
 
 
 class Holder(pdes.LP):
     items: int
-    # How many different items the events visit, spread evenly over all.
-    visited: int
+    step: int
     turn: int
 
     def start(self) -> None:
@@ -18,8 +17,8 @@ class Holder(pdes.LP):
 
     @pdes.event
     def tick(self) -> None:
-        self.turn = (self.turn + 7919) % self.visited
-        self.change(self.turn * (self.items // self.visited))
+        self.turn = (self.turn + self.step) % self.items
+        self.change(self.turn)
         self.schedule(1, Holder.tick)
 
 
@@ -46,13 +45,13 @@ class QueuesHolder(Holder):
 
 
 def build(
-    kind: Literal["array", "map", "queues"] = "array", items: int = 10, visited: int = 10
+    kind: Literal["array", "map", "queues"] = "array", items: int = 10, step: int = 1
 ) -> pdes.Model:
     cls, content = {
         "array": (ArrayHolder, items),
         "map": (MapHolder, dict.fromkeys(range(items), 0)),
         "queues": (QueuesHolder, [[0]] * items),
     }[kind]
-    model = pdes.Model(until=EVENTS)
-    model.add(cls, items=items, visited=visited, content=content)
+    model = pdes.Model(until=UNTIL)
+    model.add(cls, 2, items=items, step=step, content=content)
     return model
