@@ -15,7 +15,8 @@ from pdes.errors import InputError, unknown
 from pdes.modeling.array import LONGEST_ARRAY, Array
 from pdes.modeling.containers import PriorityQueue, Queue
 from pdes.modeling.each import Each, as_sequence, is_sequence
-from pdes.modeling.map import Map, key_kind, mask_for, slots_for
+from pdes.modeling.map import Map
+from pdes.modeling.map_slots import key_kind, mask_for, slots_for
 from pdes.modeling.processes.resources import UNBOUNDED, Resource, Store
 from pdes.modeling.schema import Declared, require_capacity
 from pdes.modeling.values import Choice, checked_count, checked_value, numbers_of

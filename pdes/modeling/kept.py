@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from pdes.errors import InputError, unknown
 from pdes.modeling.array import Array
 from pdes.modeling.containers import PriorityQueue, Queue
-from pdes.modeling.map import Map, key_kind
+from pdes.modeling.map import Map
+from pdes.modeling.map_slots import key_kind
 from pdes.modeling.schema import Schema
 from pdes.native import kinds
 from pdes.native.kinds import Inline, Kind

@@ -1,23 +1,26 @@
 """A dict in native memory, which is as cheap to roll back at any size.
 
 It uses linear hashing: each new slot adds one bucket, and splits one other. No event ever rehashes
-the whole table, so none logs more than a few slots. Checkpoints hold the slots as they are, so
-the hash must never change.
+the whole table, so none logs more than a few slots.
 """
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
-
 from pdes.modeling.containers import Container
-from pdes.native import kinds
-from pdes.native.hashing import absorb
-from pdes.native.kinds import WORD, Kind
+from pdes.modeling.map_slots import (
+    NONE,
+    Slot,
+    bucket_of,
+    default_of,
+    hash_of,
+    key_kind,
+    key_words,
+    load_key,
+    map_view,
+)
 from pdes.native.memory import words_at
 from pdes.native.primitives import (
     address_of,
@@ -25,78 +28,14 @@ from pdes.native.primitives import (
     item_size,
     load_item,
     outlined,
-    primitive,
     size_of,
     store_item,
     view,
 )
-from pdes.native.struct import Struct, dtype_of, item_kind, layout_of
+from pdes.native.struct import item_kind, layout_of
 
 K = TypeVar("K")
 V = TypeVar("V")
-
-# Slots have numbers from 1, so that zeroed memory is an empty map.
-NONE = 0
-
-
-class Slot(Struct):
-    """The start of one bucket, and room for one entry, whose value and key follow."""
-
-    bucket: int
-    # The next entry in its own bucket, or the next free slot.
-    chain: int
-    # Its neighbours in the order of insertion.
-    before: int
-    after: int
-
-
-def key_kind(holder: type[Struct]) -> Kind:
-    kind = layout_of(holder).key
-    assert kind is not None
-    return kind
-
-
-@primitive
-def key_words(holder: Struct, key: Any) -> Sequence[int]:
-    """Return a key as words, which are equal just if the keys are."""
-    kind = key_kind(type(holder))
-    words = (ctypes.c_int64 * (kind.size // WORD))()
-    kind.store(ctypes.addressof(words), key)
-    for _, scalar, offset in kinds.leaves(kind, offset=ctypes.addressof(words)):
-        scalar.store(offset, scalar.load(offset) + 0)
-    return list(words)
-
-
-@primitive
-def load_key(holder: Struct, address: int) -> Any:
-    return key_kind(type(holder)).load(address)
-
-
-@primitive
-def map_view(cls: Any, holder: Struct) -> Any:
-    """Return the same map as another class."""
-    return cls[holder._key, holder._item]._at(holder._address)
-
-
-@primitive
-def default_of(holder: Struct, given: tuple[Any, ...]) -> Any:
-    """Return the one default that was given. Compiled, it has the values' type if none was."""
-    (default,) = given
-    return default
-
-
-@inline
-def _hash(words: Sequence[int]) -> int:
-    state = 0
-    for word in words:
-        state = absorb(state, word)
-    return absorb(state, 0)
-
-
-@inline
-def _bucket(hashed: int, mask: int, buckets: int) -> int:
-    position = hashed & mask
-    return 1 + (position if position < buckets else hashed & mask >> 1)
 
 
 class Entries(Container):
@@ -221,7 +160,7 @@ class Map(Entries, Generic[K, V]):
             if len(default) == 0:
                 raise KeyError(key)
             return default_of(self, default)  # type: ignore[no-any-return]
-        self._remove(entry, _bucket(_hash(words), self._mask, self._end))
+        self._remove(entry, bucket_of(hash_of(words), self._mask, self._end))
         return self._value(entry)  # type: ignore[no-any-return]
 
     def clear(self) -> None:
@@ -248,7 +187,7 @@ class Map(Entries, Generic[K, V]):
     def _find(self, words: Sequence[int]) -> int:
         if self._count == 0:
             return NONE
-        entry = self._slot(_bucket(_hash(words), self._mask, self._end)).bucket
+        entry = self._slot(bucket_of(hash_of(words), self._mask, self._end)).bucket
         while entry != NONE:
             stored, difference = words_at(self._key_address(entry)), 0
             for position in range(len(words)):
@@ -272,7 +211,7 @@ class Map(Entries, Generic[K, V]):
         self._free, slot.before, slot.after = slot.chain, self._last, NONE
         for position in range(len(words)):
             words_at(self._key_address(entry))[position] = words[position]
-        self._file(entry, _hash(words))
+        self._file(entry, hash_of(words))
         if self._last == NONE:
             self._first = entry
         else:
@@ -282,7 +221,7 @@ class Map(Entries, Generic[K, V]):
 
     def _file(self, entry: int, hashed: int) -> None:
         """Put an entry at the start of its bucket."""
-        home = self._changing(_bucket(hashed, self._mask, self._end))
+        home = self._changing(bucket_of(hashed, self._mask, self._end))
         self._changing(entry).chain = home.bucket
         home.bucket = entry
 
@@ -298,7 +237,7 @@ class Map(Entries, Generic[K, V]):
         entry, parent.bucket = parent.bucket, NONE
         while entry != NONE:
             following = self._slot(entry).chain
-            self._file(entry, _hash(key_words(self, self._shown(entry))))
+            self._file(entry, hash_of(key_words(self, self._shown(entry))))
             entry = following
 
     @outlined
@@ -320,21 +259,3 @@ class Map(Entries, Generic[K, V]):
             self._changing(slot.after).before = slot.before
         slot.chain, self._free = self._free, entry
         self._count, self._changes = self._count - 1, self._changes + 1
-
-
-def slots_for(keys: NDArray[np.int64], values: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Return the slots of a map that holds these rows of words, whose keys are distinct."""
-    count = len(keys)
-    buckets, chains, mask = [NONE] * count, [], mask_for(count)
-    for entry, words in enumerate(keys.tolist(), start=1):
-        position = _bucket(_hash(words), mask, count) - 1
-        chains.append(buckets[position])
-        buckets[position] = entry
-    slots = np.zeros(count, dtype_of(Slot))
-    slots["bucket"], slots["chain"], slots["before"] = buckets, chains, np.arange(count)
-    slots["after"][:-1] = np.arange(2, count + 1)
-    return np.hstack([slots.view(np.int64).reshape(count, slots.itemsize // WORD), values, keys])
-
-
-def mask_for(slots: int) -> int:
-    return (1 << max(slots - 1, 0).bit_length()) - 1
