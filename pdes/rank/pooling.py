@@ -22,8 +22,8 @@ from pdes.native.struct import Ref, Struct, dtype_of, layout_of
 from pdes.rank.final_values import statistics_in
 from pdes.rank.population import Cohort
 
-_KINDS = (Tally, Level, Counter)
-TALLY, LEVEL, COUNTER = range(len(_KINDS))
+_KINDS = (Histogram, Tally, Level, Counter)
+HISTOGRAM, TALLY, LEVEL, COUNTER = range(len(_KINDS))
 # All the statistics of so many LPs are visited while their memory is in the processor's cache.
 ROWS_AT_ONCE = 32
 _SUMS = ("first", "second", "third")
@@ -52,8 +52,7 @@ def add_columns(columns: Array[Column], count: int, start: float, end: float) ->
             count -= 1
         for number in range(count):
             column = columns[number]
-            rows = first, min(first + ROWS_AT_ONCE, column.count)
-            _add_rows(column, rows[0], rows[1], start, end)
+            _add_rows(column, first, min(first + ROWS_AT_ONCE, column.count), start, end)
 
 
 @inline
@@ -62,6 +61,9 @@ def _add_rows(column: Column, first: int, last: int, start: float, end: float) -
     if column.kind == TALLY:
         for position in range(first, last):
             view(Tally, column.address(position))._add_to(totals)
+    elif column.kind == HISTOGRAM:
+        for position in range(first, last):
+            view(Histogram, column.address(position))._add_to(totals)
     elif column.kind == LEVEL:
         for position in range(first, last):
             view(Level, column.address(position))._add_to(totals, start, end)
@@ -110,7 +112,7 @@ class Pooling:
             chosen = (len(words), 0) if rows is None else (len(rows), rows.ctypes.data)
             place = words.ctypes.data, words.strides[0]
             self._columns[number] = kind, *place, *chosen, addresses[key]
-            if issubclass(struct, Histogram):
+            if kind == HISTOGRAM:
                 self._histograms.append((key, self._columns[number:].ctypes.data))
         self._instance = Instance(pooling_library(), Runtime)
         bind, fields = self._instance.bind, layout_of(RunningTotals).fields

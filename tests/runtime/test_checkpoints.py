@@ -254,7 +254,8 @@ def test_output_that_the_checkpoint_could_not_take_is_written_later(tmp_path, mo
         tidy(self)
 
     monkeypatch.setattr(Folder, "remove_unfinished", mend)
-    pdes.run(model, until=14, checkpoint=folder, checkpoint_every=1e-9, log=os.devnull)
+    pdes.run(model, until=100, sample=20, checkpoint=folder, checkpoint_every=1e-9)
+    assert (folder / "streams").is_dir()
     pdes.resume(folder, model, until=200, out=tmp_path / "resumed")
     pdes.run(model, out=tmp_path / "whole")
     assert files_in(tmp_path / "resumed") == files_in(tmp_path / "whole")

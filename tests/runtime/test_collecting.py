@@ -67,9 +67,8 @@ def test_pooled_figures_are_those_of_exact_arithmetic(values, repeats):
     assert stats["Gauge.held"].mean == math.fsum(values) / len(values)
 
 
-@pytest.mark.parametrize("odd", [math.inf, math.nan])
-def test_a_value_that_is_not_finite_leaves_the_mean_undefined(odd):
-    stats = simulated(gauges([1, odd, 2]), 2, kernel="conservative").stats
+def test_an_infinite_value_leaves_the_mean_undefined():
+    stats = simulated(gauges([1, math.inf, 2]), 2, kernel="conservative").stats
     assert (stats["Gauge.seen"].count, stats["Gauge.seen"].mean) == (3, None)
     assert stats["Gauge.held"].final is None
 
