@@ -26,6 +26,11 @@ _KINDS = (Histogram, Tally, Level, Counter)
 HISTOGRAM, TALLY, LEVEL, COUNTER = range(len(_KINDS))
 # All the statistics of so many LPs are visited while their memory is in the processor's cache.
 ROWS_AT_ONCE = 32
+# Their text is in the key of the compiled code.
+_SOURCES = (
+    "rank/pooling.py",
+    *(f"modeling/{name}.py" for name in ("containers", "histogram", "statistics", "totals")),
+)
 _SUMS = ("first", "second", "third")
 
 
@@ -87,7 +92,7 @@ def add_bins(column: Column, bins: Array[int]) -> None:
 @functools.cache
 def pooling_library() -> Library:
     functions: tuple[Any, ...] = add_columns, carry_all, add_bins
-    return load(Unit("the pooling of statistics", tuple(map(export_of, functions)), ()))
+    return load(Unit("the pooling of statistics", tuple(map(export_of, functions)), _SOURCES))
 
 
 def key_of(report: str, name: str, label: str) -> str:
