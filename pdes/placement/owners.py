@@ -70,7 +70,7 @@ class RoundRobin(Owners):
         super().__init__(lps, ranks, "round-robin")
 
     def of(self, ids: NDArray[Any]) -> Ranks:
-        return (ids % self.ranks).astype(np.int32)
+        return np.asarray(ids % self.ranks, np.int32)
 
     def ids_of(self, rank: int) -> NDArray[np.int32]:
         return np.arange(rank, self.lps, self.ranks, dtype=np.int32)
@@ -87,7 +87,7 @@ class Listed(Owners):
         self._table = table.astype(np.int32, copy=False)
 
     def of(self, ids: NDArray[Any]) -> Ranks:
-        return self._table[ids]
+        return np.asarray(self._table[ids])
 
     def ids_of(self, rank: int) -> NDArray[np.int32]:
         return np.flatnonzero(self._table == rank).astype(np.int32)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -137,9 +137,11 @@ class Pooling:
         self._carry()
         found = {}
         rest = words[:, at["count"] :].tolist()
-        for key, digits, numbers in zip(self._keys, words.astype("<u4"), rest, strict=True):
+        for key, digits, (count, least, greatest) in zip(
+            self._keys, words.astype("<u4"), rest, strict=True
+        ):
             first, second, third = (_sum(digits[at[name] :]) for name in _SUMS)
-            found[key] = Totals(first, second, third, *numbers, {})
+            found[key] = Totals(first, second, third, count, least, greatest, {})
         for key, column in self._histograms:
             self._add_bins(column, self._bins.ctypes.data)
             used, bins = np.flatnonzero(self._bins != 0), found[key].bins
@@ -167,7 +169,7 @@ def _columns_of(model: Model, cohort: Cohort) -> Iterator[tuple[str, type[Any], 
                 yield key_of(report, name, label), block.struct, block.words, chosen
 
 
-def add_totals(parts: list[dict[str, Any]]) -> dict[str, Totals]:
+def add_totals(parts: Sequence[dict[str, Any]]) -> dict[str, Totals]:
     """Add up what `Pooling.totals` gave on several ranks."""
     if len(parts) == 1:
         return parts[0]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -53,7 +52,6 @@ def tabulate(
     return tables
 
 
-@functools.cache
 def _figure_types(struct: type[Statistic]) -> dict[str, np.dtype[Any]]:
     nothing = np.zeros(0, dtype_of(struct))
     state = {member: nothing[member] for member in nothing.dtype.names or ()}

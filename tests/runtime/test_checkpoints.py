@@ -47,7 +47,14 @@ def test_a_run_handed_from_kernel_to_kernel_ends_like_an_uninterrupted_one(param
     pdes.run(model, until=11, sample=30, checkpoint=folder, **outputs(tmp_path / "first"))
     for leg, kernel in enumerate(PARALLEL_KERNELS.values(), start=1):
         partition = ("block", "round-robin")[leg % 2]
-        resumed(folder, model, 7 - leg, until=35 * leg, partition=partition, **kernel)
+        resumed(
+            folder,
+            model,
+            7 - leg,
+            until=140 * leg / len(PARALLEL_KERNELS),
+            partition=partition,
+            **kernel,
+        )
     result = pdes.resume(folder, model, until=200, **outputs(tmp_path / "last"))
     assert answer(result) == answer(reference)
     assert result.to_dict()["samples"] == reference.to_dict()["samples"]
