@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,10 +22,15 @@ from pdes.native.struct import Ref, Struct, dtype_of, layout_of
 from pdes.rank.final_values import statistics_in
 from pdes.rank.population import Cohort
 
-_KINDS = (Tally, Level, Counter)
-TALLY, LEVEL, COUNTER = range(len(_KINDS))
+_KINDS = (Histogram, Tally, Level, Counter)
+HISTOGRAM, TALLY, LEVEL, COUNTER = range(len(_KINDS))
 # All the statistics of so many LPs are visited while their memory is in the processor's cache.
 ROWS_AT_ONCE = 32
+# Their text is in the key of the compiled code.
+_SOURCES = (
+    "rank/pooling.py",
+    *(f"modeling/{name}.py" for name in ("containers", "histogram", "statistics", "totals")),
+)
 _SUMS = ("first", "second", "third")
 
 
@@ -52,8 +57,7 @@ def add_columns(columns: Array[Column], count: int, start: float, end: float) ->
             count -= 1
         for number in range(count):
             column = columns[number]
-            rows = first, min(first + ROWS_AT_ONCE, column.count)
-            _add_rows(column, rows[0], rows[1], start, end)
+            _add_rows(column, first, min(first + ROWS_AT_ONCE, column.count), start, end)
 
 
 @inline
@@ -62,6 +66,9 @@ def _add_rows(column: Column, first: int, last: int, start: float, end: float) -
     if column.kind == TALLY:
         for position in range(first, last):
             view(Tally, column.address(position))._add_to(totals)
+    elif column.kind == HISTOGRAM:
+        for position in range(first, last):
+            view(Histogram, column.address(position))._add_to(totals)
     elif column.kind == LEVEL:
         for position in range(first, last):
             view(Level, column.address(position))._add_to(totals, start, end)
@@ -85,7 +92,7 @@ def add_bins(column: Column, bins: Array[int]) -> None:
 @functools.cache
 def pooling_library() -> Library:
     functions: tuple[Any, ...] = add_columns, carry_all, add_bins
-    return load(Unit("the pooling of statistics", tuple(map(export_of, functions)), ()))
+    return load(Unit("the pooling of statistics", tuple(map(export_of, functions)), _SOURCES))
 
 
 def key_of(report: str, name: str, label: str) -> str:
@@ -110,7 +117,7 @@ class Pooling:
             chosen = (len(words), 0) if rows is None else (len(rows), rows.ctypes.data)
             place = words.ctypes.data, words.strides[0]
             self._columns[number] = kind, *place, *chosen, addresses[key]
-            if issubclass(struct, Histogram):
+            if kind == HISTOGRAM:
                 self._histograms.append((key, self._columns[number:].ctypes.data))
         self._instance = Instance(pooling_library(), Runtime)
         bind, fields = self._instance.bind, layout_of(RunningTotals).fields
@@ -130,9 +137,11 @@ class Pooling:
         self._carry()
         found = {}
         rest = words[:, at["count"] :].tolist()
-        for key, digits, numbers in zip(self._keys, words.astype("<u4"), rest, strict=True):
+        for key, digits, (count, least, greatest) in zip(
+            self._keys, words.astype("<u4"), rest, strict=True
+        ):
             first, second, third = (_sum(digits[at[name] :]) for name in _SUMS)
-            found[key] = Totals(first, second, third, *numbers, {})
+            found[key] = Totals(first, second, third, count, least, greatest, {})
         for key, column in self._histograms:
             self._add_bins(column, self._bins.ctypes.data)
             used, bins = np.flatnonzero(self._bins != 0), found[key].bins
@@ -160,7 +169,7 @@ def _columns_of(model: Model, cohort: Cohort) -> Iterator[tuple[str, type[Any], 
                 yield key_of(report, name, label), block.struct, block.words, chosen
 
 
-def add_totals(parts: list[dict[str, Any]]) -> dict[str, Totals]:
+def add_totals(parts: Sequence[dict[str, Any]]) -> dict[str, Totals]:
     """Add up what `Pooling.totals` gave on several ranks."""
     if len(parts) == 1:
         return parts[0]

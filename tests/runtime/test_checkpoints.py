@@ -47,7 +47,14 @@ def test_a_run_handed_from_kernel_to_kernel_ends_like_an_uninterrupted_one(param
     pdes.run(model, until=11, sample=30, checkpoint=folder, **outputs(tmp_path / "first"))
     for leg, kernel in enumerate(PARALLEL_KERNELS.values(), start=1):
         partition = ("block", "round-robin")[leg % 2]
-        resumed(folder, model, 7 - leg, until=35 * leg, partition=partition, **kernel)
+        resumed(
+            folder,
+            model,
+            7 - leg,
+            until=140 * leg / len(PARALLEL_KERNELS),
+            partition=partition,
+            **kernel,
+        )
     result = pdes.resume(folder, model, until=200, **outputs(tmp_path / "last"))
     assert answer(result) == answer(reference)
     assert result.to_dict()["samples"] == reference.to_dict()["samples"]
@@ -254,7 +261,8 @@ def test_output_that_the_checkpoint_could_not_take_is_written_later(tmp_path, mo
         tidy(self)
 
     monkeypatch.setattr(Folder, "remove_unfinished", mend)
-    pdes.run(model, until=14, checkpoint=folder, checkpoint_every=1e-9, log=os.devnull)
+    pdes.run(model, until=100, sample=20, checkpoint=folder, checkpoint_every=1e-9)
+    assert (folder / "streams").is_dir()
     pdes.resume(folder, model, until=200, out=tmp_path / "resumed")
     pdes.run(model, out=tmp_path / "whole")
     assert files_in(tmp_path / "resumed") == files_in(tmp_path / "whole")
