@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 import traceback
 from collections.abc import Iterable
 
@@ -32,6 +33,12 @@ def unknown(what: str, name: str, valid: Iterable[str]) -> str:
         return f"unknown {what} {name!r}; there are none"
     listed = ", ".join(choices[:20]) + (", ..." if len(choices) > 20 else "")
     return f"unknown {what} {name!r}; choose from {listed}"
+
+
+def printable(text: str, keep: str = "\n") -> str:
+    """Spell out the characters with which a name could steer a terminal, or reorder its line."""
+    controls = r"[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]"
+    return re.sub(controls, lambda c: c[0] if c[0] in keep else ascii(c[0])[1:-1], text)
 
 
 def short_path(filename: str) -> str:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,20 +23,36 @@ Locator = Callable[[int, str], str]
 _composed = functools.partial(unicodedata.normalize, "NFC")
 
 
-class _Numbers(dict[str, int]):
-    """An accented letter matches whether it was saved as one character or as two."""
+class Numbering(dict[str, int]):
+    """Gives each name's number, whether its accents were saved as characters of their own or not.
+
+    A name matches in another letter case too, unless two would match it.
+    """
+
+    def __init__(self, names: Iterable[str], first: int = 0) -> None:
+        super().__init__(zip(map(_composed, names), itertools.count(first)))
+
+    @functools.cached_property
+    def _folded(self) -> dict[str, int | None]:
+        folded: dict[str, int | None] = {}
+        for name, number in self.items():
+            folded[name.casefold()] = None if name.casefold() in folded else number
+        return folded
 
     def __missing__(self, name: str) -> int:
-        if _composed(name) not in self:
+        composed = _composed(name)
+        number = self[composed] if composed in self else self._folded.get(composed.casefold())
+        if number is None:
             raise KeyError(name)
-        return self[_composed(name)]
+        return number
 
 
 class Names:
-    """The stations' names, and the errors that name them."""
+    """The stations' names, the errors that name them, and the warnings from reading them."""
 
     def __init__(self, names: list[str], locate: Locator = lambda station, key: "") -> None:
         self.texts, self.locate = names, locate
+        self.warnings: list[str] = []
 
     def __len__(self) -> int:
         return len(self.texts)
@@ -45,12 +62,13 @@ class Names:
 
     @functools.cached_property
     def numbers(self) -> dict[str, int]:
-        return _Numbers(zip(map(_composed, self.texts), range(len(self)), strict=True))
+        return Numbering(self.texts)
 
     def number(self, name: Any, place: str) -> int:
-        if _composed(str(name)) not in self.numbers:
-            raise pdes.InputError(place + unknown("station", name, self.texts))
-        return self.numbers[str(name)]
+        try:
+            return self.numbers[str(name)]
+        except KeyError:
+            raise pdes.InputError(place + unknown("station", name, self.texts)) from None
 
     def place(self, station: int, key: str) -> str:
         return f"{self.locate(station, key)}station {self.texts[station]!r}: "

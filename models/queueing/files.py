@@ -1,24 +1,23 @@
-"""Reads a network from a TOML file and the CSV tables that it names."""
+"""Reads a network from a TOML file and the tables that it names."""
 
 from __future__ import annotations
 
 import os
 import re
-import tomllib
 import unicodedata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
-
-import numpy as np
 
 import pdes
 
 from .columns import Names
 from .keys import CLASS_KEYS, KEYS, LIST_KEYS, is_number, unknown
 from .network import Network, require_size
-from .route_table import NOTES, read_routes, read_sheet, require_at_most
+from .route_table import NOTES, read_routes
 from .routes import route_list
+from .station_table import totals_in, values_in
+from .toml_text import TomlError, dotted_names, parse_toml
 
 MOST_TOML_BYTES = 64 << 20
 SETTINGS = ("until", "warmup", "percentiles", "visits")
@@ -39,21 +38,21 @@ class _Reader:
     """Gathers the stations of the TOML file, and after them those of its table, into columns."""
 
     def __init__(self, path: Path) -> None:
-        require_at_most(path, MOST_TOML_BYTES)
+        if os.path.isfile(path) and path.stat().st_size > MOST_TOML_BYTES:
+            raise pdes.InputError(f"{path} is larger than the limit of {MOST_TOML_BYTES >> 20} MiB")
         self._path, text = path, pdes.read_text(path)
         self._lines = text.split("\n")
         try:
-            self._top = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            place = re.search(r" \(at line (\d+), column \d+\)", str(error))
-            cause = str(error).replace(place[0], "") if place else error
-            self._fail(int(place[1]) if place else None, f"not valid TOML: {cause}")
+            self._top = parse_toml(text)
+        except TomlError as error:
+            self._fail(error.line, str(error))
         self._require_known(self._top, TOP_KEYS, 0)
         self._classes = self._read_classes()
         self._starts = self._header_lines("station")
         self._inline = self._count = len(self._tables_of("station"))
         self._columns: dict[Heading, list[Any]] = {("name", None): [None] * self._count}
         self._sheet: pdes.Sheet | None = None
+        self._warnings: list[str] = []
 
     def network(self) -> Network:
         settings = self._settings()
@@ -65,6 +64,7 @@ class _Reader:
             self._fail(None, 'no stations; add a [[station]], or stations = "FILE.csv"')
         names = Names(self._columns.pop(("name", None)), self._locate)
         names.require_unique()
+        names.warnings += self._warnings
         keywords: dict[str | None, dict[str, Any]] = {name: {} for name in (None, *self._classes)}
         for (key, job_class), values in self._columns.items():
             keywords[job_class][key] = values + [None] * (self._count - len(values))
@@ -106,6 +106,9 @@ class _Reader:
             isinstance(t, dict) for t in by_class.values()
         ):
             self._fail(self._line_of("by_class", start), "by_class needs a table for each class")
+        if by_class.keys() - self._classes.keys():
+            for name in filter(self._classes.__contains__, dotted_names(by_class)):
+                self._fail(self._line_of("by_class", start), _needs_quotes(name))
         self._require_known(by_class, self._classes, start, "class")
         for job_class, keys in (None, station), *by_class.items():
             if job_class is not None:
@@ -120,23 +123,39 @@ class _Reader:
     def _add_rows(self) -> None:
         headings: dict[str, Heading] = {key: (key, None) for key in STATION_KEYS}
         headings |= {f"by_class.{c}.{key}": (key, c) for c in self._classes for key in OWN_KEYS}
-        sheet = self._sheet = read_sheet(self._table_path("stations"), ["name"], list(headings)[1:])
+        path, optional = self._table_path("stations"), [*list(headings)[1:], *NOTES]
+        sheet = pdes.read_table(path, required=["name"], optional=optional, strict=True)
+        self._sheet, columns = sheet, []
         self._count += len(sheet)
         require_size(max(1, self._count))
         for column in (name for name in sheet.columns if name not in NOTES):
-            values = _values_in(sheet, column, headings[column][0])
-            self._columns.setdefault(headings[column], [None] * self._inline).extend(values)
+            columns.append(values_in(sheet, column, headings[column][0]))
+            self._columns.setdefault(headings[column], [None] * self._inline).extend(columns[-1])
+        self._warnings += [*sheet.warnings, *totals_in(sheet, columns)]
 
     def _add_routes(self, keywords: dict[str | None, dict[str, Any]], names: Names) -> None:
         lists = {}
         for job_class, keys in keywords.items():
             given = zip(names.texts, keys.get("routes", ()), strict=False)
             mapping = {name: routes for name, routes in given if routes is not None}
-            lists[job_class] = route_list(mapping, names, list(self._classes))
+            try:
+                lists[job_class] = route_list(mapping, names, list(self._classes))
+            except pdes.InputError:
+                self._refuse_dotted_targets(mapping, names)
+                raise
         if "routes" in self._top:
             lists = read_routes(self._table_path("routes"), names, lists)
         for job_class, routes in lists.items():
             keywords[job_class]["routes"] = routes
+
+    def _refuse_dotted_targets(self, routes: dict[str, Any], names: Names) -> None:
+        for source, targets in routes.items():
+            for name in dotted_names(targets) if isinstance(targets, dict) else ():
+                to_class = name.partition(".")[2]
+                if name in names.numbers or ("." in to_class and to_class in self._classes):
+                    whole = name if name in names.numbers else to_class
+                    place = names.place(names.numbers[source], "routes")
+                    raise pdes.InputError(f"{place}routes: {_needs_quotes(whole)}") from None
 
     def _tables_of(self, key: str) -> list[dict[str, Any]]:
         tables = self._top.get(key, [])
@@ -190,29 +209,5 @@ class _Reader:
         raise pdes.InputError(self._place(line) + cause) from None
 
 
-def _values_in(sheet: pdes.Sheet, column: str, key: str) -> list[Any]:
-    if key == "name":
-        return sheet.text(column)
-    cells, index = sheet.categories(column)
-    first_rows = np.unique(index, return_index=True)[1].tolist()
-    values: list[Any] = list(cells)
-    if key in (*LIST_KEYS, "routes"):
-        values = [
-            _inline(cell, sheet.where(row), key)
-            for cell, row in zip(cells, first_rows, strict=True)
-        ]
-    elif not any(cell[:1].isalpha() and cell != "inf" for cell in cells):
-        values = sheet.numbers(column, default=0)[first_rows].tolist()
-    values = [value if cell else None for cell, value in zip(cells, values, strict=True)]
-    return list(map(values.__getitem__, index.tolist()))
-
-
-def _inline(cell: str, place: str, key: str) -> Any:
-    """A cell that holds a list or a table is written as it would be in TOML."""
-    try:
-        value = tomllib.loads(f"value = {cell}")["value"] if cell else None
-        if value is None or isinstance(value, list | dict):
-            return value
-    except (ValueError, RecursionError):
-        pass
-    raise pdes.InputError(f"{place}: write {key} as in a TOML file, not as {cell!r}")
+def _needs_quotes(name: str) -> str:
+    return f'TOML splits a name at its dots; put the name in quotes, as "{name}"'

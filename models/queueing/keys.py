@@ -43,6 +43,12 @@ def as_number(value: Any) -> float:
         return math.nan
 
 
+def as_probability(value: Any) -> float:
+    """Return a number, or a percentage such as "60%" as its share of 1."""
+    is_percentage = isinstance(value, str) and value.endswith("%")
+    return as_number(value[:-1].rstrip() + "e-2" if is_percentage else value)
+
+
 def _count(value: Any, least: int, most: int, *, may_be_infinite: bool = False) -> int:
     number = as_number(value)
     if may_be_infinite and number == math.inf:
@@ -109,7 +115,8 @@ def _one_of(*choices: str) -> Callable[[Any], int]:
 
 
 def _balking(value: Any) -> tuple[float, ...]:
-    chances = tuple(map(as_number, value)) if isinstance(value, list | tuple | np.ndarray) else ()
+    is_list = isinstance(value, list | tuple | np.ndarray)
+    chances = tuple(map(as_probability, value)) if is_list else ()
     if not chances or not all(0 <= chance <= 1 for chance in chances):
         raise ValueError(f"must be a list of probabilities, such as [0, 0.5, 1], not {value!r}")
     return chances

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -13,6 +14,7 @@ import pdes
 from .building import ModelBuilder
 from .columns import Names, read_class_column, read_column
 from .description import Description, check_combinations
+from .doubts import doubts_about
 from .figures import Figures
 from .keys import CLASS_KEYS, KEYS, is_number, unknown
 from .routes import merge_routes, route_list
@@ -95,7 +97,7 @@ class Network:
         assembly.add_lps(self._percentiles, self._visits)
         assembly.add_links(traffic)
         model.report(Figures(network, assembly.station_ids))
-        for warning in warnings_about(network, traffic):
+        for warning in [*doubts_about(network), *warnings_about(network, traffic)]:
             model.warn(warning)
         if self._until is None and (traffic.outside.any() or (traffic.circuits >= 0).any()):
             model.warn("the network sets no until; unless the run does, it may never end")
@@ -103,6 +105,8 @@ class Network:
 
     def solve(self) -> Solution:
         """Return the exact steady state if theory gives one, and else the reason why not."""
+        for warning in doubts_about(self._description):
+            logging.getLogger("pdes").warning(warning)
         return solve(self._description)
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 import pdes
 
 from .columns import Names
-from .keys import as_number, unknown
+from .keys import as_probability, unknown
 
 # A sum of probabilities this close to 1 is taken for 1, as that of thirds typed as 0.333333 is.
 ROUNDING = 1e-5
@@ -65,7 +65,7 @@ def _edges_of(graph: Any) -> dict[Any, dict[Any, Any]]:
     routes = {}
     for node, edges in graph.adjacency():
         stated = {to: edge["probability"] for to, edge in edges.items() if "probability" in edge}
-        rest = max(0.0, 1 - sum(map(as_number, stated.values())))
+        rest = max(0.0, 1 - sum(map(as_probability, stated.values())))
         routes[node] = {to: stated.get(to, rest / max(1, len(edges) - len(stated))) for to in edges}
     return routes
 
@@ -84,10 +84,10 @@ def _entries(
                 ):
                     if new is not None and new not in classes:
                         raise ValueError(f"to {target!r}: {unknown('class', new, classes)}")
-                    if not 0 <= as_number(share) <= 1 + ROUNDING:
+                    if not 0 <= as_probability(share) <= 1 + ROUNDING:
                         raise ValueError(f"to {target!r}: {share!r} is no probability from 0 to 1")
                     new_class = SAME_CLASS if new is None else classes.index(new)
-                    yield source, names.number(target, ""), new_class, as_number(share)
+                    yield source, names.number(target, ""), new_class, as_probability(share)
         except ValueError as error:
             raise pdes.InputError(f"{names.place(source, 'routes')}routes: {error}") from None
 

@@ -14,7 +14,7 @@ import click
 
 from pdes._version import VERSION
 from pdes.cli import commands
-from pdes.errors import Error, InputError, unknown
+from pdes.errors import Error, InputError, printable, unknown
 from pdes.launch.world import INTERRUPTED, launched
 from pdes.transport.failures import is_agreed
 
@@ -74,7 +74,7 @@ def _fail(error: Exception, message: str, status: int) -> int:
     mpi = sys.modules.get("mpi4py.MPI")
     rank = mpi.COMM_WORLD.rank if mpi and is_agreed(error) else launched()[1]
     if rank == 0:
-        print(f"error: {message}", file=sys.stderr, flush=True)
+        print(f"error: {printable(message)}", file=sys.stderr, flush=True)
     elif not is_agreed(error):
         time.sleep(GRACE_SECONDS)
     return status
@@ -83,4 +83,4 @@ def _fail(error: Exception, message: str, status: int) -> int:
 class _Notes(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         prefix = "warning" if record.levelno >= logging.WARNING else "pdes"
-        return f"{prefix}: {record.getMessage()}"
+        return f"{prefix}: {printable(record.getMessage())}"

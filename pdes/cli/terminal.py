@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import os
 import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from pdes.errors import printable
 
 if TYPE_CHECKING:
     from rich.console import Console
+    from rich.text import Text
 
 # A launcher gives its ranks pipes, so the widths of the real terminals are handed down.
 _WIDTH_VARIABLES = {1: "PDES_STDOUT_COLUMNS", 2: "PDES_STDERR_COLUMNS"}
@@ -31,8 +34,13 @@ def share_terminal() -> dict[str, str]:
 def console(*, stderr: bool = False) -> Console:
     from rich.console import Console
 
+    class Screen(Console):
+        def render_str(self, text: str, **options: Any) -> Text:
+            """Every text that is printed comes through here, a table's cells too."""
+            return super().render_str(printable(text), **options)
+
     width = terminal_width(2 if stderr else 1)
-    return Console(
+    return Screen(
         file=sys.stderr if stderr else sys.stdout,
         force_terminal=width is not None,
         width=width or UNLIMITED_WIDTH,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import inspect
 import math
+import re
 import reprlib
 import warnings
 from typing import Any
@@ -21,20 +22,23 @@ _WORDS = {"inf": math.inf, "true": True, "false": False}
 def parse(text: str, /) -> Any:
     """Return the distribution that a text such as "gamma(shape=2, scale=1.5)" stands for.
 
-    A number alone is a constant. Nothing in the text is evaluated.
+    A number alone is a constant, and names may be in any letter case. Nothing in the text is evaluated.
     """
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(text.strip(), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         tree = None
-    if isinstance(tree, ast.Name) and tree.id in FAMILIES:
+    if isinstance(tree, ast.Name) and tree.id.lower() in FAMILIES:
         tree = ast.Call(tree, [], [])
     if isinstance(tree, ast.Call):
         return _call(tree, 0)
     if isinstance(tree, ast.Constant | ast.UnaryOp):
         return constant(value=_value(tree, "a constant", 0))
-    raise InputError(f"expected a distribution such as exponential(mean=2), not {_brief(text)}")
+    hint = "; write its decimals with a point" * bool(re.search(r"=\s*-?\d+,\d", text))
+    raise InputError(
+        f"expected a distribution such as exponential(mean=2), not {_brief(text)}{hint}"
+    )
 
 
 def _brief(text: str) -> str:
@@ -44,7 +48,7 @@ def _brief(text: str) -> str:
 def _call(node: ast.Call, depth: int) -> Description:
     if not isinstance(node.func, ast.Name):
         raise InputError("write a distribution's name alone, as in exponential(mean=2)")
-    name = node.func.id
+    name = node.func.id.lower()
     if name not in FAMILIES:
         raise InputError(unknown("distribution", name, FAMILIES))
     declared = inspect.signature(FAMILIES[name]).parameters.values()
@@ -56,6 +60,7 @@ def _call(node: ast.Call, depth: int) -> Description:
     keywords = {}
     for keyword in node.keywords:
         key = keyword.arg or "**"
+        key = key.lower() if key.lower() in named else key
         if key not in named and not any(p.kind is p.VAR_KEYWORD for p in declared):
             raise InputError(unknown(f"parameter of {name}", key, named))
         if key in keywords:
@@ -80,8 +85,8 @@ def _value(node: ast.expr, where: str, depth: int) -> Any:
             return value
         case ast.Constant(value=int(whole)):
             return float(whole) if whole.bit_length() < 1024 else math.inf
-        case ast.Name(id=word) if word in _WORDS:
-            return _WORDS[word]
+        case ast.Name(id=word) if word.lower() in _WORDS:
+            return _WORDS[word.lower()]
         case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
             if isinstance(number := _value(operand, where, depth + 1), float):
                 return -number if isinstance(sign, ast.USub) else number

@@ -9,7 +9,7 @@ import traceback
 from collections.abc import Iterator
 from typing import Any
 
-from pdes.errors import Error, InputError
+from pdes.errors import Error, InputError, printable
 from pdes.launch import library
 from pdes.transport.base import Team
 from pdes.transport.failures import is_agreed
@@ -96,7 +96,7 @@ def _abort(team: Team, error: BaseException) -> None:
         print("pdes: interrupted\n" * (team.rank == 0), end="", file=sys.stderr, flush=True)
         team.abort(INTERRUPTED)
     if isinstance(error, Error):
-        print(f"error: on rank {team.rank}: {error}", file=sys.stderr, flush=True)
+        print(f"error: on rank {team.rank}: {printable(str(error))}", file=sys.stderr, flush=True)
     else:
         traceback.print_exception(error)
     team.abort(1)

@@ -1,8 +1,7 @@
-"""Reads a delimited table into columns, and checks their names."""
+"""Reads a table into columns, and checks their names."""
 
 import csv
 import os
-import unicodedata
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Literal
@@ -11,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.errors import InputError, unknown
-from pdes.tables.layout import Layout, find_layout, key_of, lines_of
+from pdes.tables.layout import Layout, key_of, lines_of
 from pdes.tables.sheet import Cells, Sheet
-from pdes.tables.text import read_text
+from pdes.tables.source import open_table
 
 # Rows in a batch die young, so the garbage collector seldom looks at them.
 _BATCH = 512
@@ -26,34 +25,47 @@ def read_table(
     optional: Iterable[str] = (),
     strict: bool = False,
     decimal: Literal[".", ","] | None = None,
+    row_names: str | None = None,
 ) -> Sheet:
-    """Read a CSV file as people save it, or raise `InputError` with the file, line and cause.
+    """Read a CSV or .xlsx file as people save it, or raise `InputError` with the line and cause.
 
     Names match whatever their case, spaces, hyphens and underscores. `strict` refuses a column
     that is neither `required` nor `optional`. `decimal` settles what `1,234` and `1.234` mean.
+    `row_names` names the first column, unless another has that name or it is an expected one.
     """
     if decimal not in (".", ",", None):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}")
-    source, required = os.fspath(path), list(required)
-    expected = {key_of(name): name for name in [*required, *optional]}
-    # An accent may be saved as a character of its own. Cells that look alike must be equal.
-    text = unicodedata.normalize("NFC", read_text(path))
-    layout = find_layout(text, source, expected.keys())
-    names = [expected.get(key_of(cell), cell) for cell in layout.header.cells]
+    try:
+        return _read(os.fspath(path), list(required), list(optional), strict, decimal, row_names)
+    except MemoryError:
+        raise InputError(f"{path} is too large for this computer's memory") from None
+
+
+def _read(
+    path: str,
+    required: list[str],
+    optional: list[str],
+    strict: bool,
+    decimal: str | None,
+    row_names: str | None,
+) -> Sheet:
+    wanted = dict.fromkeys([*required, *optional, *filter(None, [row_names])])
+    expected = {key_of(name): name for name in wanted}
+    source, text, layout = open_table(path, expected.keys())
+    names = [c if c in wanted else expected.get(key_of(c), c) for c in layout.header.cells]
+    if row_names and row_names not in names and names[layout.indent] not in wanted:
+        names[layout.indent] = row_names
     place = f"{source}:{layout.header.line}"
-    _check_names(place, names, required, list(expected.values()) if strict else None)
+    _check_names(place, names, required, list(wanted) if strict else None)
     columns, lines = _read_columns(text, source, layout)
-    cells = {}
     for number, (name, column) in enumerate(zip(names, columns, strict=True), start=1):
-        if name:
-            cells[name] = column
-        elif strict and (filled := column != "").any():
+        if strict and not name and (filled := column != "").any():
             raise InputError(
                 f"{source}:{lines[filled.argmax()]}: column {number} has a value but no name; "
                 "name it in the header or remove it"
             )
-    absent = [name for name in expected.values() if name not in cells]
-    return Sheet(source, layout, cells, absent, lines, decimal)
+    absent = [name for name in wanted if name not in names]
+    return Sheet(source, layout, list(zip(names, columns, strict=True)), absent, lines, decimal)
 
 
 def _check_names(

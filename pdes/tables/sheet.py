@@ -1,9 +1,10 @@
 """A table that has been read: its columns as text or numbers, and its rows' places."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain, count
+from itertools import chain, count, pairwise
 from typing import Any
 
 import numpy as np
@@ -15,28 +16,43 @@ from pdes.tables.numerals import marks_of, proven_mark, value_of
 
 Cells = NDArray[Any]
 _BLOCK = 1 << 16
+_REMARKS = re.compile(r"|(note|comment|remark|description)s?")
+# With fewer numbers than this, a column may look like one of grouped thousands by chance.
+_FEWEST_TO_REFUSE = 10
+
+
+class DoubtfulMark(InputError):
+    """A point or a comma could mark decimals or thousands."""
 
 
 class Sheet:
     """The result of `pdes.read_table`. Rows count from 0, and cells have no outer spaces.
 
     `columns` names the columns in the file, and `title` is any text above the header. An optional
-    column that the file lacks is not `in` the sheet, and reads as empty cells.
+    column that the file lacks is not `in` the sheet, and reads as empty cells. `warnings`
+    gathers what `numbers` found doubtful, for you to show.
     """
 
     def __init__(
         self,
         source: str,
         layout: Layout,
-        cells: dict[str, Cells],
+        columns: list[tuple[str, Cells]],
         absent: list[str],
         lines: NDArray[np.int64],
         decimal: str | None,
     ) -> None:
-        self.columns = tuple(cells)
+        self.columns = tuple(name for name, _ in columns if name)
         self.title = layout.title
+        self.warnings: list[str] = []
         self._source, self._layout, self._lines, self._decimal = source, layout, lines, decimal
-        self._cells = {key_of(name): column for name, column in cells.items()}
+        self._cells = {key_of(name): column for name, column in columns if name}
+        # The cells in which the second half of a number with an unquoted comma would go unnoticed.
+        self._remarks_after = {
+            key_of(name): remarks
+            for (name, _), (heading, remarks) in pairwise(columns)
+            if layout.separator == "," and _REMARKS.fullmatch(key_of(heading))
+        }
         self._absent = set(map(key_of, absent))
 
     def __len__(self) -> int:
@@ -59,17 +75,33 @@ class Sheet:
         rows = np.fromiter(map(codes.__getitem__, _each(self._column(column))), np.int64, len(self))
         return list(codes), rows
 
-    def numbers(self, column: str, *, default: float | None = None) -> NDArray[np.float64]:
-        """Return a column as floats, `inf` included. Empty cells need a `default`."""
+    def numbers(
+        self,
+        column: str,
+        *,
+        default: float | None = None,
+        words: float | None = None,
+        percent: bool = False,
+    ) -> NDArray[np.float64]:
+        """Return a column as floats, `inf` included. Empty cells need a `default`.
+
+        `words` is the value for cells that do not begin as a number does. `percent` allows `60%`.
+        """
         cells = self._column(column)
         filled = cells != ""
         if default is None and not filled.all():
             place = self.where(int(filled.argmin()))
             raise InputError(f"{place}: {column!r} is empty; expected a number")
         values = np.full(len(self), default, np.float64)
+        if words is not None:
+            distinct, codes = self.categories(column)
+            is_word = np.array(list(map(_is_word, distinct)), bool)[codes]
+            values[is_word], filled = words, filled & ~is_word
         rows = np.flatnonzero(filled)
         if rows.size:
-            values[rows] = self._parse(column, cells if filled.all() else cells[filled], rows)
+            cells = cells if filled.all() else cells[filled]
+            values[rows] = self._parse(column, cells, rows, percent)
+            self._look_for_halves(column, cells, rows)
         return values
 
     def _column(self, column: str) -> Cells:
@@ -79,9 +111,18 @@ class Sheet:
             return np.zeros(len(self), np.dtypes.StringDType())
         raise InputError(f"{self._source}: {unknown('column', column, self.columns)}")
 
-    def _parse(self, column: str, cells: Cells, rows: NDArray[np.intp]) -> NDArray[np.float64]:
-        mark = self._decimal or self._find_mark(column, cells, rows)
-        values = _convert(cells, mark)
+    def _parse(
+        self, column: str, cells: Cells, rows: NDArray[np.intp], percent: bool
+    ) -> NDArray[np.float64]:
+        plain, mark = cells, self._decimal
+        if percent and (signed := np.strings.endswith(cells, "%")).any():
+            plain = cells.copy()
+            # An exponent keeps 7% equal to 0.07 to the last bit, as a division would not.
+            plain[signed] = [cell[:-1].rstrip() + "e-2" for cell in _each(cells[signed])]
+            # No percentage has thousands.
+            mark = mark or next((m for m in ",." if _holds(cells[signed], m).any()), None)
+        mark = mark or self._find_mark(column, plain, rows)
+        values = _convert(plain, mark)
         wrong = np.flatnonzero(np.isnan(values))
         if wrong.size:
             cell = cells[wrong[0]]
@@ -102,12 +143,50 @@ class Sheet:
         # Points are decimal, except among semicolons, which come from where commas are.
         doubtful = marked if self._layout.separator == ";" else has_comma
         for index in np.flatnonzero(doubtful):
-            if marks_of(cell := cells[index]):
-                raise InputError(
-                    f"{self.where(rows[index])}: {cell!r} in {column!r} could have decimals or "
-                    f"thousands; write {cell}0 or {cell.replace(',', '').replace('.', '')}"
-                )
+            if marks_of(cells[index]):
+                raise DoubtfulMark(self._doubt(column, cells[index], rows[index]))
+        if _looks_grouped(_convert(cells, "."), marked):
+            doubt = self._doubt(column, cells[marked.argmax()], rows[marked.argmax()])
+            if len(cells) >= _FEWEST_TO_REFUSE:
+                raise DoubtfulMark(doubt)
+            self._warn(f"{doubt}. It is read with decimals")
         return "."
+
+    def _doubt(self, column: str, cell: str, row: int) -> str:
+        return (
+            f"{self.where(row)}: {cell!r} in {column!r} could have decimals or thousands; "
+            f"write {cell}0 or {cell.replace(',', '').replace('.', '')}"
+        )
+
+    def _look_for_halves(self, column: str, cells: Cells, rows: NDArray[np.intp]) -> None:
+        if key_of(column) not in self._remarks_after:
+            return
+        remarks = self._remarks_after[key_of(column)][rows]
+        is_whole = np.strings.isdecimal(np.strings.lstrip(cells, "+-"))
+        split = np.flatnonzero(is_whole & np.strings.isdecimal(np.strings.rstrip(remarks, " %")))
+        if split.size:
+            whole, rest = cells[split[0]], remarks[split[0]]
+            others = f" ({split.size - 1:,} more rows are like it)" * (split.size > 1)
+            self._warn(
+                f"{self.where(rows[split[0]])}: the comma in {whole},{rest} ends the cell, so "
+                f"{column!r} is {whole}; if that is one number, put it in quotes{others}"
+            )
+
+    def _warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+
+def _is_word(cell: str) -> bool:
+    return bool(cell) and not re.match(r"[-+\u2212.,\d]", cell) and not marks_of(cell)
+
+
+def _looks_grouped(values: NDArray[np.float64], marked: NDArray[np.bool_]) -> bool:
+    """Tell whether numbers such as 1.131 lie nearer to the whole ones if read as thousands."""
+    whole, pointed = (np.abs(values[part & np.isfinite(values)]) for part in (~marked, marked))
+    if not whole.size or not pointed.size or whole.max() >= 1000:
+        return False
+    return bool(np.median(whole) > np.sqrt(1000) * np.median(pointed))
 
 
 def _each(cells: Cells) -> Iterator[str]:

@@ -1,8 +1,9 @@
 """Decodes a text file, whatever its encoding and line endings."""
 
 import codecs
+import logging
 import os
-from pathlib import Path
+import re
 
 from pdes.errors import InputError
 
@@ -14,7 +15,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+MOST_BYTES = 4 << 30
+ARCHIVE = b"PK\x03\x04"
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_BLOCK = 1 << 24
+_log = logging.getLogger("pdes")
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -22,14 +27,47 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
     UTF-8, UTF-16 and marked UTF-32 are recognised; anything else is read as Windows-1252.
     """
+    return decode(read_bytes(os.fspath(path)), os.fspath(path))
+
+
+def read_bytes(path: str) -> bytes:
+    """Return a file's content, or only as much of it as shows that it is no text or workbook."""
     try:
-        content = Path(path).read_bytes()
+        with open(path, "rb") as file:
+            require_at_most(path, os.fstat(file.fileno()).st_size, MOST_BYTES)
+            blocks = [file.read(_BLOCK)]
+            # So many zero bytes hold a NUL in every encoding.
+            is_binary = bytes(8) in blocks[0] and not blocks[0].startswith(ARCHIVE)
+            # A pipe does not tell its size.
+            while not is_binary and (block := file.read(_BLOCK)):
+                blocks.append(block)
+                require_at_most(path, sum(map(len, blocks)), MOST_BYTES)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if content.startswith(_WORKBOOKS):
+    return b"".join(blocks)
+
+
+def require_at_most(what: str, size: int, most: int) -> None:
+    if size > most:
+        raise InputError(f"{what} is larger than the limit of {most >> 20:,} MiB")
+
+
+def without_fence(text: str) -> str:
+    """Blank the first and last lines of a code block that was copied from Markdown."""
+    if opening := re.match(r"\s*```\w* *(?=\n)", text):
+        return "\n" * opening[0].count("\n") + text[opening.end() :].rstrip().removesuffix("```")
+    return text
+
+
+def decode(content: bytes, path: str) -> str:
+    if content.startswith(ARCHIVE):
         raise InputError(f"{path} is a workbook or an archive, not text; save it as CSV")
+    if content.startswith(_OLD_WORKBOOK):
+        raise InputError(
+            f"{path} is an .xls workbook, or has a password; save it as CSV or as plain .xlsx"
+        )
     try:
-        text = _decode(content)
+        text = _decode(content, path)
     except UnicodeDecodeError as error:
         before = error.object[: error.start].decode(error.encoding, errors="replace")
         raise InputError(
@@ -42,7 +80,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
     return _unify_lines(text).lstrip("\ufeff").removesuffix("\x1a")
 
 
-def _decode(content: bytes) -> str:
+def _decode(content: bytes, path: str) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return content.decode(encoding)
@@ -59,7 +97,14 @@ def _decode(content: bytes) -> str:
         accents = len(lenient) - len(lenient.encode("ascii", errors="ignore"))
         if accents >= 2 * lenient.count("\ufffd"):
             raise
-        return content.decode("cp1252")
+    text = content.decode("cp1252")
+    # Western words seldom have three such characters in a row, and those of other scripts do.
+    if garbled := re.search(r"[^\0-\x7f\xa0]{3,}", text):
+        _log.warning(
+            f"{path}:{_line_after(text[: garbled.start()])}: the file is not in UTF-8, and "
+            f"Windows-1252 gives {garbled[0][:20]!r}; if that is wrong, save it as UTF-8"
+        )
+    return text
 
 
 def _line_after(text: str) -> int:

@@ -5,80 +5,219 @@ from __future__ import annotations
 import logging
 import math
 import re
+from collections import Counter
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pdes.analysis.fitting import odd_rows
 from pdes.analysis.fitting.api import FEWEST_VALUES, LARGEST
 from pdes.analysis.fitting.sample import Values
+from pdes.analysis.fitting.time_columns import Kind, TimeColumns
+from pdes.analysis.fitting.times import UNITS, Durations, Timestamps
+from pdes.analysis.fitting.totals import find_summaries
 from pdes.errors import InputError
 from pdes.tables.layout import key_of
-from pdes.tables.numerals import marks_of
 from pdes.tables.reader import read_table
-from pdes.tables.sheet import Sheet
+from pdes.tables.sheet import DoubtfulMark, Sheet
+from pdes.tables.times import HOUR, SECOND
 
 _log = logging.getLogger("pdes")
-_TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|average|mean):?", re.IGNORECASE)
-_FOOT_ROWS = 3
+_MOST_LISTED = 8
+_LABELLED_FOOT_ROWS = 3
+# Over 3,000 years, in microseconds.
+_LATEST = 10**17
+# Durations of typically so many hours may well be times of day.
+_MORNING = 6 * HOUR
+
+Rows = NDArray[np.intp]
+
+
+class Reading(NamedTuple):
+    """The options of `pdes fit` that say how to read the table. None leaves a choice to it."""
+
+    column: str | None
+    by: str | None
+    decimal: Literal[".", ","] | None
+    unit: Literal["s", "min", "h", "d"] | None
+    timestamps: bool | None
+    day_first: bool | None
+    colon: str | None
 
 
 class Observations(NamedTuple):
     column: str
-    values: Values
+    values: Values | Durations | Timestamps
     labels: list[str] | None
 
 
-def read_observations(
-    path: Path, column: str | None, by: str | None, decimal: Literal[".", ","] | None
-) -> Observations:
-    sheet = read_table(path, required=filter(None, (column, by)), decimal=decimal)
+def read_observations(path: Path, reading: Reading) -> Observations:
+    column, by = reading.column, reading.by
+    if column and by and key_of(by) == key_of(column):
+        raise InputError(f"--by must name another column than the one to fit, not {by!r}")
+    sheet = read_table(path, required=filter(None, (column, by)), decimal=reading.decimal)
     if not len(sheet):
         raise InputError(f"{path} has a header but no rows")
     if sheet.title and not column:
         _log.info(f"{path}: taking {sheet.title!r} as a title above the header")
-    column = column or _only_numeric_column(sheet, path, by)
-    if by and key_of(by) == key_of(column):
-        raise InputError(f"--by must name another column than the one to fit, not {by!r}")
-    values = sheet.numbers(column, default=np.nan)
-    if (huge := np.flatnonzero(np.abs(values) >= LARGEST)).size:
-        raise InputError(f"{sheet.where(huge[0])}: cannot fit {values[huge[0]]} in {column!r}")
-    if (empty := np.flatnonzero(np.isnan(values))).size:
+    times = TimeColumns(sheet, reading.day_first, reading.colon)
+    column = column or _only_column(times, path, reading)
+    values, rows = _read(times, column, _filled_rows(sheet, column), reading)
+    for warning in sheet.warnings:
+        _log.warning(warning)
+    return Observations(column, values, _labels(sheet, by, rows) if by else None)
+
+
+def _only_column(times: TimeColumns, path: Path, reading: Reading) -> str:
+    kinds = {name: times.kind(name) for name in times.sheet.columns if name != reading.by}
+    if not kinds:
+        raise InputError(f"{path} has no column to fit besides {reading.by!r}")
+
+    def having(*wanted: Kind) -> list[str]:
+        return [name for name, kind in kinds.items() if kind in wanted]
+
+    amounts, stamps = having(Kind.NUMBERS, Kind.DURATIONS), having(Kind.TIMESTAMPS, Kind.CLOCKS)
+    if reading.timestamps is not None:
+        clocks = having(Kind.DURATIONS, Kind.CLOCKS)
+        choices = (stamps or clocks or having(Kind.DATES)) if reading.timestamps else clocks
+        choices = choices or amounts
+    elif len(amounts) == 1 and not (stamps and _are_ids(times.sheet.text(amounts[0]))):
+        choices = amounts
+        if stamps:
+            _log.info(f"fitting {amounts[0]!r}; for the arrivals, add --column {stamps[0]!r}")
+    else:
+        choices = [name for name in kinds if name in amounts + stamps] or having(Kind.DATES)
+    choices = choices or list(kinds)
+    if len(choices) > 1:
+        raise InputError(f"{path}: choose with --column among {', '.join(map(repr, choices))}")
+    return choices[0]
+
+
+def _are_ids(cells: list[str]) -> bool:
+    if not all(re.fullmatch(r"\d{1,18}", cell) for cell in cells):
+        return False
+    steps = np.diff(list(map(int, cells)))
+    return bool((steps > 0).all() or (steps < 0).all())
+
+
+def _filled_rows(sheet: Sheet, column: str) -> Rows:
+    is_filled = np.fromiter(map(bool, sheet.text(column)), bool, len(sheet))
+    if not is_filled.any():
+        raise InputError(f"{sheet.where(0)}: {column!r} is empty in every row")
+    if (empty := np.flatnonzero(~is_filled)).size:
         others = f", with {empty.size - 1:,} more like it" if empty.size > 1 else ""
         _log.warning(f"{sheet.where(empty[0])}: {column!r} is empty; the row is left out{others}")
-    rows = np.flatnonzero(~np.isnan(values))
-    _check_for_totals(sheet, values[rows], rows)
-    if not by:
-        return Observations(column, values[rows], None)
-    cells = sheet.text(by)
-    labels = [cells[row] for row in rows]
-    if "" in labels:
-        raise InputError(f"{sheet.where(rows[labels.index('')])}: {by!r} is empty; name a group")
-    return Observations(column, values[rows], labels)
+    return np.flatnonzero(is_filled)
 
 
-def _check_for_totals(sheet: Sheet, values: Values, rows: NDArray[np.intp]) -> None:
-    """A spreadsheet's total at the foot of a column would pass for a huge observation."""
+def _read(
+    times: TimeColumns, column: str, rows: Rows, reading: Reading
+) -> tuple[Values | Durations | Timestamps, Rows]:
+    """Return the observations, and the rows that they come from."""
+    sheet, kind = times.sheet, times.kind(column)
+    if kind in (Kind.NUMBERS, Kind.TEXT):
+        try:
+            values = sheet.numbers(column, default=np.nan)[rows]
+        except DoubtfulMark as doubt:
+            raise InputError(f"{doubt}, or give the decimal mark with --decimal") from None
+        if (huge := np.flatnonzero(np.abs(values) >= LARGEST)).size:
+            place = sheet.where(rows[huge[0]])
+            raise InputError(f"{place}: cannot fit {values[huge[0]]} in {column!r}")
+        kept = _without_summaries(sheet, column, values, rows)
+        if reading.unit:
+            _log.info(f"{column!r} holds plain numbers, which are taken to be in {reading.unit}")
+        if reading.timestamps:
+            return _numbers_as_timestamps(values[kept], column, reading.unit or "s"), rows[kept]
+        return values[kept], rows[kept]
+    if reading.timestamps is False or (kind is Kind.DURATIONS and not reading.timestamps):
+        lengths = times.durations(column, rows)
+        kept = _without_summaries(sheet, column, lengths / SECOND, rows)
+        if reading.timestamps is None and np.median(lengths) >= _MORNING:
+            _log.warning(f"taking {column!r} as durations; for times of day, add --timestamps")
+        return Durations(lengths[kept]), rows[kept]
+    if kind is Kind.CLOCKS and not reading.timestamps:
+        _log.info(f"taking {column!r} as times of day; if they are durations, add --durations")
+    return times.timestamps(column, rows), rows
+
+
+def _numbers_as_timestamps(values: Values, column: str, unit: str) -> Timestamps:
+    if np.abs(values).max() * UNITS[unit] > _LATEST:
+        raise InputError(f"{column!r} has timestamps too large to be in {unit}; see --unit")
+    # A spreadsheet's serial days are exact only to about a millisecond.
+    tick = 1000 if unit == "d" else 1
+    ticks = np.rint(values * (UNITS[unit] // tick)).astype(np.int64) * tick
+    return Timestamps(ticks, ticks)
+
+
+def _without_summaries(sheet: Sheet, column: str, values: Values, rows: Rows) -> odd_rows.Mask:
+    """A spreadsheet's total would pass for a huge observation."""
+    suspects = odd_rows.suspects_in(sheet, column, rows)
+    kept = ~find_summaries(values, suspects)
+    if (found := rows[~kept]).size:
+        lines = ", ".join(sheet.where(row).rpartition(":")[2] for row in found[1:_MOST_LISTED])
+        others = f", with line{'s' * (found.size > 2)} {lines}" if lines else ""
+        more = f" and {found.size - _MOST_LISTED:,} more" * (found.size > _MOST_LISTED)
+        _log.warning(
+            f"{sheet.where(found[0])}: this row is a total or another summary of the data; "
+            f"it is left out{others}{more}"
+        )
+    named = np.logical_or.reduce([~kept, *(each.rows for each in suspects if each.statistic)])
+    if (named & kept).any():
+        _check_labels(sheet, rows[named & kept], rows[kept][-_LABELLED_FOOT_ROWS:])
+    _check_last_row(sheet, values[kept], rows[kept], [each.rows[kept] for each in suspects])
+    return kept
+
+
+def _check_labels(sheet: Sheet, rows: Rows, foot: Rows) -> None:
+    """These rows are labelled as summaries, but do not agree with the data: one may be stale."""
+    doubts = []
     for cells in map(sheet.text, sheet.columns):
-        for row in rows[-_FOOT_ROWS:]:
+        counts = Counter(cells)
+        for label, row in {cells[row]: row for row in rows.tolist()}.items():
+            statistic, is_bare = odd_rows.statistic_in(label), odd_rows.is_only_a_statistic(label)
             # A word that recurs is a category, as in good, average and poor.
-            if _TOTAL.fullmatch(cells[row]) and cells.count(cells[row]) == 1:
+            is_alone = counts[label] == 1
+            if is_bare and is_alone and statistic in ("sum", "mean") and row in foot:
                 raise InputError(
-                    f"{sheet.where(row)}: the row {cells[row]!r} is no observation; remove it"
+                    f"{sheet.where(row)}: the row {label!r} is no observation; remove it"
                 )
-    if np.count_nonzero(values) > FEWEST_VALUES and math.isclose(
-        values[-1], values[:-1].sum(), rel_tol=1e-4
-    ):
+            if (is_bare or is_alone) if statistic == "sum" else (is_bare and is_alone):
+                doubts.append(
+                    f"{sheet.where(row)}: the row {label!r} is fitted; remove any summary"
+                )
+    for doubt in doubts[:_MOST_LISTED]:
+        _log.warning(doubt)
+
+
+def _check_last_row(sheet: Sheet, values: Values, rows: Rows, marks: list[odd_rows.Mask]) -> None:
+    is_sum = math.isclose(values[-1], values[:-1].sum(), rel_tol=1e-4)
+    if is_sum and np.count_nonzero(values) > FEWEST_VALUES:
         _log.warning(f"{sheet.where(rows[-1])}: this is the sum of the others; remove any total")
+        return
+    # The rows from here to the end stand out in a way that no others do.
+    starts = [
+        m.argmax() for m in marks if 0 < m.sum() <= odd_rows.FOOT_ROWS and m[m.argmax() :].all()
+    ]
+    if starts and values[min(starts) :].max() > 2 * values[: min(starts)].max(initial=0):
+        _log.warning(
+            f"{sheet.where(rows[min(starts)])}: this row looks like a total, but is fitted"
+        )
 
 
-def _only_numeric_column(sheet: Sheet, path: Path, by: str | None) -> str:
-    names = [name for name in sheet.columns if name != by]
-    # One number is enough, so that a slip in the intended column cannot pass the choice to another.
-    numeric = [name for name in names if any(map(marks_of, sheet.categories(name)[0]))] or names
-    if not numeric:
-        raise InputError(f"{path} has no column to fit besides {by!r}")
-    if len(numeric) > 1:
-        raise InputError(f"{path}: choose with --column among {', '.join(map(repr, numeric))}")
-    return numeric[0]
+def _labels(sheet: Sheet, by: str, rows: Rows) -> list[str]:
+    """Labels that differ only in case or spacing are one group, named as it first appears."""
+    cells, codes = sheet.categories(by)
+    codes = codes[rows]
+    if "" in cells and (empty := rows[codes == cells.index("")]).size:
+        raise InputError(f"{sheet.where(empty[0])}: {by!r} is empty; name a group")
+    firsts: dict[str, str] = {}
+    names = [firsts.setdefault(" ".join(cell.casefold().split()), cell) for cell in cells]
+    merged = [
+        f"{cell!r} as {name!r}" for cell, name in zip(cells, names, strict=True) if cell != name
+    ]
+    if merged:
+        more = f" and {len(merged) - _MOST_LISTED:,} more" * (len(merged) > _MOST_LISTED)
+        _log.warning(f"in {by!r}, counting {', '.join(merged[:_MOST_LISTED])}{more}")
+    return [names[code] for code in codes.tolist()]

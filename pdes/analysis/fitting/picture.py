@@ -22,12 +22,14 @@ MOST_POINTS = 150
 MOST_BARS = 50
 
 
-def draw(values: Values, fits: Sequence[Fit], label: str) -> Figure:
+def draw(
+    values: Values, fits: Sequence[Fit], label: str, recording: Recording | None = None
+) -> Figure:
     laws = [
         Law(FAMILIES[fit.family], tuple(fit.parameters.values())) for fit in fits[: len(STYLES)]
     ]
     is_discrete = laws[0].family.is_discrete
-    recording = Recording() if is_discrete else Recording.of(values)
+    recording = recording or (Recording() if is_discrete else Recording.of(values))
     x = recording.unrounded(values)
     figure = Figure(figsize=(13, 5), layout="constrained")
     figure.suptitle(f"{label}: {len(x):,} values", parse_math=False)

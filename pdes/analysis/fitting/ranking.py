@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.analysis.fitting import description, goodness
+from pdes.analysis.fitting.daily_rate import daily_rate
 from pdes.analysis.fitting.discrete import LARGEST_COUNT
 from pdes.analysis.fitting.families import FAMILIES, POSITIVE, Family, Law
 from pdes.analysis.fitting.result import Fit, FitResult
 from pdes.analysis.fitting.sample import Recording, Values
+from pdes.analysis.fitting.times import UNITS, Origin, Timestamps
 from pdes.errors import InputError, unknown
 
 FORMAT = 1
@@ -22,6 +24,9 @@ WARNING_LEVEL = 0.01
 FEW_VALUES = 30
 COARSE_SHARE = 0.2
 NOTABLE_SHARE = 1e-6
+FEWEST_STEPS = 4
+LONE_GAP_SHARE = 0.9
+BURSTY = 2.0
 
 
 def analyse(
@@ -30,10 +35,12 @@ def analyse(
     discrete: bool | None,
     names: list[str],
     resamples: int,
+    origin: Origin | None,
 ) -> FitResult:
     families = _candidates(values, discrete, names)
     is_discrete = families[0].is_discrete
-    recording = Recording() if is_discrete else Recording.of(values)
+    recording = Recording() if is_discrete else Recording.of(values, origin and origin.step)
+    log = origin.times if origin and isinstance(origin.times, Timestamps) else None
     groups = None if labels is None else description.compare_groups(values, labels)
     x = recording.unrounded(values)
     laws, left_out = _fit_all(families, x, keeps_all=bool(names))
@@ -62,10 +69,17 @@ def analyse(
         "resamples": resamples,
         "tested": min(len(values), goodness.MOST_TESTED) if resamples else 0,
         "left_out": left_out,
+        "values": "gaps" if log else "durations" if origin else "numbers",
+        "unit": origin and origin.unit,
+        "daily_rate": origin and log and daily_rate(log.local, UNITS[origin.unit], WARNING_LEVEL),
     }
     best = next(law for law in laws if law.family.name == fits[0].family)
-    warnings = [*_doubts_of_data(values, findings), *_doubts_of_fit(values, best, fits[0])]
-    return FitResult(fits, warnings, findings, values)
+    warnings = [
+        *(_doubts_of_log(log, findings["daily_rate"]) if log else _doubts_of_order(values)),
+        *_doubts_of_data(values, findings),
+        *_doubts_of_fit(values, best, fits[0]),
+    ]
+    return FitResult(fits, warnings, findings, values, recording)
 
 
 def _candidates(values: Values, discrete: bool | None, names: list[str]) -> list[Family]:
@@ -129,6 +143,29 @@ def _simpler_rival(law: Law, others: list[Law], count: int) -> Law | None:
     ]
     best = min([*rivals, law], key=lambda each: _score(each, cost))
     return None if best is law else best
+
+
+def _doubts_of_order(values: Values) -> Iterator[str]:
+    steps = np.diff(values)
+    # Counts with many ties, such as 0, 0, 0, 1, 1, are in order by chance too often.
+    if np.count_nonzero(steps) >= FEWEST_STEPS and ((steps >= 0).all() or (steps <= 0).all()):
+        yield (
+            f"the values only {'rise' if steps.sum() > 0 else 'fall'}, so they are likely "
+            "timestamps or ids, unless they were sorted; --timestamps fits the gaps between them"
+        )
+
+
+def _doubts_of_log(log: Timestamps, rate: dict[str, Any] | None) -> Iterator[str]:
+    steps = np.diff(log.instants)
+    if (steps < 0).any() and (steps > 0).any():
+        yield "the timestamps are not in order of time; the gaps are those after sorting them"
+    gaps = np.diff(np.sort(log.instants))
+    if len(gaps) >= FEW_VALUES and gaps.max() > LONE_GAP_SHARE * gaps.sum():
+        yield "one gap is nearly the whole log; look for a wrong date among the first and last"
+    if rate and rate["changes"]:
+        yield "the rate changes over the day; use the poisson_process, not a fit of the gaps"
+        if rate["dispersion"] > BURSTY:
+            yield "the arrivals come in bursts or batches, which a Poisson process does not show"
 
 
 def _doubts_of_data(values: Values, findings: dict[str, Any]) -> Iterator[str]:

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from pdes import dist
-from pdes.analysis.fitting.sample import Values
+from pdes.analysis.fitting.sample import Recording, Values
 from pdes.dist.distribution import Distribution
-from pdes.errors import InputError
+from pdes.errors import InputError, printable
 from pdes.results.files import require_writable
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
@@ -45,10 +45,15 @@ class FitResult:
     """The `fits`, lowest AIC first, and the `warnings` to read before using one."""
 
     def __init__(
-        self, fits: list[Fit], warnings: list[str], findings: dict[str, Any], values: Values
+        self,
+        fits: list[Fit],
+        warnings: list[str],
+        findings: dict[str, Any],
+        values: Values,
+        recording: Recording | None = None,
     ) -> None:
         self.fits, self.warnings = tuple(fits), tuple(warnings)
-        self._findings, self._values = findings, values
+        self._findings, self._values, self._recording = findings, values, recording
 
     @property
     def best(self) -> Fit:
@@ -66,7 +71,8 @@ class FitResult:
         require_picture(Path(path), force)
         from pdes.analysis.fitting import picture
 
-        picture.save(picture.draw(self._values, self.fits, label), Path(path))
+        figure = picture.draw(self._values, self.fits, printable(label), self._recording)
+        picture.save(figure, Path(path))
 
     def __repr__(self) -> str:
         return f"<FitResult: {self.best.text} and {len(self.fits) - 1} more>"

@@ -21,8 +21,8 @@ class Recording:
     never_negative: bool = False
 
     @classmethod
-    def of(cls, values: Values) -> Recording:
-        return cls(_step_of(np.unique(values)), bool(values.min() >= 0))
+    def of(cls, values: Values, step: float | None = None) -> Recording:
+        return cls(step or _step_of(np.unique(values)), bool(values.min() >= 0))
 
     def unrounded(self, values: Values) -> Values:
         """Round and sort, then spread equal values evenly over the interval that they stand for.

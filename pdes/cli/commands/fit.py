@@ -5,15 +5,18 @@ from __future__ import annotations
 import json
 import logging
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import click
 
 from pdes.analysis.fitting.api import RESAMPLES, fit
-from pdes.analysis.fitting.columns import read_observations
+from pdes.analysis.fitting.columns import Reading, read_observations
 from pdes.analysis.fitting.result import require_picture
+from pdes.analysis.fitting.times import UNITS
 from pdes.cli.closing import print_rows
 from pdes.cli.terminal import console
+from pdes.errors import InputError
+from pdes.tables.times import MINUTE
 
 MOST_GROUPS_SHOWN = 20
 TEST_HEADINGS = {"chi_square": "chi2", "kolmogorov_smirnov": "K-S", "anderson_darling": "A-D"}
@@ -38,6 +41,18 @@ TEST_HEADINGS = {"chi_square": "chi2", "kolmogorov_smirnov": "K-S", "anderson_da
 )
 @click.option("--decimal", type=click.Choice([".", ","]), help="The file's decimal mark.")
 @click.option(
+    "--unit", type=click.Choice(list(UNITS)), help="The unit in which to fit times.  [default: s]"
+)
+@click.option(
+    "--timestamps/--durations",
+    default=None,
+    help="Fit the gaps between the values, or the values, where their spelling leaves doubt.",
+)
+@click.option(
+    "--day-first/--month-first", default=None, help="The order in a date such as 02/03/2026."
+)
+@click.option("--colon", type=click.Choice(["h:mm", "m:ss"]), help="What a time such as 4:01 is.")
+@click.option(
     "--plot",
     type=click.Path(path_type=Path),
     metavar="FILE",
@@ -47,42 +62,77 @@ TEST_HEADINGS = {"chi_square": "chi2", "kolmogorov_smirnov": "K-S", "anderson_da
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 def command(
     file: Path,
-    column: str | None,
-    by: str | None,
-    decimal: Literal[".", ","] | None,
     plot: Path | None,
     force: bool,
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Fit distributions to a column of the table in FILE, and rank them."""
+    """Fit distributions to a column of the table in FILE, and rank them.
+
+    FILE is a CSV or .xlsx file. The column may hold numbers, durations or timestamps.
+    """
     if plot:
         require_picture(plot, force)
-    column, values, labels = read_observations(file, column, by, decimal)
-    result = fit(values, by=labels, **options)
+    reading = Reading(*map(options.pop, Reading._fields))
+    try:
+        column, values, labels = read_observations(file, reading)
+        result = fit(values, by=labels, unit=reading.unit or "s", **options)
+    except MemoryError:
+        raise InputError(f"{file} is too large for this computer's memory") from None
     findings = result.to_dict() | {"column": column}
     if as_json:
         print(json.dumps(findings, indent=2))
     else:
-        _print_data(findings, by)
+        _print_data(findings, reading.by)
         _print_fits(findings)
+        if findings["values"] == "gaps":
+            _print_rate(findings["daily_rate"], findings["unit"])
         if findings["discrete"] and options["discrete"] is None and not options["families"]:
             console().print("\nThe values are whole. If they were rounded, use --continuous.")
     for warning in result.warnings:
         logging.getLogger("pdes").warning(warning)
     if plot:
-        result.plot(plot, label=column, force=force)
+        result.plot(plot, label=_label(findings), force=force)
+
+
+def _label(findings: dict[str, Any]) -> str:
+    unit = f", in {findings['unit']}" if findings["unit"] else ""
+    return f"{'gaps of ' * (findings['values'] == 'gaps')}{findings['column']}{unit}"
 
 
 def _print_data(findings: dict[str, Any], by: str | None) -> None:
     rounding = f", taken as rounded to {findings['step']:g}" if findings["step"] else ""
     serial = {"lag-1 correlation": round(findings["autocorrelation"]["by_lag"][0], 3)}
-    print_rows(findings["column"] + rounding, [findings["summary"] | serial])
+    within = f", within each {by}" if by and findings["values"] == "gaps" else ""
+    print_rows(_label(findings) + within + rounding, [findings["summary"] | serial])
     if test := findings["kruskal_wallis"]:
         title = f"By {by}: Kruskal-Wallis H = {test['statistic']:.4g}, p = {test['p']:.3g}"
         if len(test["groups"]) > MOST_GROUPS_SHOWN:
             title += f"; the first {MOST_GROUPS_SHOWN} of {len(test['groups']):,} groups"
         print_rows(title, test["groups"][:MOST_GROUPS_SHOWN])
+
+
+def _print_rate(test: dict[str, Any] | None, unit: str) -> None:
+    screen = console()
+    if test is None:
+        screen.print("\nThe log is too short or too coarse to test the rate over the day.")
+        return
+    evidence = f"chi2 = {test['statistic']:.4g}, p = {test['p']:.3g}"
+    if not (process := test["process"]):
+        screen.print(f"\nNo sign that the rate changes over the day: {evidence}")
+        return
+    starts = [round(time * UNITS[unit] / MINUTE) for time in process["times"]]
+    rows = [
+        {"from": f"{start // 60:02}:{start % 60:02}", f"arrivals per {unit}": float(f"{rate:.4g}")}
+        for start, rate in zip(starts, process["rates"], strict=True)
+    ]
+    print_rows(f"The rate changes over the day: {evidence}", rows)
+    screen.print(f"\nReady to paste, with time in {unit} from midnight", style="bold")
+    screen.print(process["text"], soft_wrap=True)
+    if process["hours_observed"] < 24:
+        screen.print(f"The log covers {process['hours_observed']:g} hours; the others get rate 0.")
+    if process["days_off"]:
+        screen.print(f"Days without any arrival are left out: {process['days_off']:,}.")
 
 
 def _print_fits(findings: dict[str, Any]) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from pdes.cli.closing import print_rows
-from pdes.errors import InputError
+from pdes.errors import InputError, printable
 from pdes.loading.catalog import read_model_file
 
 MOST_SHOWN = 20
@@ -26,7 +26,8 @@ def command(file: Path, as_json: bool) -> None:
     if as_json:
         print(json.dumps({"format": 1, "model": file.stem} | solution, indent=2))
     elif not solution["exact"]:
-        print(f"{file.stem}: no exact answer, because {solution['reason']}. Use pdes run.")
+        verdict = f"{file.stem}: no exact answer, because {solution['reason']}. Use pdes run."
+        print(printable(verdict))
     else:
         rows = [{"station": name} | figures for name, figures in solution["values"].items()]
         title = f"{file.stem}: exact, by {solution['method']}"
