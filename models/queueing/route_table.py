@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,10 +26,12 @@ _WIDEST_MATRIX = 1 << 14
 
 
 class _Entries(NamedTuple):
-    """A table's routes: the row that gives each, where it leads, and its probability."""
+    """A table's routes: the row that gives each, its two stations, and its probability."""
 
     sheet: pdes.Sheet
     rows: NDArray[np.intp]
+    # For each row, even one of a matrix that holds only zeros.
+    sources: NDArray[np.int32]
     targets: NDArray[np.int32]
     probabilities: NDArray[np.float64]
 
@@ -37,11 +40,11 @@ def read_routes(
     path: Path, names: Names, earlier: Mapping[str | None, RouteList]
 ) -> dict[str | None, RouteList]:
     """Add a table's routes to those of each class. The first entry, None, is for all classes."""
-    sheet, rows, targets, probabilities = _entries(path, names)
+    sheet, rows, sources, targets, probabilities = _entries(path, names)
     classes = Numbering((name or "" for name in earlier), SAME_CLASS)
-    owners, sources = _look_up(sheet, "class", classes), _look_up(sheet, "from", names.numbers)
+    owners = _look_up(sheet, "class", classes)
     columns = sources[rows], targets, _look_up(sheet, "to_class", classes)[rows], probabilities
-    names.warnings += sheet.warnings
+    names.warnings += sheet.warnings if len(sheet) else [f"{path} has a header but no routes"]
     merged = {}
     for number, (job_class, routes) in enumerate(earlier.items(), SAME_CLASS):
         chosen = owners[rows] == number
@@ -58,40 +61,45 @@ def _entries(path: Path, names: Names) -> _Entries:
     try:
         required = ["from", "to", "probability"]
         sheet = pdes.read_table(path, required=required, optional=optional, strict=True)
-        return _list(sheet, "probability", names)
     except pdes.InputError as refusal:
         as_list = refusal
+    else:
+        return _list(sheet, "probability", names)
     stations = names.texts if len(names) <= _WIDEST_MATRIX else []
     optional += ["to", "probability", *_PERCENT, *_TRANSPOSED, *stations]
-    sheet = pdes.read_table(path, optional=optional, strict=True, row_names="from")
-    if "to" in sheet and (percent := [name for name in _PERCENT if name in sheet]):
-        if "from" in sheet and len(percent) == 1 and "probability" not in sheet:
-            return _list(sheet, percent[0], names)
-    elif targets := [name for name in sheet.columns if name in set(stations)]:
-        return _matrix(sheet, targets, names, path)
-    raise as_list
-
-
-def _list(sheet: pdes.Sheet, column: str, names: Names) -> _Entries:
-    targets = _look_up(sheet, "to", names.numbers)
-    return _Entries(sheet, np.arange(len(sheet)), targets, _probabilities(sheet, column, None))
-
-
-def _matrix(sheet: pdes.Sheet, columns: list[str], names: Names, path: Path) -> _Entries:
-    others = [name for name in sheet.columns if name not in {"from", *columns, *_CLASSES, *NOTES}]
-    if others or "from" not in sheet:
+    read = functools.partial(pdes.read_table, path, optional=optional, row_names="from")
+    headings = set(read().columns) - {*_CLASSES, *NOTES}
+    for percent in _PERCENT:
+        if headings == {"from", "to", percent}:
+            return _list(read(strict=True), percent, names)
+    if "probability" in headings or headings.isdisjoint(stations):
+        raise as_list
+    others = sorted(headings - {"from", *stations})
+    if others or "from" not in headings:
         found = f", and no column {others[0]!r}" if others else ""
         raise pdes.InputError(
             f"{path}: a matrix of routes has the station that jobs come from in its first column, "
             f"then a column for each station that they go to{found}"
         )
+    return _matrix(read(strict=True), headings - {"from"}, names)
+
+
+def _list(sheet: pdes.Sheet, column: str, names: Names) -> _Entries:
+    sources, targets = (_look_up(sheet, end, names.numbers) for end in ("from", "to"))
+    rows = np.arange(len(sheet))
+    return _Entries(sheet, rows, sources, targets, _probabilities(sheet, column, None))
+
+
+def _matrix(sheet: pdes.Sheet, stations: set[str], names: Names) -> _Entries:
+    sources = _look_up(sheet, "from", names.numbers)
     rows, targets, probabilities = [], [], []
-    for column in columns:
+    for column in filter(stations.__contains__, sheet.columns):
         values = _probabilities(sheet, column, 0.0)
         rows.append(np.flatnonzero(values))
         targets.append(np.full(len(rows[-1]), names.numbers[column], np.int32))
         probabilities.append(values[rows[-1]])
-    return _Entries(sheet, *map(np.concatenate, (rows, targets, probabilities)))
+    join = np.concatenate
+    return _Entries(sheet, join(rows), sources, join(targets), join(probabilities))
 
 
 def _look_up(sheet: pdes.Sheet, column: str, numbers: Mapping[str, int]) -> NDArray[np.int32]:
@@ -115,7 +123,7 @@ def _probabilities(sheet: pdes.Sheet, column: str, default: float | None) -> NDA
         values[is_bare] = [float(f"{value:.15f}e-2") for value in values[is_bare].tolist()]
     if (wrong := (values < 0) | (values > 1 + ROUNDING)).any():
         row = int(wrong.argmax())
-        hint = f"; write a percentage as {values[row]:g}%" * (1 < values[row] <= 100)
+        hint = f"; write a percentage as {values[row]:g}%" * bool(1 < values[row] <= 100)
         raise pdes.InputError(
             f"{sheet.where(row)}: {values[row]:g} is no probability from 0 to 1{hint}"
         )

@@ -22,7 +22,7 @@ _WORDS = {"inf": math.inf, "true": True, "false": False}
 def parse(text: str, /) -> Any:
     """Return the distribution that a text such as "gamma(shape=2, scale=1.5)" stands for.
 
-    A number alone is a constant, and names may be in any letter case. Nothing in the text is evaluated.
+    A number alone is a constant, and names may be in any letter case. Nothing is evaluated.
     """
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -1,32 +1,17 @@
 import json
-import logging
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 from matplotlib.image import imread
 from scipy import stats
 from support import cli
 
 import pdes
 from pdes.analysis.fitting import picture
-from pdes.cli.commands.fit import command
 
 TIMES = np.random.default_rng(2).lognormal(1, 0.8, 400)
 SHIFTS = ["früh", "[spät]"] * 200
 TABLE = "shift,time\n" + "".join(f"{s},{t}\n" for s, t in zip(SHIFTS, TIMES, strict=True))
-
-
-@pytest.fixture
-def fit(tmp_path, caplog):
-    def fit(table, *arguments):
-        path = tmp_path / "data.csv"
-        path.write_bytes(table if isinstance(table, bytes) else table.encode())
-        words = [str(word) for word in (path, "--resamples", 0, *arguments)]
-        return CliRunner().invoke(command, words, catch_exceptions=False).stdout
-
-    caplog.set_level(logging.INFO, "pdes")
-    return fit
 
 
 def test_the_report_has_tests_groups_and_a_fit_to_paste(tmp_path):
@@ -69,7 +54,7 @@ def test_empty_cells_are_left_out_aloud(fit, caplog):
 
 def test_an_unlabelled_total_and_a_skipped_title_are_pointed_out(fit, caplog):
     fit(f"May\n{TABLE},{TIMES.sum():.2f}\n")
-    assert "csv:403: this is the sum of the others" in caplog.text
+    assert "csv:403: this row is a total" in caplog.text
     assert "taking 'May' as a title" in caplog.text
 
 

@@ -134,3 +134,59 @@ def test_a_long_table_comes_back_as_it_was_written(tmp_path):
     names, codes = sheet.categories("name")
     assert names == [name for name, _ in rows[:7]]
     assert [(names[code], x) for code, x in zip(codes, sheet.numbers("x"), strict=True)] == rows
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "job x\n1 906\n2 523\n3 209\n",
+        "Week 12\n\n job    x\n   1  906\n   2  523\n   3  209\n",
+        'job x\n"J 1" 906,0\n"J 2" 523\n"J 3" 209\n',
+        "job name   x\nthe 1st    906\nthe 2nd    523\nthe 3rd    209\n",
+        "```csv\njob,x\n1,906\n2,523\n3,209\n```\n",
+    ],
+)
+@pytest.mark.parametrize("required", [(), ("x",)])
+def test_columns_may_be_split_by_spaces_or_fenced(read, content, required):
+    assert read(content, required=required).numbers("x").tolist() == [906, 523, 209]
+
+
+@pytest.mark.parametrize(
+    "content", ["x\n1 906\n2 523\n1 209\n", "service time\n1 906\n523\n1 209\n"]
+)
+def test_spaces_may_still_group_thousands(read, content):
+    sheet = read(content)
+    assert sheet.numbers(*sheet.columns)[[0, 2]].tolist() == [1906, 1209]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("1 906\n2 523\n3 209\n", "csv:1: spaces seem to separate columns"),
+        ("job no x\n1 906\n2 523\n3 209\n", "csv:2: spaces seem to separate columns"),
+        ("a b x\n1 2 3\n4 5 6\n7 8 9\n1 2\n", "csv:5: spaces separate 3 columns, but this row"),
+    ],
+)
+def test_doubtful_spaces_are_refused(read, content, message):
+    with pytest.raises(pdes.InputError, match=message):
+        read(content)
+
+
+def test_a_point_among_much_larger_whole_numbers_is_doubted(read):
+    with pytest.raises(pdes.InputError, match=r"csv:11: '1\.131' .* decimals or thousands"):
+        read("job,x\n" + "a,403\n" * 9 + "b,1.131\n").numbers("x")
+    for whole, doubts in (403, 1), (2, 0):
+        sheet = read(f"job,x\na,{whole}\nb,1.131\n")
+        assert (sheet.numbers("x").tolist(), len(sheet.warnings)) == ([whole, 1.131], doubts)
+
+
+def test_percentages_are_exact_and_only_read_on_request(read):
+    sheet = read("name;x\na;7%\nb;33,333 %\nc;0,5\n")
+    assert sheet.numbers("x", percent=True).tolist() == [0.07, 0.33333, 0.5]
+    with pytest.raises(pdes.InputError, match="must be a number"):
+        sheet.numbers("x")
+
+
+def test_another_scripts_code_page_is_pointed_out(read, caplog):
+    read(b"name,x\n" + "Щит".encode("cp1251") + b",1\n")
+    assert "csv:2: the file is not in UTF-8" in caplog.text

@@ -27,6 +27,7 @@ from pdes.tables.times import HOUR, SECOND
 _log = logging.getLogger("pdes")
 _MOST_LISTED = 8
 _LABELLED_FOOT_ROWS = 3
+_RARE_SHARE = 0.25
 # Over 3,000 years, in microseconds.
 _LATEST = 10**17
 # Durations of typically so many hours may well be times of day.
@@ -183,7 +184,10 @@ def _check_labels(sheet: Sheet, rows: Rows, foot: Rows) -> None:
                 raise InputError(
                     f"{sheet.where(row)}: the row {label!r} is no observation; remove it"
                 )
-            if (is_bare or is_alone) if statistic == "sum" else (is_bare and is_alone):
+            is_rare = _RARE_SHARE * len(cells) > counts[label]
+            if (is_bare and is_alone) or (
+                statistic == "sum" and (is_alone or (is_bare and is_rare))
+            ):
                 doubts.append(
                     f"{sheet.where(row)}: the row {label!r} is fitted; remove any summary"
                 )

@@ -45,10 +45,15 @@ def daily_rate(local: Microseconds, unit: int, level: float) -> dict[str, Any] |
     if len(expected) < 2:
         return None
     slot = QUARTER if step <= QUARTER else HOUR
-    dispersion, its_freedom = _dispersion(inner, start, end) if slot == QUARTER else (1.0, 0)
+    # Bursts would pass for a changing rate, unless the test allows for them.
+    estimates = [
+        _among_days(inner),
+        _among_quarters(inner, start, end) if slot == QUARTER else None,
+    ]
+    dispersion, its_freedom = max(filter(None, estimates), default=(1.0, 0))
     statistic, freedom = float(((observed - expected) ** 2 / expected).sum()), len(expected) - 1
     p = float(stats.chi2.sf(statistic, freedom))
-    if its_freedom:
+    if its_freedom and dispersion:
         p = max(p, float(stats.f.sf(statistic / freedom / dispersion, freedom, its_freedom)))
     test = {"statistic": statistic, "p": p, "dispersion": dispersion, "changes": p < level}
     if p >= level:
@@ -80,20 +85,37 @@ def _pooled(observed: Values, expected: Values) -> tuple[Values, Values]:
     return np.add.reduceat(observed, starts), np.add.reduceat(expected, starts)
 
 
-def _dispersion(times: Microseconds, start: int, end: int) -> tuple[float, int]:
-    """Compare the quarters of each whole hour. Poisson arrivals give 1, and bursts give more.
+def _among_days(times: Microseconds) -> tuple[float, int] | None:
+    """Return the dispersion of the whole days' hours about one pattern, and its degrees of freedom.
 
-    Bursts would pass for a changing rate, unless the test allows for them.
+    The dispersion is the variance of a count over its mean: 1 for Poisson arrivals, more in bursts.
     """
+    table = _counts(times, DAY, HOUR)[1:-1]
+    table = table[:, table.any(axis=0)]
+    if min(table.shape) < 2:
+        return None
+    expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
+    freedom = (table.shape[0] - 1) * (table.shape[1] - 1)
+    return float(((table - expected) ** 2 / expected).sum() / freedom), freedom
+
+
+def _among_quarters(times: Microseconds, start: int, end: int) -> tuple[float, int] | None:
+    """Return the same for the quarters of each whole hour, which a single day has too."""
     times = times[(times // HOUR * HOUR >= start) & (times // HOUR < end // HOUR)]
-    hours, which = np.unique(times // HOUR, return_inverse=True)
-    counts = np.bincount(4 * which + times % HOUR // QUARTER, minlength=4 * len(hours))
-    quarters = counts.reshape(-1, 4)
+    quarters = _counts(times, HOUR, QUARTER)
     quarters = quarters[quarters.sum(axis=1) > 1]
     if not len(quarters):
-        return 1.0, 0
+        return None
     means, freedom = quarters.mean(axis=1, keepdims=True), 3 * len(quarters)
     return float(((quarters - means) ** 2 / means).sum() / freedom), freedom
+
+
+def _counts(times: Microseconds, span: int, part: int) -> NDArray[np.intp]:
+    """Return a row for each span of time that has arrivals, with their number in each part."""
+    spans, rows = np.unique(times // span, return_inverse=True)
+    width = span // part
+    cells = width * rows + times % span // part
+    return np.bincount(cells, minlength=width * len(spans)).reshape(-1, width)
 
 
 def _process(day: _Day, slot: int, unit: int, dispersion: float) -> dict[str, Any]:

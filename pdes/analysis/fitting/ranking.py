@@ -151,7 +151,8 @@ def _doubts_of_order(values: Values) -> Iterator[str]:
     if np.count_nonzero(steps) >= FEWEST_STEPS and ((steps >= 0).all() or (steps <= 0).all()):
         yield (
             f"the values only {'rise' if steps.sum() > 0 else 'fall'}, so they are likely "
-            "timestamps or ids, unless they were sorted; --timestamps fits the gaps between them"
+            "timestamps or ids, unless they were sorted; --timestamps fits the gaps between them, "
+            "with --unit d for a spreadsheet's serial dates"
         )
 
 

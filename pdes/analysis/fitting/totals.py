@@ -16,10 +16,10 @@ from pdes.analysis.fitting.sample import Recording, Values
 _EXACT = 1e-9
 _SHOWN = 5e-3
 # Sums are no accident if they take in many values, or a few and agree in many steps of rounding.
-_MANY_VALUES = 9
+_MANY_VALUES = 20
 _FEW_VALUES = 5
 _MANY_STEPS = 1000
-# An unnamed mean counts only if its tolerance is this small a share of the values' spread.
+# A mean is telling if it has more digits than the values, or agrees to this share of their spread.
 _SHARP = 0.05
 _MOST_ROUNDS = 4
 
@@ -44,20 +44,25 @@ def _step_of(values: Values) -> float:
 
 def _sum_tolerance(sums: Values, counts: Values, step: float, share: float) -> Values:
     """A spreadsheet adds exact values and shows rounded ones, so their errors add up."""
-    rounding = np.minimum(step * (1 + np.sqrt(counts)) / 2, share * np.abs(sums))
-    return np.asarray(rounding + _EXACT * np.abs(sums))
+    most = share * np.abs(sums)
+    return np.asarray(np.clip(step * (1 + np.sqrt(counts)) / 2, most / 10, most))
 
 
 def _among_suspects(values: Values, suspects: list[Suspects]) -> Mask:
-    """Give up the ways of standing out that mostly mark observations, the commonest first."""
-    suspects = sorted((s for s in suspects if s.rows.any()), key=lambda s: -int(s.rows.sum()))
-    while suspects:
-        found = _confirm(values, suspects)
-        failed = [at for at, s in enumerate(suspects) if found[s.rows].mean() <= 0.5]
-        if not failed:
-            return found
-        del suspects[failed[0]]
-    return np.zeros(len(values), bool)
+    """Observations that stand out spoil the sums, so several choices of suspects are tried."""
+    suspects = list({(s.rows.tobytes(), s.statistic): s for s in suspects if s.rows.any()}.values())
+    # A statistic's name on many rows may be a category, as in good, average and poor.
+    named = sorted((s for s in suspects if s.statistic), key=lambda s: -int(s.rows.sum()))
+    unnamed = [s for s in suspects if not s.statistic]
+    trials = [*(named[at:] for at in range(len(named))), *([s] for s in unnamed)]
+    trials += [suspects] * (len(suspects) > 1)
+    best = np.zeros(len(values), bool)
+    for trial in filter(None, trials):
+        found = _confirm(values, trial)
+        agreed = [each.rows for each in trial if found[each.rows].mean() > 0.5]
+        if agreed:
+            best = max(best, found & np.logical_or.reduce(agreed), key=np.count_nonzero)
+    return best
 
 
 def _confirm(values: Values, suspects: list[Suspects]) -> Mask:
@@ -73,6 +78,7 @@ def _confirm(values: Values, suspects: list[Suspects]) -> Mask:
     step, last = _step_of(plain), len(bounds) - 2
     matches = {name: np.zeros(len(claimed), bool) for name in runs}
     summed, is_sharp = np.zeros(len(claimed)), np.zeros(len(claimed), bool)
+    is_off_grid = np.abs(claimed / step - np.rint(claimed / step)) > _SHOWN if step else False
     for table, run in (runs, np.maximum(below - 1, 0)), (runs, below.clip(0, last)), (whole, 0):
         group = {name: figures[run] for name, figures in table.items()}
         for name, figure in group.items():
@@ -82,17 +88,17 @@ def _confirm(values: Values, suspects: list[Suspects]) -> Mask:
             if name == "sum":
                 summed = np.maximum(summed, is_equal * (group["count"] - 1))
             if name == "mean":
-                is_sharp |= is_equal & (tolerance < _SHARP * group["sd"])
-    sure = np.zeros(len(claimed), bool)
+                is_sharp |= is_equal & (is_off_grid | (tolerance < _SHARP * group["sd"]))
+    is_at_edge = np.isin(places, [0, len(plain)])[block]
+    # Small sums, and values that observations have too, agree by chance.
+    sure = matches["sum"] & (summed.sum() >= max(_FEW_VALUES - 1, len(places)))
+    sure |= is_sharp & (is_at_edge | (2 * is_sharp.sum() > len(places) > 1))
     for each in suspects:
         if each.statistic:
-            sure |= each.rows[marked] & matches[each.statistic]
-    if summed.sum() >= _FEW_VALUES - 1:
-        sure |= matches["sum"]
-    is_at_edge = np.isin(places, [0, len(plain)])[block]
-    sure |= is_sharp & (is_at_edge | (is_sharp.sum() > 1))
-    is_beside = np.isin(block, block[sure])
-    sure |= is_beside & np.logical_or.reduce(list(matches.values()))
+            is_named = each.rows[marked] & matches[each.statistic]
+            is_regular = 2 * (is_named & (sure | is_sharp)).sum() > each.rows.sum()
+            sure |= is_named & (is_regular | (is_at_edge & (each.rows.sum() == 1)))
+    sure |= np.isin(block, block[sure]) & np.logical_or.reduce(list(matches.values()))
     # Whatever follows a summary at the foot is one too, such as a percentile.
     is_at_foot = places[block] == len(plain)
     found[marked] = sure | np.logical_or.accumulate(sure & is_at_foot)
