@@ -43,7 +43,8 @@ def read_routes(
     sheet, rows, sources, targets, probabilities = _entries(path, names)
     classes = Numbering((name or "" for name in earlier), SAME_CLASS)
     owners = _look_up(sheet, "class", classes)
-    columns = sources[rows], targets, _look_up(sheet, "to_class", classes)[rows], probabilities
+    new_classes = _look_up(sheet, "to_class", classes)
+    columns: list[NDArray[Any]] = [sources[rows], targets, new_classes[rows], probabilities]
     names.warnings += sheet.warnings if len(sheet) else [f"{path} has a header but no routes"]
     merged = {}
     for number, (job_class, routes) in enumerate(earlier.items(), SAME_CLASS):

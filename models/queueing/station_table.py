@@ -14,21 +14,28 @@ import pdes
 from .keys import LIST_KEYS
 from .toml_text import TomlError, advice_on, parse_toml
 
+# A name stays a text, even if it is 007.
+_NAME_KEYS = ("name", "overflow")
 _TOTAL = re.compile(r"(grand|sub)?[ -]?totals?|sum(me)?|gesamt", re.IGNORECASE)
 
 
 def values_in(sheet: pdes.Sheet, column: str, key: str) -> list[Any]:
     """Return a value for each row, as a TOML file would give it, or None for an empty cell."""
-    if key == "name":
-        return sheet.text(column)
+    if key in _NAME_KEYS:
+        return [cell or None for cell in sheet.text(column)]
     cells, index = sheet.categories(column)
     first_rows = np.unique(index, return_index=True)[1].tolist()
     if key in (*LIST_KEYS, "routes"):
         rows = zip(cells, first_rows, strict=True)
         values = [_inline(cell, sheet.where(row), key) for cell, row in rows]
+    elif all(cell.endswith(")") or not cell for cell in cells):
+        # Only distributions: the usual case in a large table, which needs no second pass.
+        values = [cell or None for cell in cells]
     else:
         numbers = sheet.numbers(column, default=math.nan, words=math.nan)[first_rows].tolist()
         values = [c or None if math.isnan(n) else n for c, n in zip(cells, numbers, strict=True)]
+        for at in (at for at, cell in enumerate(cells) if cell.startswith("{")):
+            values[at] = _inline(cells[at], sheet.where(first_rows[at]), key)
     return list(map(values.__getitem__, index.tolist()))
 
 

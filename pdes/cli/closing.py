@@ -6,6 +6,7 @@ import json
 from typing import Any
 
 from pdes.cli.terminal import console
+from pdes.errors import printable
 from pdes.results.result import Result
 from pdes.results.wording import headline, kernel_rows, number, statistic_columns
 
@@ -50,6 +51,8 @@ def print_rows(title: str, rows: list[dict[str, Any]]) -> None:
             name, justify="left" if isinstance(value, str) else "right", overflow="fold"
         )
     for row in rows:
-        table.add_row(*(cell if isinstance(cell, str) else number(cell) for cell in row.values()))
-    console().print(f"\n{title}", style="bold")
+        table.add_row(
+            *(printable(c, "") if isinstance(c, str) else number(c) for c in row.values())
+        )
+    console().print("\n" + printable(title, ""), style="bold")
     console().print(table)

@@ -26,6 +26,8 @@ WORDS = {
 _NAMED = re.compile(
     rf"\b(?:{'|'.join(f'(?P<{name}>{words})' for name, words in WORDS.items())})\b", re.IGNORECASE
 )
+_LETTERS = re.compile(r"[^\W\d]{2}")
+_DIGIT = re.compile(r"\d")
 _LONGEST_LABEL = 60
 # A column has a rule, which other rows break, if this share of its rows follow it.
 _USUAL_SHARE = 0.6
@@ -61,7 +63,7 @@ def suspects_in(sheet: Sheet, column: str, rows: NDArray[np.intp]) -> list[Suspe
 
 
 def statistic_in(label: str) -> str | None:
-    has_words = len(label) <= _LONGEST_LABEL and re.search(r"[^\W\d]{2}", label)
+    has_words = len(label) <= _LONGEST_LABEL and _LETTERS.search(label)
     found = _NAMED.search(label.replace("_", " ")) if has_words else None
     return found.lastgroup if found else None
 
@@ -82,4 +84,6 @@ def _below_blank_line(sheet: Sheet, rows: NDArray[np.intp]) -> Mask:
 
 def _form(cell: str) -> int:
     """Tell apart empty cells, words, numbers and times, and words with numbers such as J17."""
-    return bool(cell) + cell.lstrip("+-.")[:1].isdigit() + bool(re.search(r"\d", cell))
+    if digit := _DIGIT.search(cell):
+        return 3 if digit.start() and cell[0] not in "+-." else 2
+    return 1 if cell else 0

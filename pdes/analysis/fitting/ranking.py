@@ -39,8 +39,10 @@ def analyse(
 ) -> FitResult:
     families = _candidates(values, discrete, names)
     is_discrete = families[0].is_discrete
-    recording = Recording() if is_discrete else Recording.of(values, origin and origin.step)
+    step = origin.step if origin else None
+    recording = Recording() if is_discrete else Recording.of(values, step)
     log = origin.times if origin and isinstance(origin.times, Timestamps) else None
+    rate = daily_rate(log.local, UNITS[origin.unit], WARNING_LEVEL) if origin and log else None
     groups = None if labels is None else description.compare_groups(values, labels)
     x = recording.unrounded(values)
     laws, left_out = _fit_all(families, x, keeps_all=bool(names))
@@ -70,12 +72,12 @@ def analyse(
         "tested": min(len(values), goodness.MOST_TESTED) if resamples else 0,
         "left_out": left_out,
         "values": "gaps" if log else "durations" if origin else "numbers",
-        "unit": origin and origin.unit,
-        "daily_rate": origin and log and daily_rate(log.local, UNITS[origin.unit], WARNING_LEVEL),
+        "unit": origin.unit if origin else None,
+        "daily_rate": rate,
     }
     best = next(law for law in laws if law.family.name == fits[0].family)
     warnings = [
-        *(_doubts_of_log(log, findings["daily_rate"]) if log else _doubts_of_order(values)),
+        *(_doubts_of_log(log, rate) if log else _doubts_of_order(values)),
         *_doubts_of_data(values, findings),
         *_doubts_of_fit(values, best, fits[0]),
     ]

@@ -33,7 +33,7 @@ class Timestamps:
     def gaps(self, labels: NDArray[Any] | None) -> tuple[Microseconds, NDArray[Any] | None]:
         """Return the gaps in order of time. With labels, they are those within each group."""
         if labels is None:
-            return np.diff(np.sort(self.instants)), None
+            return np.diff(np.sort(self.instants)).astype(np.int64), None
         numbers: dict[str, int] = {}
         groups = np.array([numbers.setdefault(str(label), len(numbers)) for label in labels])
         order = np.lexsort((self.instants, groups))

@@ -79,7 +79,7 @@ def command(
         result = fit(values, by=labels, unit=reading.unit or "s", **options)
     except MemoryError:
         raise InputError(f"{file} is too large for this computer's memory") from None
-    findings = result.to_dict() | {"column": column}
+    findings: dict[str, Any] = result.to_dict() | {"column": column}
     if as_json:
         print(json.dumps(findings, indent=2))
     else:
