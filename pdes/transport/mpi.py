@@ -16,17 +16,16 @@ from typing import Any
 
 from mpi4py import MPI
 
-from pdes.transport.base import Report, as_report
-from pdes.transport.butterfly import Butterfly
 from pdes.transport.packing import pack, unpack
+from pdes.transport.wiring import Wiring
 
 PIECE = 2**18
-MESSAGE, MORE_PIECES, REPORT = range(3)
+MESSAGE, MORE_PIECES = range(2)
 # While waiting outside the run, spin for this long, and then sleep between polls.
 SPIN_SECONDS = 0.002
 NAP_SECONDS = 0.0005
-
-_REPORT = struct.Struct("dqdqdqdqqqqqq")
+# A reduction climbs a tree in which each rank has this many children.
+FAN_IN = 4
 
 
 def _wait(request: MPI.Request) -> None:
@@ -52,7 +51,6 @@ class _Mailbox:
         self._pieces: dict[int, list[bytes]] = {}
         self._buffer = memoryview(bytearray(PIECE))
         self._status = MPI.Status()
-        self.on_report: Callable[[int, bytes], None]
         self._receiving = self._comm.Recv_init(self._buffer, MPI.ANY_SOURCE, MPI.ANY_TAG)
         self._receiving.Start()
 
@@ -70,10 +68,6 @@ class _Mailbox:
         while self._receiving.Test(status):
             source, tag, piece = status.source, status.tag, self._buffer[: status.count].tobytes()
             self._receiving.Start()
-            if tag == REPORT:
-                # The round may be waiting for just this, and the next step will look again.
-                self.on_report(source, piece)
-                break
             if tag == MORE_PIECES:
                 self._pieces.setdefault(source, []).append(piece)
             elif source in self._pieces:
@@ -93,24 +87,12 @@ class _Mailbox:
 
 
 class MpiTransport:
-    def __init__(self, parent: MPI.Intracomm) -> None:
+    tick = 0.0
+
+    def __init__(self, parent: MPI.Intracomm, any_rank: Callable[[bool], bool]) -> None:
         self.rank, self.size = parent.rank, parent.size
-        self._batches, self._output = _Mailbox(parent), _Mailbox(parent)
-        self._butterfly = Butterfly(self.rank, self.size, self._send_report)
-        self._batches.on_report = self._take_report
-        self.send, self.receive = self._batches.send, self._batches.receive
-        self.start_reduction = self._butterfly.start
-        self.finished_reduction = self._butterfly.finished
-        self.clock = time.perf_counter
-
-    def _send_report(self, rank: int, report: Report) -> None:
-        flat = report[0] + report[1] + report[2] + report[3] + report[4:]
-        self._batches.send(rank, _REPORT.pack(*flat), REPORT)
-
-    def _take_report(self, rank: int, packed: bytes) -> None:
-        flat = _REPORT.unpack(packed)
-        fields = flat[0:2], flat[2:4], flat[4:6], flat[6:8], *flat[8:]
-        self._butterfly.arrived[rank].append(as_report(fields))
+        self._wiring, self._output = Wiring(parent, any_rank), _Mailbox(parent)
+        self.connect = self._wiring.connect
 
     def post(self, message: bytes) -> None:
         self._output.send(0, message)
@@ -120,7 +102,7 @@ class MpiTransport:
         return None if arrived is None else arrived[1]
 
     def close(self) -> None:
-        self._batches.close()
+        self._wiring.close()
         self._output.close()
 
 
@@ -129,22 +111,47 @@ class MpiTeam:
         self._comm = comm.Dup()
         self.rank, self.size = self._comm.rank, self._comm.size
         self._mailbox = _Mailbox(self._comm)
-        self._transport = MpiTransport(self._comm)
+        self._transport = MpiTransport(self._comm, self.any)
 
     def gather(self, value: Any) -> list[Any]:
-        gathered = {self.rank: value}
         if self.rank != 0:
             self._mailbox.send(0, pack(value))
+        gathered = [value, *self._receive(self.size - 1).values()] if self.rank == 0 else []
+        # No rank may send its next value before these have all been received.
+        self.any(False)
+        return gathered
+
+    def exchange(self, values: dict[int, Any]) -> list[Any]:
+        sends = bytearray(rank in values and rank != self.rank for rank in range(self.size))
+        receives = bytearray(self.size)
+        _wait(self._comm.Ialltoall(sends, receives))
+        for rank in values.keys() - {self.rank}:
+            self._mailbox.send(rank, pack(values[rank]))
+        arrived = self._receive(sum(receives))
+        self.any(False)
+        arrived |= {self.rank: values[self.rank]} if self.rank in values else {}
+        return [arrived[rank] for rank in sorted(arrived)]
+
+    def reduce(self, value: Any, combine: Callable[[list[Any]], Any]) -> Any:
+        children = range(self.size)[self.rank * FAN_IN + 1 :][:FAN_IN]
+        if children:
+            value = combine([value, *self._receive(len(children)).values()])
+        if self.rank != 0:
+            self._mailbox.send((self.rank - 1) // FAN_IN, pack(value))
+        self.any(False)
+        return value if self.rank == 0 else None
+
+    def _receive(self, count: int) -> dict[int, Any]:
+        """Wait for a value from each of so many ranks, and return them in the ranks' order."""
+        arrived: dict[int, Any] = {}
         began = time.perf_counter()
-        while self.rank == 0 and len(gathered) < self.size:
-            if arrived := self._mailbox.receive():
-                gathered[arrived[0]] = unpack(arrived[1])
+        while len(arrived) < count:
+            if message := self._mailbox.receive():
+                arrived[message[0]] = unpack(message[1])
                 began = time.perf_counter()
             else:
                 _pause(began)
-        # No rank may send its next value before rank 0 has all of these.
-        self.any(False)
-        return [gathered[rank] for rank in range(self.size)] if self.rank == 0 else []
+        return {rank: arrived[rank] for rank in sorted(arrived)}
 
     def broadcast(self, value: Any) -> Any:
         data = bytearray(pack(value) if self.rank == 0 else b"")
@@ -159,6 +166,20 @@ class MpiTeam:
         flags = bytearray([flag])
         _wait(self._comm.Iallreduce(MPI.IN_PLACE, (flags, MPI.BYTE), MPI.BOR))
         return bool(flags[0])
+
+    def round_trips(self, count: int) -> list[float]:
+        last, trips = self.size - 1, []
+        for _ in range(count if self.rank in (0, last) else 0):
+            began = time.perf_counter()
+            if self.rank == 0:
+                self._mailbox.send(last, b"ping")
+            while self._mailbox.receive() is None:
+                os.sched_yield()
+            if self.rank == last:
+                self._mailbox.send(0, b"pong")
+            trips.append(time.perf_counter() - began)
+        self.any(False)
+        return trips
 
     def transport(self) -> MpiTransport:
         return self._transport
