@@ -201,13 +201,10 @@ def _check_last_row(sheet: Sheet, values: Values, rows: Rows, marks: list[odd_ro
         _log.warning(f"{sheet.where(rows[-1])}: this is the sum of the others; remove any total")
         return
     # The rows from here to the end stand out in a way that no others do.
-    starts = [
-        m.argmax() for m in marks if 0 < m.sum() <= odd_rows.FOOT_ROWS and m[m.argmax() :].all()
-    ]
-    if starts and values[min(starts) :].max() > 2 * values[: min(starts)].max(initial=0):
-        _log.warning(
-            f"{sheet.where(rows[min(starts)])}: this row looks like a total, but is fitted"
-        )
+    feet = [int(marked.argmax()) for marked in marks if marked[marked.argmax() :].all()]
+    first = min((start for start in feet if len(rows) - start <= odd_rows.FOOT_ROWS), default=0)
+    if first and values[first:].max() > 2 * values[:first].max():
+        _log.warning(f"{sheet.where(rows[first])}: this row looks like a total, but is fitted")
 
 
 def _labels(sheet: Sheet, by: str, rows: Rows) -> list[str]:

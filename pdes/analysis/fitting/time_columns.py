@@ -187,7 +187,9 @@ def _spelling(cells: list[str]) -> Kind:
     if 2 * len(stamps) > len(sample):
         return Kind.CLOCKS
     # One number is enough, so that a slip in the intended column cannot pass the choice to another.
-    return Kind.NUMBERS if any(marks_of(c) for c in set(cells) if not c[:1].isalpha()) else Kind.TEXT
+    return (
+        Kind.NUMBERS if any(marks_of(c) for c in set(cells) if not c[:1].isalpha()) else Kind.TEXT
+    )
 
 
 def _difference(stamp: Timestamp, first: Timestamp) -> str:
