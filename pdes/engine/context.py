@@ -75,6 +75,8 @@ class Context(Runtime):
     needs_python: bool
     # Whether the current event may yet be undone.
     is_undoable: bool
+    # While `at_end` methods run. The pool then seems empty, so that no send pays for this check.
+    is_ending: bool
     undo_log: Vector[int]
     notes: Vector[Note]
     notes_left: int
@@ -140,6 +142,8 @@ class Context(Runtime):
 
     @cold
     def _make_room(self) -> None:
+        if self.is_ending:
+            raise SendError("the run is over, so an at_end method cannot send or cancel events")
         if self.pool.created >= self.max_events:
             raise LimitError(
                 f"this rank holds more than {self.max_events} events: the model sends faster "

@@ -119,7 +119,7 @@ class EngineSetup:
             _receivers(handlers["function"][group_classes] != 0, counts)
         )
         links, first_links = link_table(links_from(model, owners, rank), ids)
-        topology.links = self._keep(links)
+        topology.links, topology.links_all = self._keep(links), model._lookahead_for_all < math.inf
         places = np.empty(len(ids), np.int32)
         for cohort in self.population.cohorts:
             rows = np.searchsorted(ids, cohort.ids)
@@ -135,6 +135,7 @@ class EngineSetup:
         self.engine = (
             self.interpreter.engine(bind) if self.interpreter else Engine(core, bind, take_failure)
         )
+        self.population.fill_containers(self.engine.call)
 
         # For each rank that only promising LPs can reach from here: where they are, and how many.
         self.gateways: dict[int, tuple[int, int]] = {}
