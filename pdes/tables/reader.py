@@ -2,8 +2,9 @@
 
 import csv
 import os
+import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Literal
 
 import numpy as np
@@ -16,6 +17,7 @@ from pdes.tables.source import open_table
 
 # Rows in a batch die young, so the garbage collector seldom looks at them.
 _BATCH = 512
+_REMARKS = re.compile(r"|(note|comment|remark|description)s?")
 
 
 def read_table(
@@ -65,7 +67,14 @@ def _read(
                 "name it in the header or remove it"
             )
     absent = [name for name in wanted if name not in names]
-    return Sheet(source, layout, list(zip(names, columns, strict=True)), absent, lines, decimal)
+    cells = {name: column for name, column in zip(names, columns, strict=True) if name}
+    # The cells in which the second half of a number with an unquoted comma would go unnoticed.
+    remarks_after = {
+        key_of(name): column
+        for (name, heading), column in zip(pairwise(names), columns[1:], strict=True)
+        if layout.separator == "," and _REMARKS.fullmatch(key_of(heading))
+    }
+    return Sheet(source, layout, cells, absent, lines, decimal, remarks_after)
 
 
 def _check_names(

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain, count, pairwise
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,6 @@ from pdes.tables.numerals import marks_of, proven_mark, value_of
 
 Cells = NDArray[Any]
 _BLOCK = 1 << 16
-_REMARKS = re.compile(r"|(note|comment|remark|description)s?")
 # With fewer numbers than this, a column may look like one of grouped thousands by chance.
 _FEWEST_TO_REFUSE = 10
 
@@ -37,22 +36,18 @@ class Sheet:
         self,
         source: str,
         layout: Layout,
-        columns: list[tuple[str, Cells]],
+        cells: dict[str, Cells],
         absent: list[str],
         lines: NDArray[np.int64],
         decimal: str | None,
+        remarks_after: dict[str, Cells] | None = None,
     ) -> None:
-        self.columns = tuple(name for name, _ in columns if name)
+        self.columns = tuple(cells)
         self.title = layout.title
         self.warnings: list[str] = []
         self._source, self._layout, self._lines, self._decimal = source, layout, lines, decimal
-        self._cells = {key_of(name): column for name, column in columns if name}
-        # The cells in which the second half of a number with an unquoted comma would go unnoticed.
-        self._remarks_after = {
-            key_of(name): remarks
-            for (name, _), (heading, remarks) in pairwise(columns)
-            if layout.separator == "," and _REMARKS.fullmatch(key_of(heading))
-        }
+        self._cells = {key_of(name): column for name, column in cells.items()}
+        self._remarks_after = remarks_after or {}
         self._absent = set(map(key_of, absent))
 
     def __len__(self) -> int:

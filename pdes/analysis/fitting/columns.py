@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 import logging
-import math
 import re
-from collections import Counter
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pdes.analysis.fitting import odd_rows
-from pdes.analysis.fitting.api import FEWEST_VALUES, LARGEST
+from pdes.analysis.fitting.api import LARGEST
 from pdes.analysis.fitting.sample import Values
+from pdes.analysis.fitting.summary_rows import Rows, without_summaries
 from pdes.analysis.fitting.time_columns import Kind, TimeColumns
 from pdes.analysis.fitting.times import UNITS, Durations, Timestamps
-from pdes.analysis.fitting.totals import find_summaries
 from pdes.errors import InputError
 from pdes.tables.layout import key_of
 from pdes.tables.reader import read_table
@@ -26,14 +22,10 @@ from pdes.tables.times import HOUR, SECOND
 
 _log = logging.getLogger("pdes")
 _MOST_LISTED = 8
-_LABELLED_FOOT_ROWS = 3
-_RARE_SHARE = 0.25
 # Over 3,000 years, in microseconds.
 _LATEST = 10**17
 # Durations of typically so many hours may well be times of day.
 _MORNING = 6 * HOUR
-
-Rows = NDArray[np.intp]
 
 
 class Reading(NamedTuple):
@@ -126,7 +118,7 @@ def _read(
         if (huge := np.flatnonzero(np.abs(values) >= LARGEST)).size:
             place = sheet.where(rows[huge[0]])
             raise InputError(f"{place}: cannot fit {values[huge[0]]} in {column!r}")
-        kept = _without_summaries(sheet, column, values, rows)
+        kept = without_summaries(sheet, column, values, rows)
         if reading.unit:
             _log.info(f"{column!r} holds plain numbers, which are taken to be in {reading.unit}")
         if reading.timestamps:
@@ -134,7 +126,7 @@ def _read(
         return values[kept], rows[kept]
     if reading.timestamps is False or (kind is Kind.DURATIONS and not reading.timestamps):
         lengths = times.durations(column, rows)
-        kept = _without_summaries(sheet, column, lengths / SECOND, rows)
+        kept = without_summaries(sheet, column, lengths / SECOND, rows)
         if reading.timestamps is None and np.median(lengths) >= _MORNING:
             _log.warning(f"taking {column!r} as durations; for times of day, add --timestamps")
         return Durations(lengths[kept]), rows[kept]
@@ -150,61 +142,6 @@ def _numbers_as_timestamps(values: Values, column: str, unit: str) -> Timestamps
     tick = 1000 if unit == "d" else 1
     ticks = np.rint(values * (UNITS[unit] // tick)).astype(np.int64) * tick
     return Timestamps(ticks, ticks)
-
-
-def _without_summaries(sheet: Sheet, column: str, values: Values, rows: Rows) -> odd_rows.Mask:
-    """A spreadsheet's total would pass for a huge observation."""
-    suspects = odd_rows.suspects_in(sheet, column, rows)
-    kept = ~find_summaries(values, suspects)
-    if (found := rows[~kept]).size:
-        lines = ", ".join(sheet.where(row).rpartition(":")[2] for row in found[1:_MOST_LISTED])
-        others = f", with line{'s' * (found.size > 2)} {lines}" if lines else ""
-        more = f" and {found.size - _MOST_LISTED:,} more" * (found.size > _MOST_LISTED)
-        _log.warning(
-            f"{sheet.where(found[0])}: this row is a total or another summary of the data; "
-            f"it is left out{others}{more}"
-        )
-    named = np.logical_or.reduce([~kept, *(each.rows for each in suspects if each.statistic)])
-    if (named & kept).any():
-        _check_labels(sheet, rows[named & kept], rows[kept][-_LABELLED_FOOT_ROWS:])
-    _check_last_row(sheet, values[kept], rows[kept], [each.rows[kept] for each in suspects])
-    return kept
-
-
-def _check_labels(sheet: Sheet, rows: Rows, foot: Rows) -> None:
-    """These rows are labelled as summaries, but do not agree with the data: one may be stale."""
-    doubts = []
-    for cells in map(sheet.text, sheet.columns):
-        counts = Counter(cells)
-        for label, row in {cells[row]: row for row in rows.tolist()}.items():
-            statistic, is_bare = odd_rows.statistic_in(label), odd_rows.is_only_a_statistic(label)
-            # A word that recurs is a category, as in good, average and poor.
-            is_alone = counts[label] == 1
-            if is_bare and is_alone and statistic in ("sum", "mean") and row in foot:
-                raise InputError(
-                    f"{sheet.where(row)}: the row {label!r} is no observation; remove it"
-                )
-            is_rare = _RARE_SHARE * len(cells) > counts[label]
-            if (is_bare and is_alone) or (
-                statistic == "sum" and (is_alone or (is_bare and is_rare))
-            ):
-                doubts.append(
-                    f"{sheet.where(row)}: the row {label!r} is fitted; remove any summary"
-                )
-    for doubt in doubts[:_MOST_LISTED]:
-        _log.warning(doubt)
-
-
-def _check_last_row(sheet: Sheet, values: Values, rows: Rows, marks: list[odd_rows.Mask]) -> None:
-    is_sum = math.isclose(values[-1], values[:-1].sum(), rel_tol=1e-4)
-    if is_sum and np.count_nonzero(values) > FEWEST_VALUES:
-        _log.warning(f"{sheet.where(rows[-1])}: this is the sum of the others; remove any total")
-        return
-    # The rows from here to the end stand out in a way that no others do.
-    feet = [int(marked.argmax()) for marked in marks if marked[marked.argmax() :].all()]
-    first = min((start for start in feet if len(rows) - start <= odd_rows.FOOT_ROWS), default=0)
-    if first and values[first:].max() > 2 * values[:first].max():
-        _log.warning(f"{sheet.where(rows[first])}: this row looks like a total, but is fitted")
 
 
 def _labels(sheet: Sheet, by: str, rows: Rows) -> list[str]:
