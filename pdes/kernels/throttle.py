@@ -60,7 +60,8 @@ class Throttle(Struct):
         optimism.allowance, optimism.memory = self.limit - self.lead.count, self.memory
         optimism.window_end, optimism.exempt = bound.time + self.window, advance(bound, 0.0)
         if self.catching_up > 0 and (optimism.allowance <= 0 or held_bytes >= self.memory):
-            optimism.allowance, optimism.window_end = self.catching_up, self.lead.latest.time
+            optimism.allowance = self.catching_up
+            optimism.window_end = max(self.lead.latest.time, bound.time)
             optimism.memory = held_bytes + self.catching_up * self.event_bytes
 
     @inline
