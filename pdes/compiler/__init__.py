@@ -1,4 +1,4 @@
 """Private. Turns LP classes and the engine into machine code, and keeps it in a cache.
 
-Only `backend` imports Numba, and only a cache miss imports `backend`.
+Only a cache miss imports `backend`, which imports Numba only for handlers that use NumPy.
 """

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ast
 import builtins
+import contextlib
 import enum
 import functools
 import inspect
@@ -22,10 +23,11 @@ import numpy as np
 from pdes.compiler.constants import InvalidConstant, as_constant, require_valid_records
 from pdes.compiler.patterns import PATTERN_NAMES, SUBJECT, rewrite_matches
 from pdes.compiler.problems import Problem, located
-from pdes.errors import CompileError
+from pdes.errors import CompileError, InputError
 from pdes.modeling.schema import has_handler
+from pdes.native.kinds import Bounded
 from pdes.native.record import Record
-from pdes.native.struct import Ref, Struct
+from pdes.native.struct import Ref, Struct, kind_of
 
 # These may be given a generator expression.
 REDUCTIONS = (min, max, sum, any, all, next)
@@ -87,6 +89,13 @@ class Raise:
     """Records an exception of this name. It is called with the parts of the message."""
 
     exception: str
+
+
+@dataclass(frozen=True)
+class Convert:
+    """Gives a tuple the room that its variable's annotation asks for."""
+
+    kind: Bounded
 
 
 @dataclass(frozen=True)
@@ -335,7 +344,11 @@ class _Resolver(ast.NodeTransformer):
     def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.stmt:
         if node.value is None:
             return ast.copy_location(ast.Pass(), node)
-        plain = ast.Assign([self.visit(node.target)], self.visit(node.value))
+        target, value = self.visit(node.target), self.visit(node.value)
+        with contextlib.suppress(InputError, TypeError):  # Python does not even evaluate it
+            if isinstance(kind := kind_of(self.static(node.annotation)), Bounded):
+                value = self.call(Convert(kind), [value], node)
+        plain = ast.Assign([target], value)
         return ast.copy_location(plain, node)
 
     def visit_Call(self, node: ast.Call) -> ast.Call:

@@ -19,6 +19,7 @@ import numpy as np
 from pdes.compiler.constants import as_constant
 from pdes.compiler.problems import Problem
 from pdes.compiler.source import (
+    Convert,
     HandlerName,
     Inherited,
     Refused,
@@ -104,6 +105,8 @@ class Survey:
             return f"function {self._visit_function(thing)}"
         if isinstance(thing, FunctionType):
             self.attributes.update(thing.__dict__.get("_mentions", ()))
+        if isinstance(thing, Convert):
+            return self._fact(thing.kind)
         if isinstance(thing, HandlerName):
             self.handlers.append(thing)
         if isinstance(thing, HandlerName | Inherited):

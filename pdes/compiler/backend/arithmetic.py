@@ -7,15 +7,23 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from numba.core import types
-
 from pdes.compiler.backend import exact
 from pdes.compiler.backend.calls import call
+from pdes.compiler.backend.code import DOUBLE, I64, TRUE
 from pdes.compiler.backend.constants import constant, truth_value
 from pdes.compiler.backend.intrinsics import intrinsic
 from pdes.compiler.backend.plans import Emitter, Plan
-from pdes.compiler.backend.types import AS_INT, DOUBLE, I64, IS_INT, MIXED, TRUE, WideType
-from pdes.compiler.backend.values import BOOL, FLOAT, INT, UNKNOWN, Value, by_cases, cast, choose
+from pdes.compiler.backend.types import (
+    AS_INT,
+    BOOL,
+    FLOAT,
+    INT,
+    IS_INT,
+    MIXED,
+    StringConstant,
+    WideType,
+)
+from pdes.compiler.backend.values import UNKNOWN, Value, by_cases, cast, choose
 from pdes.errors import CompileError
 
 Operator = Callable[..., Any]
@@ -247,14 +255,14 @@ def product_error(_: Any, __: Any) -> Plan:
 
 
 @intrinsic
-def ask_python(number: Any, method: types.StringLiteral, _: Any) -> Plan:
+def ask_python(number: Any, method: StringConstant, _: Any) -> Plan:
     def emit(out: Emitter, code: Any, _: Any, other: Any) -> Any:
         def python(name: str, *arguments: Any) -> Any:
             return out.call_named(name, DOUBLE if name == "PyFloat_AsDouble" else I64, *arguments)
 
         lock = python("PyGILState_Ensure")
         receiver = python("PyFloat_FromDouble" if number == FLOAT else "PyLong_FromLongLong", code)
-        bound = python("PyObject_GetAttrString", receiver, out.text_address(method.literal_value))
+        bound = python("PyObject_GetAttrString", receiver, out.text_address(method.text))
         argument = python("PyLong_FromLongLong", other)
         answer = python("PyObject_CallOneArg", bound, argument)
         result = choose(

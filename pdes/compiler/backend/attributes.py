@@ -7,25 +7,23 @@ import inspect
 from types import FunctionType
 from typing import Any
 
-from numba.core import types
-
 from pdes.compiler.backend import foreign, subscripts
-from pdes.compiler.backend.calls import CalleeType, plan_call
+from pdes.compiler.backend.calls import plan_call
+from pdes.compiler.backend.code import POINTER, offset_by
 from pdes.compiler.backend.constants import constant, plan_constant
 from pdes.compiler.backend.operators import class_of
 from pdes.compiler.backend.plans import Emitter, Plan
+from pdes.compiler.backend.storage import load, require, spell, type_of
 from pdes.compiler.backend.types import (
-    POINTER,
+    INT,
+    NONE_TYPE,
+    Array,
+    CalleeType,
     EnumType,
     StructType,
-    load,
-    numba_type,
-    offset_by,
     record_class,
-    require,
-    spell,
 )
-from pdes.compiler.backend.values import INT, Value, apply, make_tuple, member, plain, present
+from pdes.compiler.backend.values import Value, apply, make_tuple, member, plain, present
 from pdes.errors import CompileError, unknown
 from pdes.native import kinds
 
@@ -41,7 +39,7 @@ def get(out: Emitter, holder: Value, name: str) -> Value:
         return plain(out, holder)
     if class_of(holder.type):
         return apply(out, _plan_get(holder.type, name), holder)
-    if isinstance(holder.type, types.Array) and name in ("shape", "size", "ndim"):
+    if isinstance(holder.type, Array) and name in ("shape", "size", "ndim"):
         shape = subscripts.shape_of(out, holder)
         if name == "shape":
             return make_tuple(out, [Value(INT, extent) for extent in shape])
@@ -70,9 +68,9 @@ def _plan_get(holder: Any, name: str) -> Plan:
 
         def emit(out: Emitter, struct: Any) -> Any:
             pointer = _field_pointer(out, field, struct)
-            return load(out.context, out.builder, field.kind, pointer, field.tag)
+            return load(out.builder, field.kind, pointer, field.tag)
 
-        return Plan(numba_type(field.kind), emit)
+        return Plan(type_of(field.kind), emit)
     owner = class_of(holder)
     assert owner is not None
     found = inspect.getattr_static(owner, name, _MISSING)
@@ -109,4 +107,4 @@ def _plan_set(holder: Any, name: str, given: Any) -> Plan:
     def emit(out: Emitter, struct: Any, value: Any) -> None:
         out.put(field.kind, _field_pointer(out, field, struct), value, given, field.tag)
 
-    return Plan(types.none, emit)
+    return Plan(NONE_TYPE, emit)

@@ -5,29 +5,21 @@ from __future__ import annotations
 import contextlib
 import gc
 import sys
+import threading
 from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import ir
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
 
 from pdes.compiler.backend import linker, maps  # noqa: F401 (it registers intrinsics)
 from pdes.compiler.backend.calls import call
+from pdes.compiler.backend.code import I64, POINTER, offset_by
 from pdes.compiler.backend.flow import AlreadyReported
 from pdes.compiler.backend.functions import DEEPEST, Functions
 from pdes.compiler.backend.plans import Emitter
 from pdes.compiler.backend.scope import SCOPE, Scope
-from pdes.compiler.backend.types import (
-    I64,
-    POINTER,
-    is_number,
-    load,
-    numba_type,
-    offset_by,
-    struct_type,
-    value_kind_of,
-)
+from pdes.compiler.backend.storage import load, struct_type, type_of, value_kind_of
+from pdes.compiler.backend.types import is_number
 from pdes.compiler.backend.values import Value
 from pdes.compiler.problems import Problem, report
 from pdes.compiler.unit import Export, ObjectCode, Unit
@@ -36,6 +28,8 @@ from pdes.native.kinds import Layout
 
 # Compiling a call within a call takes about this many more of Python's frames.
 FRAMES_PER_CALL = 60
+
+_LOCK = threading.Lock()
 
 
 def build(unit: Unit) -> ObjectCode:
@@ -57,7 +51,7 @@ def build(unit: Unit) -> ObjectCode:
 
 @contextlib.contextmanager
 def _compiling(scope: Scope) -> Iterator[None]:
-    with global_compiler_lock:
+    with _LOCK:
         token, limit, collects = SCOPE.set(scope), sys.getrecursionlimit(), gc.isenabled()
         sys.setrecursionlimit(limit + DEEPEST * FRAMES_PER_CALL)
         # All that is made here lives to the end, so looking for garbage would only take time.
@@ -72,9 +66,8 @@ def _compiling(scope: Scope) -> Iterator[None]:
 
 
 def _add_entry(module: Any, export: Export) -> None:
-    context = cpu_target.target_context
-    direct = [struct_type(a) if isinstance(a, Layout) else numba_type(a) for a in export.arguments]
-    c_types = [POINTER, *(context.get_value_type(numba) for numba in direct)]
+    direct = [struct_type(a) if isinstance(a, Layout) else type_of(a) for a in export.arguments]
+    c_types = [POINTER, *(type_.llvm for type_ in direct)]
     c_types += [] if export.payload is None else [POINTER]
     entry = ir.Function(module, ir.FunctionType(I64, c_types), export.name)
     out = Emitter(entry)
@@ -83,8 +76,8 @@ def _add_entry(module: Any, export: Export) -> None:
     operands = [Value(*pair) for pair in zip(direct, codes, strict=False)]
     for position, kind in enumerate(export.payload or ()):
         offset = sum(earlier.size for earlier in (export.payload or ())[:position])
-        code = load(context, builder, kind, offset_by(builder, codes[-1], offset))
-        operands.append(Value(numba_type(kind), code))
+        code = load(builder, kind, offset_by(builder, codes[-1], offset))
+        operands.append(Value(type_of(kind), code))
     result = call(out, export.function, *operands)
     if is_number(result.type) and (kind_returned := value_kind_of(result.type)):
         out.put(kind_returned, runtime, result.code, result.type)

@@ -10,26 +10,32 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba.core import types
 
 from pdes.compiler.backend import foreign, iteration, mathematics, operators, subscripts
-from pdes.compiler.backend.calls import CalleeType, call
+from pdes.compiler.backend.calls import call
+from pdes.compiler.backend.code import I64, TRUE
 from pdes.compiler.backend.constants import truth_value
 from pdes.compiler.backend.plans import Emitter
+from pdes.compiler.backend.storage import spell
 from pdes.compiler.backend.types import (
-    I64,
+    BOOL,
+    COMPLEX,
+    FLOAT,
+    INT,
     IS_INT,
     MIXED,
+    NONE_TYPE,
     RANGE,
-    TRUE,
+    Array,
     BoundedType,
+    CalleeType,
     EnumType,
+    Optional,
+    Tuple,
     is_number,
-    spell,
+    is_string,
 )
 from pdes.compiler.backend.values import (
-    BOOL,
-    INT,
     NONE,
     Value,
     choose,
@@ -92,13 +98,13 @@ def _divmod(out: Emitter, a: Value, b: Value, /) -> Value:
 def _tuple(out: Emitter, whole: Value, /) -> Value:
     if isinstance(whole.type, BoundedType):
         return whole
-    if not isinstance(whole.type, types.BaseTuple):
+    if not isinstance(whole.type, Tuple):
         raise CompileError(f"cannot make a tuple from {spell(whole.type)}")
     return make_tuple(out, members(out, whole))
 
 
 def _is_instance(out: Emitter, value: Value, classes: Value, /) -> Value:
-    named = list(classes.type) if isinstance(classes.type, types.BaseTuple) else [classes.type]
+    named = list(classes.type) if isinstance(classes.type, Tuple) else [classes.type]
     if not all(isinstance(each, CalleeType) and isinstance(each.target, type) for each in named):
         raise CompileError("isinstance takes a class, or a tuple of classes")
     wanted = tuple(each.target for each in named)
@@ -106,9 +112,9 @@ def _is_instance(out: Emitter, value: Value, classes: Value, /) -> Value:
         is_int = out.builder.extract_value(value.code, IS_INT)
         answers = [truth_value(issubclass(cls, wanted)).code for cls in (int, float)]
         return Value(BOOL, out.builder.select(is_int, *answers))
-    if isinstance(value.type, types.Optional):
+    if isinstance(value.type, Optional):
         code, is_valid = (out.builder.extract_value(value.code, part) for part in (0, 1))
-        held = Value(value.type.type, code)
+        held = Value(value.type.held, code)
         return choose(
             out,
             is_valid,
@@ -118,25 +124,19 @@ def _is_instance(out: Emitter, value: Value, classes: Value, /) -> Value:
     return truth_value(issubclass(_python_class(value.type), wanted))
 
 
-def _python_class(numba: Any) -> type:
-    if isinstance(numba, BoundedType):
+def _python_class(type_: Any) -> type:
+    if isinstance(type_, BoundedType):
         return tuple
-    if cls := operators.class_of(numba):
+    if cls := operators.class_of(type_):
         return cls
-    if is_narrow(numba):
-        return getattr(np, str(numba))  # type: ignore[no-any-return]
-    for ours, python in [
-        (types.Boolean, bool),
-        (types.Float, float),
-        (types.Complex, complex),
-        (types.BaseTuple, tuple),
-        (types.Array, np.ndarray),
-        (types.NoneType, type(None)),
-        (types.StringLiteral | types.UnicodeType, str),
-    ]:
-        if isinstance(numba, ours):
-            return python
-    return int if is_number(numba) else range if numba == RANGE else object
+    if is_narrow(type_):
+        return getattr(np, str(type_))  # type: ignore[no-any-return]
+    if is_string(type_):
+        return str
+    if isinstance(type_, Tuple | Array):
+        return tuple if isinstance(type_, Tuple) else np.ndarray
+    simple = {BOOL: bool, FLOAT: float, COMPLEX: complex, NONE_TYPE: type(None), RANGE: range}
+    return simple.get(type_, int if is_number(type_) else object)
 
 
 def _binary(op: Any) -> Callable[..., Value]:

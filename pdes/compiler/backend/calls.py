@@ -9,26 +9,26 @@ from types import FunctionType
 from typing import Any
 
 import numpy as np
-from numba.core import types
-from numba.extending import models, register_model
 
 from pdes.compiler.backend import messages
+from pdes.compiler.backend.code import I64
 from pdes.compiler.backend.constants import constant, plan_constant
 from pdes.compiler.backend.intrinsics import INTRINSICS
 from pdes.compiler.backend.plans import Emitter, Plan
 from pdes.compiler.backend.scope import current_scope
+from pdes.compiler.backend.storage import require, type_of
 from pdes.compiler.backend.types import (
-    I64,
+    CalleeType,
     ClassType,
     HandlerType,
     StructType,
-    numba_type,
+    Tuple,
     record_class,
-    require,
 )
 from pdes.compiler.backend.values import NOTHING, Value, apply
 from pdes.compiler.constants import require_plain_record
 from pdes.compiler.source import (
+    Convert,
     HandlerName,
     Inherited,
     Raise,
@@ -44,25 +44,6 @@ from pdes.native.struct import Struct, kind_of, layout_of
 
 Arguments = tuple[Any, ...]
 Keywords = dict[str, Any]
-
-
-class CalleeType(types.Type):
-    """Something to call. A bound method's value is its receiver; other callees have none."""
-
-    def __init__(self, target: Any, receiver: Any = None) -> None:
-        self.target, self.receiver = target, receiver
-        super().__init__(f"function {getattr(target, '__name__', target)}")
-
-    @property
-    def key(self) -> Any:
-        return self.target, self.receiver
-
-
-@register_model(CalleeType)
-class _CalleeModel(models.ProxyModel):
-    def __init__(self, manager: Any, callee: CalleeType) -> None:
-        super().__init__(manager, callee)
-        self._proxied_model = manager.lookup(callee.receiver or types.none)
 
 
 def reference_value(out: Emitter, reference: Any) -> Value:
@@ -88,7 +69,7 @@ def is_ours(target: Any) -> bool:
     if isinstance(target, FunctionType):
         return not is_from(target, "numpy")
     is_record = isinstance(target, type) and issubclass(target, Record)
-    return is_record or isinstance(target, Inherited | Raise | Template)
+    return is_record or isinstance(target, Convert | Inherited | Raise | Template)
 
 
 def call(out: Emitter, target: Any, /, *given: Value, **named: Value) -> Value:
@@ -102,6 +83,10 @@ def plan_call(target: Any, arguments: Arguments, keywords: Keywords) -> Plan:
         return messages.plan_template(target.pieces, arguments)
     if isinstance(target, Raise):
         return messages.plan_raise(target.exception, arguments)
+    if isinstance(target, Convert):
+        kind, (given,) = target.kind, arguments
+        require(kind, given, "this variable")
+        return Plan(type_of(kind), lambda out, value: out.convert(value, given, kind))
     if isinstance(target, Inherited):
         target = _inherited(target, arguments[0])
     if target is Record.replace:
@@ -169,18 +154,18 @@ def _bound(
 
 
 def _operand(given: list[Any], position: int) -> Plan:
-    numba = given[position]
-    if isinstance(numba, CalleeType) and isinstance(numba.receiver, StructType):
+    type_ = given[position]
+    if isinstance(type_, CalleeType) and isinstance(type_.receiver, StructType):
         # `self.depart` as an argument means the same as `Station.depart`.
-        name = HandlerName(numba.receiver.layout.owner, numba.target.__name__)
+        name = HandlerName(type_.receiver.layout.owner, type_.target.__name__)
         if (name.owner, name.name) in current_scope().slots:
             handler = _handler(name)
             return Plan(handler.type, lambda out, *_: handler.code)
-    return Plan(numba, lambda out, *operands: operands[position])
+    return Plan(type_, lambda out, *operands: operands[position])
 
 
 def _packed(parts: list[Plan]) -> Plan:
-    packed = types.BaseTuple.from_types([part.result for part in parts])
+    packed = Tuple([part.result for part in parts])
 
     def emit(out: Emitter, *operands: Any) -> Any:
         values = [part.emit(out, *operands) for part in parts]
@@ -195,15 +180,15 @@ def _constructor(record: type[Record]) -> Callable[..., Plan]:
     members = kind.members
 
     def planner(*given: Any) -> Plan:
-        for (name, member), numba in zip(members, given, strict=True):
-            require(member, numba, f"{kind}.{name}")
+        for (name, member), type_ in zip(members, given, strict=True):
+            require(member, type_, f"{kind}.{name}")
 
         def emit(out: Emitter, *operands: Any) -> Any:
             triples = zip(operands, given, members, strict=True)
-            values = [out.convert(value, numba, member) for value, numba, (_, member) in triples]
-            return out.aggregate(numba_type(kind), values)
+            values = [out.convert(value, type_, member) for value, type_, (_, member) in triples]
+            return out.aggregate(type_of(kind), values)
 
-        return Plan(numba_type(kind), emit)
+        return Plan(type_of(kind), emit)
 
     return planner
 

@@ -6,22 +6,25 @@ import enum
 from typing import Any
 
 import numpy as np
-from numba.core import cgutils, types
-from numba.np import numpy_support
 
+from pdes.compiler.backend.code import BIT, DOUBLE, I64, bytes_constant
 from pdes.compiler.backend.conversions import bounded_tuple
 from pdes.compiler.backend.plans import Emitter, Plan
+from pdes.compiler.backend.storage import array_at, number_type, type_of
 from pdes.compiler.backend.types import (
-    BIT,
-    DOUBLE,
-    I64,
+    BOOL,
+    COMPLEX,
+    FLOAT,
+    INT,
+    NONE_TYPE,
+    Array,
     BoundedType,
     EnumType,
+    StringConstant,
+    Tuple,
     WideType,
-    array_at,
-    numba_type,
 )
-from pdes.compiler.backend.values import BOOL, FLOAT, INT, NOTHING, UNKNOWN, Value
+from pdes.compiler.backend.values import NOTHING, UNKNOWN, Value
 from pdes.compiler.constants import as_constant, require_valid_records, widened
 from pdes.errors import CompileError
 from pdes.native.primitives import signed
@@ -31,8 +34,8 @@ from pdes.native.struct import Struct, value_kind
 
 def constant(out: Emitter, value: Any) -> Value:
     """`value` is None, or what `as_constant` gives."""
-    numba, is_simple = _type_of(value), isinstance(value, int | float | str | None)
-    return Value(numba, _code_of(out, value, numba), value if is_simple else UNKNOWN)
+    type_, is_simple = _type_for(value), isinstance(value, int | float | str | None)
+    return Value(type_, _code_of(out, value, type_), value if is_simple else UNKNOWN)
 
 
 def truth_value(known: bool) -> Value:
@@ -46,12 +49,12 @@ def plan_constant(value: Any, what: str) -> Plan:
         advice = f"; declare a field as 'name: pdes.{kind}'" if isinstance(value, Struct) else ""
         raise CompileError(f"{what} is a {kind}, which handlers cannot use{advice}")
     require_valid_records(fixed)
-    return Plan(_type_of(fixed), lambda out, *_: constant(out, fixed).code)
+    return Plan(_type_for(fixed), lambda out, *_: constant(out, fixed).code)
 
 
-def _type_of(value: Any) -> Any:
+def _type_for(value: Any) -> Any:
     if value is None:
-        return types.none
+        return NONE_TYPE
     if isinstance(value, bool):
         return BOOL
     if isinstance(value, enum.Enum) and isinstance(value, int):
@@ -61,36 +64,35 @@ def _type_of(value: Any) -> Any:
     if isinstance(value, float):
         return FLOAT
     if isinstance(value, complex):
-        return types.complex128
+        return COMPLEX
     if isinstance(value, str):
-        return types.StringLiteral(str.__str__(value))
+        return StringConstant(str.__str__(value))
     if isinstance(value, Record):
-        return numba_type(value_kind(type(value), "a constant"))
+        return type_of(value_kind(type(value), "a constant"))
     if isinstance(value, tuple):
-        return types.BaseTuple.from_types([_type_of(item) for item in value])
+        return Tuple([_type_for(item) for item in value])
     if isinstance(value, np.ndarray):
-        item = numpy_support.from_dtype(widened(value).dtype)
-        return types.Array(item, value.ndim, "C", readonly=True)
+        return Array(number_type(widened(value).dtype), value.ndim)
     raise CompileError(f"cannot compile {value!r}, a {type(value).__name__}")
 
 
-def _code_of(out: Emitter, value: Any, numba: Any) -> Any:
-    if numba == BOOL:
+def _code_of(out: Emitter, value: Any, type_: Any) -> Any:
+    if type_ == BOOL:
         return BIT(int(value))
-    if numba == FLOAT:
+    if type_ == FLOAT:
         return DOUBLE(float(value))
     if isinstance(value, int | np.integer):
         return I64(signed(int(value)))
     if isinstance(value, complex):
-        return out.aggregate(numba, [DOUBLE(value.real), DOUBLE(value.imag)])
-    if isinstance(numba, BoundedType):
-        items = [_code_of(out, item, numba_type(numba.kind.item)) for item in value]
-        return bounded_tuple(out, numba, I64(len(items)), items)
+        return out.aggregate(type_, [DOUBLE(value.real), DOUBLE(value.imag)])
+    if isinstance(type_, BoundedType):
+        items = [_code_of(out, item, type_of(type_.kind.item)) for item in value]
+        return bounded_tuple(out, type_, I64(len(items)), items)
     if isinstance(value, tuple):
-        pairs = zip(tuple.__iter__(value), numba, strict=True)
-        return out.aggregate(numba, [_code_of(out, *pair) for pair in pairs])
+        pairs = zip(tuple.__iter__(value), type_, strict=True)
+        return out.aggregate(type_, [_code_of(out, *pair) for pair in pairs])
     if isinstance(value, np.ndarray):
-        data = out.constant_data(cgutils.make_bytearray(widened(value).tobytes() or b"\0"))
+        data = out.constant_data(bytes_constant(widened(value).tobytes() or b"\0"))
         shape = [I64(extent) for extent in value.shape]
-        return array_at(out.context, out.builder, numba, data, shape)
+        return array_at(out.builder, type_, data, shape)
     return NOTHING

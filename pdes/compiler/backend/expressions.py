@@ -7,16 +7,15 @@ import functools
 import operator
 from typing import Any
 
-from numba.core import types
-
 from pdes.compiler.backend import attributes, builtins, foreign, operators, subscripts
-from pdes.compiler.backend.calls import CalleeType, call, is_ours, reference_value
+from pdes.compiler.backend.calls import call, is_ours, reference_value
 from pdes.compiler.backend.constants import constant
 from pdes.compiler.backend.flow import Edge, Flow
 from pdes.compiler.backend.iteration import is_linked
 from pdes.compiler.backend.reductions import Reduction
+from pdes.compiler.backend.storage import spell
 from pdes.compiler.backend.subscripts import Index, Slice
-from pdes.compiler.backend.types import BoundedType, SequenceType, spell
+from pdes.compiler.backend.types import Array, BoundedType, CalleeType, SequenceType, Tuple
 from pdes.compiler.backend.values import NONE, Value, make_tuple, members, present
 from pdes.compiler.source import REDUCTIONS, Source
 from pdes.errors import CompileError
@@ -229,9 +228,7 @@ class Expressions:
 
     def unpacked(self, whole: Value) -> list[Value]:
         whole = present(self.out, whole)
-        if not isinstance(whole.type, types.BaseTuple) or operators.special_method(
-            whole.type, "iter"
-        ):
+        if not isinstance(whole.type, Tuple) or operators.special_method(whole.type, "iter"):
             raise CompileError(f"cannot unpack {spell(whole.type)}")
         return members(self.out, whole)
 
@@ -254,7 +251,7 @@ class Expressions:
     def items_for(self, count: int, whole: Value) -> list[Value]:
         out, whole = self.out, present(self.out, whole)
         is_indexed = isinstance(whole.type, SequenceType) and not is_linked(whole.type)
-        if is_indexed or isinstance(whole.type, types.Array):
+        if is_indexed or isinstance(whole.type, Array):
             found = subscripts.length(out, whole).code
             differs = out.builder.icmp_signed("!=", found, found.type(count))
             out.fail_if(differs, "ValueError", f"expected {count} values to unpack, not ", found)

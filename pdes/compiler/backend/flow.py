@@ -12,8 +12,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from pdes.compiler.backend.code import BIT, FALSE, TRUE
 from pdes.compiler.backend.plans import Emitter
-from pdes.compiler.backend.types import BIT, FALSE, TRUE, IteratorType, spell
+from pdes.compiler.backend.storage import spell
+from pdes.compiler.backend.types import IteratorType
 from pdes.compiler.backend.values import UNKNOWN, Value, cast, common_type
 from pdes.errors import CompileError
 
@@ -176,13 +178,13 @@ class Flow:
         if clashes := [shape for shape in every if isinstance(shape, Clash)]:
             return min(clashes)
         found = [shape for shape in every if isinstance(shape, Shape)]
-        numba = common_type([shape.type for shape in found], self.out.is_checked)
-        if numba is None:
+        type_ = common_type([shape.type for shape in found], self.out.is_checked)
+        if type_ is None:
             return Clash(tuple(dict.fromkeys(spell(shape.type) for shape in found)))
         is_certain = len(found) == len(every) and all(shape.is_certain for shape in found)
-        if isinstance(numba, IteratorType) and not is_certain:
+        if isinstance(type_, IteratorType) and not is_certain:
             return Clash(("an iterator", "unassigned"))
-        return Shape(numba, is_certain)
+        return Shape(type_, is_certain)
 
     def _open(self, shapes: dict[str, Shape | Clash]) -> tuple[Any, Variables]:
         """Make a block with a phi node for each variable."""
@@ -193,7 +195,7 @@ class Flow:
             if isinstance(shape, Clash):
                 entering[name] = shape
             else:
-                value = Value(shape.type, builder.phi(self.out.context.get_value_type(shape.type)))
+                value = Value(shape.type, builder.phi(shape.type.llvm))
                 entering[name] = Local(value, TRUE if shape.is_certain else builder.phi(BIT))
         return block, entering
 

@@ -11,13 +11,13 @@ from types import FunctionType
 from typing import Any
 
 from llvmlite import ir
-from numba.core import types
-from numba.core.registry import cpu_target
 
+from pdes.compiler.backend.code import BIT, FALSE, I64, POINTER, TRUE
 from pdes.compiler.backend.flow import AlreadyReported, Findings, Flow
 from pdes.compiler.backend.plans import Emitter, Plan
 from pdes.compiler.backend.statements import Statements
-from pdes.compiler.backend.types import BIT, FALSE, I64, POINTER, TRUE, IteratorType, load, store
+from pdes.compiler.backend.storage import load, store
+from pdes.compiler.backend.types import NONE_TYPE, IteratorType
 from pdes.compiler.backend.values import Value, recognised
 from pdes.compiler.problems import Problem
 from pdes.compiler.source import Source, is_library, read_source
@@ -71,16 +71,16 @@ class Functions:
         if function not in self._sources:
             reader = _library_source if is_library(function) else read_source
             self._sources[function] = reader(function)
-        source, value_type = self._sources[function], cpu_target.target_context.get_value_type
-        signature = ir.FunctionType(BIT, [POINTER, *map(value_type, arguments)])
+        source = self._sources[function]
+        signature = ir.FunctionType(BIT, [POINTER, *(argument.llvm for argument in arguments)])
         name = self.module.get_unique_name(f"pdes.{function.__qualname__}")
         definition, findings = ir.Function(self.module, signature, name), Findings()
         for _ in range(MOST_PASSES):
             findings.are_new = False
             flow = Flow(Emitter(definition, is_checked=not is_library(function)), findings)
             given = zip(source.tree.args.args, arguments, definition.args[1:], strict=True)
-            for parameter, numba, code in given:
-                flow.write(parameter.arg, recognised(numba, code))
+            for parameter, type_, code in given:
+                flow.write(parameter.arg, recognised(type_, code))
             statements = Statements(source, flow)
             result = statements.function()
             if not findings.are_new:
@@ -98,7 +98,7 @@ class Functions:
 
     def _finish(self, definition: Any, flow: Flow, result: Value) -> Plan:
         out, builder, can_fail = flow.out, flow.out.builder, bool(flow.out.exits)
-        has_value = result.type != types.none
+        has_value = result.type != NONE_TYPE
         definition.linkage = "internal"
         if not can_fail:
             signature = ir.FunctionType(result.code.type, definition.ftype.args)
@@ -135,8 +135,8 @@ def _define_note_site(module: Any) -> Any:
         function.attributes.add(attribute)
     out = Emitter(function)
     builder, site = out.builder, out.failure_field("site")
-    inner = load(out.context, builder, kinds.INT, site)
+    inner = load(builder, kinds.INT, site)
     chosen = builder.select(builder.icmp_signed("==", inner, I64(0)), function.args[0], inner)
-    store(out.context, builder, kinds.INT, site, chosen)
+    store(builder, kinds.INT, site, chosen)
     builder.ret_void()
     return function

@@ -6,20 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
 
+from pdes.compiler.backend.code import BYTE, FALSE, I64, is_not_null, offset_by, unpacked
 from pdes.compiler.backend.plans import Emitter, Plan
-from pdes.compiler.backend.types import (
-    I64,
-    POINTER,
-    HandlerType,
-    load,
-    numba_type,
-    offset_by,
-    require,
-    spell,
-    struct_type,
-)
+from pdes.compiler.backend.storage import load, require, spell, struct_type, type_of
+from pdes.compiler.backend.types import BOOL, FLOAT, INT, NONE_TYPE, HandlerType
 from pdes.errors import CompileError
 from pdes.native import kinds
 
@@ -34,7 +25,7 @@ def intrinsic(planner: Callable[..., Plan]) -> Callable[..., Plan]:
     return planner
 
 
-def _on_words(name: str, operation: Callable[..., Any], result: Any = types.int64) -> None:
+def _on_words(name: str, operation: Callable[..., Any], result: Any = INT) -> None:
     """Define a primitive whose arguments are all integers."""
 
     def planner(*given: Any) -> Plan:
@@ -54,18 +45,18 @@ def _multiply_high(out: Emitter, a: Any, b: Any) -> Any:
 
 
 def _prefetch(out: Emitter, address: Any) -> None:
-    signature = ir.FunctionType(ir.VoidType(), [POINTER, I32, I32, I32])
-    function = cgutils.get_or_insert_function(out.builder.module, signature, "llvm.prefetch.p0")
     for_reading, keep_in_all_caches, data_cache = I32(0), I32(3), I32(1)
-    out.builder.call(function, [out.pointer(address), for_reading, keep_in_all_caches, data_cache])
+    hints = for_reading, keep_in_all_caches, data_cache
+    out.call_named("llvm.prefetch.p0", ir.VoidType(), out.pointer(address), *hints)
 
 
 def _copy_bytes(out: Emitter, target: Any, source: Any, size: Any) -> None:
-    cgutils.raw_memmove(out.builder, out.pointer(target), out.pointer(source), size, 1)
+    pointers = out.pointer(target), out.pointer(source)
+    out.call_named("llvm.memmove.p0.p0.i64", ir.VoidType(), *pointers, size, FALSE)
 
 
 def _zero_bytes(out: Emitter, target: Any, size: Any) -> None:
-    cgutils.memset(out.builder, out.pointer(target), size, 0)
+    out.call_named("llvm.memset.p0.i64", ir.VoidType(), out.pointer(target), BYTE(0), size, FALSE)
 
 
 def _runtime_address(out: Emitter) -> Any:
@@ -81,24 +72,24 @@ def _store_release(out: Emitter, address: Any, value: Any) -> None:
 
 
 _on_words("load_acquire", _load_acquire)
-_on_words("store_release", _store_release, types.none)
+_on_words("store_release", _store_release, NONE_TYPE)
 _on_words("wrapping_add", lambda out, a, b: out.builder.add(a, b))
 _on_words("wrapping_multiply", lambda out, a, b: out.builder.mul(a, b))
 _on_words("shift_left", lambda out, a, b: out.builder.shl(a, b))
 _on_words("shift_right", lambda out, a, b: out.builder.lshr(a, b))
-_on_words("unsigned_less", lambda out, a, b: out.builder.icmp_unsigned("<", a, b), types.boolean)
-_on_words("bits_float", lambda out, a: out.builder.bitcast(a, ir.DoubleType()), types.float64)
+_on_words("unsigned_less", lambda out, a, b: out.builder.icmp_unsigned("<", a, b), BOOL)
+_on_words("bits_float", lambda out, a: out.builder.bitcast(a, ir.DoubleType()), FLOAT)
 _on_words("multiply_high", _multiply_high)
-_on_words("prefetch", _prefetch, types.none)
-_on_words("copy_bytes", _copy_bytes, types.none)
-_on_words("zero_bytes", _zero_bytes, types.none)
+_on_words("prefetch", _prefetch, NONE_TYPE)
+_on_words("copy_bytes", _copy_bytes, NONE_TYPE)
+_on_words("zero_bytes", _zero_bytes, NONE_TYPE)
 _on_words("runtime_address", _runtime_address)
 
 
 @intrinsic
 def float_bits(given: Any) -> Plan:
     return Plan(
-        types.int64,
+        INT,
         lambda out, value: out.builder.bitcast(out.convert(value, given, kinds.FLOAT), I64),
     )
 
@@ -110,25 +101,25 @@ def view(cls: Any, address: Any) -> Plan:
 
 @intrinsic
 def address_of(struct: Any) -> Plan:
-    return Plan(types.int64, lambda out, pointer: out.builder.ptrtoint(pointer, I64))
+    return Plan(INT, lambda out, pointer: out.builder.ptrtoint(pointer, I64))
 
 
 @intrinsic
 def size_of(cls: Any) -> Plan:
-    return Plan(types.int64, lambda out, _: I64(cls.layout.size))
+    return Plan(INT, lambda out, _: I64(cls.layout.size))
 
 
 @intrinsic
 def item_size(container: Any) -> Plan:
-    return Plan(types.int64, lambda out, _: I64(container.layout.item.size))
+    return Plan(INT, lambda out, _: I64(container.layout.item.size))
 
 
 @intrinsic
 def load_item(container: Any, address: Any) -> Plan:
     item = container.layout.item
     return Plan(
-        numba_type(item),
-        lambda out, _, address: load(out.context, out.builder, item, out.pointer(address)),
+        type_of(item),
+        lambda out, _, address: load(out.builder, item, out.pointer(address)),
     )
 
 
@@ -137,18 +128,16 @@ def store_item(container: Any, address: Any, given: Any) -> Plan:
     item = container.layout.item
     require(item, given, f"an item of a {container}")
     return Plan(
-        types.none, lambda out, _, address, value: out.put(item, out.pointer(address), value, given)
+        NONE_TYPE, lambda out, _, address, value: out.put(item, out.pointer(address), value, given)
     )
 
 
 @intrinsic
 def call_c(name: Any, arguments: Any) -> Plan:
     def emit(out: Emitter, _: Any, packed: Any) -> Any:
-        signature = ir.FunctionType(I64, [I64] * len(arguments))
-        function = cgutils.get_or_insert_function(out.builder.module, signature, name.literal_value)
-        return out.builder.call(function, cgutils.unpack_tuple(out.builder, packed))
+        return out.call_named(name.text, I64, *unpacked(out.builder, packed))
 
-    return Plan(types.int64, emit)
+    return Plan(INT, emit)
 
 
 @intrinsic
@@ -156,9 +145,9 @@ def call_pointer(address: Any, arguments: Any) -> Plan:
     def emit(out: Emitter, address: Any, packed: Any) -> Any:
         signature = ir.FunctionType(I64, [I64] * len(arguments))
         function = out.builder.inttoptr(address, signature.as_pointer())
-        return out.builder.call(function, cgutils.unpack_tuple(out.builder, packed))
+        return out.builder.call(function, unpacked(out.builder, packed))
 
-    return Plan(types.int64, emit)
+    return Plan(INT, emit)
 
 
 @intrinsic
@@ -166,16 +155,16 @@ def call_export(address: Any, arguments: Any) -> Plan:
     def emit(out: Emitter, address: Any, packed: Any) -> Any:
         signature = ir.FunctionType(I64, [I64] * (1 + len(arguments)))
         function = out.builder.inttoptr(address, signature.as_pointer())
-        values = [_runtime_address(out), *cgutils.unpack_tuple(out.builder, packed)]
-        return cgutils.is_not_null(out.builder, out.builder.call(function, values))
+        values = [_runtime_address(out), *unpacked(out.builder, packed)]
+        return is_not_null(out.builder, out.builder.call(function, values))
 
-    return Plan(types.boolean, emit)
+    return Plan(BOOL, emit)
 
 
 def _typed_as(kind: kinds.Kind) -> Callable[..., Plan]:
     def planner(given: Any, what: Any) -> Plan:
-        require(kind, given, what.literal_value)
-        return Plan(numba_type(kind), lambda out, value, _: out.convert(value, given, kind))
+        require(kind, given, what.text)
+        return Plan(type_of(kind), lambda out, value, _: out.convert(value, given, kind))
 
     return planner
 
@@ -194,7 +183,7 @@ def _require_handler(given: Any) -> None:
 @intrinsic
 def slot_of(handler: Any) -> Plan:
     _require_handler(handler)
-    return Plan(types.int64, lambda out, number: number)
+    return Plan(INT, lambda out, number: number)
 
 
 @intrinsic
@@ -212,4 +201,4 @@ def store_payload(address: Any, handler: Any, payload: Any) -> Plan:
             out.put(kind, pointer, out.builder.extract_value(packed, position), payload[position])
             pointer = offset_by(out.builder, pointer, kind.size)
 
-    return Plan(types.none, emit)
+    return Plan(NONE_TYPE, emit)

@@ -5,25 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from numba.core import types
-
 from pdes.compiler.backend import subscripts
 from pdes.compiler.backend.calls import call
+from pdes.compiler.backend.code import I64
 from pdes.compiler.backend.constants import truth_value
 from pdes.compiler.backend.flow import Edge, Flow
 from pdes.compiler.backend.operators import special_method
 from pdes.compiler.backend.plans import Emitter
-from pdes.compiler.backend.types import I64, RANGE, IteratorType, SequenceType, spell
-from pdes.compiler.backend.values import (
-    BOOL,
-    INT,
-    NOTHING,
-    UNKNOWN,
-    Value,
-    integer,
-    make_tuple,
-    present,
-)
+from pdes.compiler.backend.storage import spell
+from pdes.compiler.backend.types import BOOL, INT, RANGE, Array, IteratorType, SequenceType, Tuple
+from pdes.compiler.backend.values import NOTHING, UNKNOWN, Value, integer, make_tuple, present
 from pdes.compiler.source import is_library
 from pdes.errors import CompileError
 
@@ -58,35 +49,35 @@ def range_parts(out: Emitter, whole: Value) -> list[Any]:
 
 def iterator(out: Emitter, whole: Value, *, backward: bool = False) -> Advance:
     whole = present(out, whole)
-    numba, builder = whole.type, out.builder
-    if isinstance(numba, IteratorType) and not backward:
-        return numba.advance  # type: ignore[no-any-return]
+    type_, builder = whole.type, out.builder
+    if isinstance(type_, IteratorType) and not backward:
+        return type_.advance  # type: ignore[no-any-return]
     for name in ("iter", "reversed") if backward else ("iter",):
-        if (own := special_method(numba, name)) and not is_library(own):
-            raise CompileError(f"cannot compile the __{name}__ of {spell(numba)}")
-    if numba == RANGE:
+        if (own := special_method(type_, name)) and not is_library(own):
+            raise CompileError(f"cannot compile the __{name}__ of {spell(type_)}")
+    if type_ == RANGE:
         start, step, count = range_parts(out, whole)
         return _counting(
             out, count, lambda at: Value(INT, builder.add(start, builder.mul(at, step))), backward
         )
-    if isinstance(numba, types.BaseTuple):
-        if len(numba) == 0:
+    if isinstance(type_, Tuple):
+        if len(type_) == 0:
             return lambda flow, ended: ended.extend(flow.end())
         item, array = subscripts.tuple_in_memory(out, whole)
 
         def load(at: Any) -> Value:
             return Value(item, builder.load(builder.gep(array, [I64(0), at], inbounds=True)))
 
-        return _counting(out, I64(len(numba)), load, backward)
-    if isinstance(numba, types.Array) and numba.ndim > 0:
+        return _counting(out, I64(len(type_)), load, backward)
+    if isinstance(type_, Array) and type_.ndim > 0:
         count = subscripts.shape_of(out, whole)[0]
         return _counting(out, count, lambda at: subscripts.array_item(out, whole, [at]), backward)
-    if isinstance(numba, SequenceType):
-        if not is_linked(numba):
+    if isinstance(type_, SequenceType):
+        if not is_linked(type_):
             return _over_sequence(out, whole, backward)
         if not backward:
             return _over_entries(out, whole)
-    raise CompileError(f"cannot loop {'backward ' * backward}over {spell(numba)}")
+    raise CompileError(f"cannot loop {'backward ' * backward}over {spell(type_)}")
 
 
 def is_linked(sequence: SequenceType) -> bool:

@@ -6,18 +6,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
 
+from pdes.compiler.backend.code import I64, packed_words
 from pdes.compiler.backend.intrinsics import intrinsic
 from pdes.compiler.backend.plans import Emitter, Plan
-from pdes.compiler.backend.types import (
-    I64,
-    load,
-    members_of,
-    numba_type,
-    require,
-    struct_type,
-)
+from pdes.compiler.backend.storage import load, members_of, require, struct_type, type_of
+from pdes.compiler.backend.types import INT, Tuple
 from pdes.errors import CompileError
 from pdes.native import kinds
 from pdes.native.kinds import WORD, Kind
@@ -42,17 +36,17 @@ def key_words(holder: Any, given: Any) -> Plan:
 
     def emit(out: Emitter, _: Any, value: Any) -> Any:
         words = _words(out.builder, key, out.convert(value, given, key))
-        return cgutils.pack_array(out.builder, list(words))
+        return packed_words(out.builder, list(words))
 
-    return Plan(types.UniTuple(types.int64, key.size // WORD), emit)
+    return Plan(Tuple([INT] * (key.size // WORD)), emit)
 
 
 @intrinsic
 def load_key(holder: Any, address: Any) -> Plan:
     key = holder.layout.key
     return Plan(
-        numba_type(key),
-        lambda out, _, address: load(out.context, out.builder, key, out.pointer(address)),
+        type_of(key),
+        lambda out, _, address: load(out.builder, key, out.pointer(address)),
     )
 
 
@@ -69,5 +63,5 @@ def default_of(holder: Any, given: Any) -> Plan:
         raise CompileError("pop() takes a key and at most one default")
     if len(given) == 1:
         return Plan(given[0], lambda out, _, packed: out.builder.extract_value(packed, 0))
-    item = numba_type(holder.layout.item)
-    return Plan(item, lambda out, *_: out.context.get_constant_null(item))
+    item = type_of(holder.layout.item)
+    return Plan(item, lambda out, *_: item.llvm(None))

@@ -11,14 +11,13 @@ from typing import Any
 from llvmlite import ir
 
 from pdes.compiler.backend import arithmetic, exact, foreign, operators
-from pdes.compiler.backend.calls import CalleeType, call
+from pdes.compiler.backend.calls import call
+from pdes.compiler.backend.code import DOUBLE, I64
 from pdes.compiler.backend.constants import constant, truth_value
 from pdes.compiler.backend.plans import Emitter
-from pdes.compiler.backend.types import DOUBLE, I64, is_number, spell
+from pdes.compiler.backend.storage import spell
+from pdes.compiler.backend.types import BOOL, FLOAT, INT, CalleeType, is_number
 from pdes.compiler.backend.values import (
-    BOOL,
-    FLOAT,
-    INT,
     NONE,
     NOTHING,
     Value,

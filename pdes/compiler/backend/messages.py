@@ -9,11 +9,11 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from numba.core import types
-
+from pdes.compiler.backend.code import I64, offset_by
 from pdes.compiler.backend.intrinsics import intrinsic
 from pdes.compiler.backend.plans import Emitter, Plan
-from pdes.compiler.backend.types import I64, MIXED, TextType, offset_by, spell, store, value_kind_of
+from pdes.compiler.backend.storage import spell, store, value_kind_of
+from pdes.compiler.backend.types import INT, MIXED, NONE_TYPE, TextType, is_plain_tuple
 from pdes.compiler.backend.values import is_narrow
 from pdes.errors import CompileError
 from pdes.native import kinds
@@ -27,7 +27,7 @@ _MIXED = kinds.Tuple.of([kinds.BOOL, kinds.INT, kinds.FLOAT])
 def _shown_kind(given: Any) -> Kind:
     if given == MIXED:
         return _MIXED
-    if isinstance(given, types.Tuple | types.UniTuple):
+    if is_plain_tuple(given):
         return kinds.Tuple.of(map(_shown_kind, given))
     kind = value_kind_of(given)
     if kind is None:
@@ -91,7 +91,7 @@ def _write(out: Emitter, pointer: Any, parts: Any, packed: list[Any]) -> None:
             is_text = isinstance(part, TextType)
             value = out.builder.extract_value(whole, position) if is_text else whole
             kind = _shown_kind(given)
-            store(out.context, out.builder, kind, pointer, _widened(out, value, given))
+            store(out.builder, kind, pointer, _widened(out, value, given))
             pointer = offset_by(out.builder, pointer, kind.size)
 
 
@@ -101,14 +101,7 @@ def _widened(out: Emitter, value: Any, given: Any) -> Any:
 
 def plan_template(pieces: tuple[Any, ...], values: tuple[Any, ...]) -> Plan:
     text = TextType(pieces, values)
-
-    def emit(out: Emitter, *operands: Any) -> Any:
-        whole = out.context.get_constant_undef(text)
-        for position, operand in enumerate(operands):
-            whole = out.builder.insert_value(whole, operand, position)
-        return whole
-
-    return Plan(text, emit)
+    return Plan(text, lambda out, *operands: out.aggregate(text, list(operands)))
 
 
 def plan_raise(exception: str, parts: tuple[Any, ...]) -> Plan:
@@ -120,13 +113,13 @@ def plan_raise(exception: str, parts: tuple[Any, ...]) -> Plan:
         out.describe_failure(exception, pieces)
         _write(out, out.failure_field("values"), parts, list(operands))
 
-    return Plan(types.none, emit)
+    return Plan(NONE_TYPE, emit)
 
 
 @intrinsic
 def describe_text(parts: Any) -> Plan:
     description = json.dumps({"text": list(_pieces(parts))})
-    return Plan(types.int64, lambda out, _: out.text_address(description))
+    return Plan(INT, lambda out, _: out.text_address(description))
 
 
 @intrinsic
@@ -136,13 +129,13 @@ def describe_row(row: Any) -> Plan:
         raise CompileError(f"self.write takes a pdes.Record, not {spell(row)}")
     columns = [[name, str(scalar)] for name, scalar, _ in kinds.leaves(kind)]
     description = json.dumps({"table": str(kind), "columns": columns})
-    return Plan(types.int64, lambda out, _: out.text_address(description))
+    return Plan(INT, lambda out, _: out.text_address(description))
 
 
 @intrinsic
 def count_values(parts: Any) -> Plan:
     count = _word_count(parts)
-    return Plan(types.int64, lambda out, _: I64(count))
+    return Plan(INT, lambda out, _: I64(count))
 
 
 @intrinsic
@@ -151,4 +144,4 @@ def store_values(address: Any, parts: Any) -> Plan:
         operands = [out.builder.extract_value(packed, position) for position in range(len(parts))]
         _write(out, out.pointer(address), parts, operands)
 
-    return Plan(types.none, emit)
+    return Plan(NONE_TYPE, emit)

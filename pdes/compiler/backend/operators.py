@@ -7,29 +7,36 @@ import operator
 from types import FunctionType
 from typing import Any
 
-from numba.core import types
-
 from pdes.compiler.backend import arithmetic, foreign, tuples
 from pdes.compiler.backend.arithmetic import BITWISE, COMPARISONS, SHIFTS, Operator
-from pdes.compiler.backend.calls import CalleeType, call
+from pdes.compiler.backend.calls import call
 from pdes.compiler.backend.constants import constant, truth_value
 from pdes.compiler.backend.plans import Emitter
+from pdes.compiler.backend.storage import spell
 from pdes.compiler.backend.types import (
-    BoundedType,
-    EnumType,
-    HandlerType,
-    SequenceType,
-    StructType,
-    is_number,
-    record_class,
-    spell,
-)
-from pdes.compiler.backend.values import (
     BOOL,
     FLOAT,
+    NONE_TYPE,
+    STRING,
+    Array,
+    BoundedType,
+    CalleeType,
+    EnumType,
+    Float,
+    HandlerType,
+    Optional,
+    SequenceType,
+    StructType,
+    Tuple,
+    is_number,
+    is_string,
+    record_class,
+)
+from pdes.compiler.backend.values import (
     NONE,
     UNKNOWN,
     Value,
+    cast,
     choose,
     is_narrow,
     make_tuple,
@@ -65,16 +72,16 @@ UNARY_FORMS: dict[Operator, str] = {
 _MIRRORED = {"lt": "gt", "le": "ge", "gt": "lt", "ge": "le", "eq": "eq", "ne": "ne"}
 
 
-def class_of(numba: Any) -> type | None:
+def class_of(type_: Any) -> type | None:
     """Return the class of a record, a struct, an LP or a member of an enum."""
-    if isinstance(numba, StructType):
-        return numba.layout.owner
-    return numba.members if isinstance(numba, EnumType) else record_class(numba)
+    if isinstance(type_, StructType):
+        return type_.layout.owner
+    return type_.members if isinstance(type_, EnumType) else record_class(type_)
 
 
-def special_method(numba: Any, name: str) -> FunctionType | None:
+def special_method(type_: Any, name: str) -> FunctionType | None:
     """Return `__name__` if a class has its own, and not that of `tuple`, `int` or `object`."""
-    cls = class_of(numba)
+    cls = class_of(type_)
     method = getattr(cls, f"__{name}__", None) if cls else None
     if isinstance(method, FunctionType):
         return None if method.__module__ == "enum" else method
@@ -84,7 +91,7 @@ def special_method(numba: Any, name: str) -> FunctionType | None:
 def binary(out: Emitter, op: Operator, a: Value, b: Value, *, in_place: bool = False) -> Value:
     if op in (operator.eq, operator.ne):
         for position, each in enumerate((a, b)):
-            if isinstance(each.type, types.Optional):
+            if isinstance(each.type, Optional):
                 return _equality_with_optional(out, op, [a, b], position)
     a, b = present(out, a), present(out, b)
     if (result := _by_method(out, op, a, b, in_place)) is not None:
@@ -96,7 +103,11 @@ def binary(out: Emitter, op: Operator, a: Value, b: Value, *, in_place: bool = F
         isinstance(a.known, str) and isinstance(b.known, str) and op in (operator.add, *COMPARISONS)
     ):
         return constant(out, op(a.known, b.known))
-    elif isinstance(a.type, types.BaseTuple) and isinstance(b.type, types.BaseTuple):
+    elif is_string(a.type) and is_string(b.type):
+        if op in (operator.eq, operator.ne):
+            hashes = cast(out, a, STRING), cast(out, b, STRING)
+            return Value(BOOL, out.builder.icmp_signed(SIGNS[op], *hashes))
+    elif isinstance(a.type, Tuple) and isinstance(b.type, Tuple):
         if op in COMPARISONS:
             return _compare_items(out, op, members(out, a), members(out, b))
         if op is operator.add:
@@ -105,7 +116,7 @@ def binary(out: Emitter, op: Operator, a: Value, b: Value, *, in_place: bool = F
         if op in (operator.add, *COMPARISONS):
             return tuples.combined(out, op, a, b)
     elif foreign.is_foreign(a.type) or foreign.is_foreign(b.type):
-        if in_place and isinstance(a.type, types.Array):
+        if in_place and isinstance(a.type, Array):
             raise CompileError("tables and constant arrays are read-only")
         return foreign.evaluate(out, f"{{}} {SIGNS[op]} {{}}", [a, b], SIGNS[op])
     elif op in (operator.eq, operator.ne):
@@ -118,7 +129,7 @@ def binary(out: Emitter, op: Operator, a: Value, b: Value, *, in_place: bool = F
 
 
 def _has_float(*operands: Value) -> bool:
-    return any(isinstance(operand.type, types.Float) for operand in operands)
+    return any(isinstance(operand.type, Float) for operand in operands)
 
 
 def _on_numbers(out: Emitter, op: Operator, a: Value, b: Value) -> Value:
@@ -141,11 +152,11 @@ def _by_method(out: Emitter, op: Operator, a: Value, b: Value, in_place: bool) -
     if op not in COMPARISONS and left is right:
         reflected = None
     # A subclass on the right goes first. `tuple` and `int` answer before any other class there.
-    python = left or (tuple if isinstance(a.type, types.BaseTuple) else object)
+    python = left or (tuple if isinstance(a.type, Tuple) else object)
     is_derived = bool(right and right is not python and issubclass(right, python))
     if is_derived and op not in COMPARISONS and reflected is special_method(a.type, f"r{name}"):
         is_derived = False
-    are_tuples = all(isinstance(each.type, types.BaseTuple) for each in (a, b))
+    are_tuples = all(isinstance(each.type, Tuple) for each in (a, b))
     if op in COMPARISONS and are_tuples and not (reflected if is_derived else forward):
         return None
     attempts = [(forward, a, b), (reflected, b, a)]
@@ -163,7 +174,7 @@ def _equality_with_optional(out: Emitter, op: Operator, pair: list[Value], at: i
 
     code, is_valid = (out.builder.extract_value(pair[at].code, part) for part in (0, 1))
     return choose(
-        out, is_valid, lambda: given(Value(pair[at].type.type, code)), lambda: given(NONE)
+        out, is_valid, lambda: given(Value(pair[at].type.held, code)), lambda: given(NONE)
     )
 
 
@@ -196,9 +207,9 @@ def unary(out: Emitter, op: Operator, a: Value) -> Value:
 
 
 def truth(out: Emitter, a: Value) -> Value:
-    if isinstance(a.type, types.Optional):
+    if isinstance(a.type, Optional):
         code, is_valid = (out.builder.extract_value(a.code, part) for part in (0, 1))
-        held = Value(a.type.type, code)
+        held = Value(a.type.held, code)
         return choose(out, is_valid, lambda: truth(out, held), lambda: truth_value(False))
     if isinstance(a.type, StructType) and not special_method(a.type, "bool"):
         is_own = special_method(a.type, "len")
@@ -213,11 +224,13 @@ def truth(out: Emitter, a: Value) -> Value:
         return truth_value(bool(a.known))
     if is_number(a.type):
         return arithmetic.is_nonzero(out, plain(out, a))
-    if isinstance(a.type, types.BaseTuple):
+    if isinstance(a.type, Tuple):
         return truth_value(len(a.type) > 0)
-    if a.type == types.none:
+    if a.type == NONE_TYPE:
         return truth_value(False)
-    if foreign.is_foreign(a.type) or isinstance(a.type, types.StringLiteral):
+    if a.type == STRING:
+        return binary(out, operator.ne, a, constant(out, ""))
+    if foreign.is_foreign(a.type):
         return foreign.evaluate(out, "bool({})", [a], "a test")
     raise CompileError(f"{spell(a.type)} is neither true nor false")
 
@@ -229,17 +242,17 @@ def negate(out: Emitter, a: Value) -> Value:
 
 def is_identical(out: Emitter, a: Value, b: Value) -> Value:
     """`is` has one meaning only for None, bools, members of enums, and structs."""
-    if isinstance(b.type, types.Optional) and not isinstance(a.type, types.Optional):
+    if isinstance(b.type, Optional) and not isinstance(a.type, Optional):
         a, b = b, a
-    if isinstance(a.type, types.Optional):
+    if isinstance(a.type, Optional):
         code, is_valid = (out.builder.extract_value(a.code, part) for part in (0, 1))
-        if b.type == types.none:
+        if b.type == NONE_TYPE:
             return Value(BOOL, out.builder.not_(is_valid))
-        held = Value(a.type.type, code)
+        held = Value(a.type.held, code)
         return choose(
             out, is_valid, lambda: is_identical(out, held, b), lambda: is_identical(out, NONE, b)
         )
-    if types.none in (a.type, b.type):
+    if NONE_TYPE in (a.type, b.type):
         return truth_value(a.type == b.type)
     if all(isinstance(each.type, CalleeType) and not each.type.receiver for each in (a, b)):
         return truth_value(a.type == b.type)

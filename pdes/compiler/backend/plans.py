@@ -9,18 +9,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
-from numba.core.registry import cpu_target
 
 from pdes.compiler.backend import conversions
-from pdes.compiler.backend.types import (
-    DOUBLE,
-    I64,
-    POINTER,
-    numba_type,
-    offset_by,
-    store,
-)
+from pdes.compiler.backend.code import DOUBLE, I64, POINTER, bytes_constant, offset_by, packed
+from pdes.compiler.backend.storage import store, type_of
 from pdes.native import kinds
 from pdes.native.kinds import WORD, Kind
 from pdes.native.memory import Failure, Runtime
@@ -37,7 +29,6 @@ class Emitter:
     """
 
     def __init__(self, function: Any, *, is_checked: bool = False) -> None:
-        self.context = cpu_target.target_context
         self.is_checked = is_checked
         function.blocks = []
         self._variables = ir.IRBuilder(function.append_basic_block())
@@ -79,7 +70,7 @@ class Emitter:
             if not isinstance(part, str):
                 kind = kinds.FLOAT if part.type == DOUBLE else kinds.INT
                 place = offset_by(self.builder, self.failure_field("values"), shown * WORD)
-                store(self.context, self.builder, kind, place, part)
+                store(self.builder, kind, place, part)
                 part, shown = [str(kind), ""], shown + 1
             pieces.append(part)
         self.describe_failure(exception, pieces)
@@ -88,34 +79,30 @@ class Emitter:
 
     def describe_failure(self, exception: str, pieces: list[Any]) -> None:
         address = self.text_address(json.dumps({"exception": exception, "text": pieces}))
-        store(self.context, self.builder, kinds.INT, self.failure_field("description"), address)
+        store(self.builder, kinds.INT, self.failure_field("description"), address)
 
     def call_named(self, name: str, result: Any, *arguments: Any) -> Any:
         """Call a C function or one of LLVM's intrinsics."""
-        signature = ir.FunctionType(result, [argument.type for argument in arguments])
-        function = cgutils.get_or_insert_function(self.builder.module, signature, name)
+        function = self.builder.module.globals.get(name)
+        if function is None:
+            signature = ir.FunctionType(result, [argument.type for argument in arguments])
+            function = ir.Function(self.builder.module, signature, name)
         return self.builder.call(function, arguments)
 
-    def aggregate(self, numba: Any, members: list[Any]) -> Any:
-        llvm_type = self.context.get_value_type(numba)
-        if all(isinstance(member, ir.Constant) for member in members):
-            return ir.Constant(llvm_type, members)
-        whole = ir.Constant(llvm_type, ir.Undefined)
-        for position, member in enumerate(members):
-            whole = self.builder.insert_value(whole, member, position)
-        return whole
+    def aggregate(self, type_: Any, members: list[Any]) -> Any:
+        return packed(self.builder, type_.llvm, members)
 
     def cast(self, value: Any, source: Any, target: Any) -> Any:
         """Give a value another type, which the caller knows to be able to hold it."""
         return conversions.cast(self, value, source, target)
 
     def convert(self, value: Any, source: Any, kind: Kind) -> Any:
-        return self.cast(value, source, numba_type(kind))
+        return self.cast(value, source, type_of(kind))
 
     def put(
         self, kind: Kind, pointer: Any, value: Any, source: Any, tag: str | None = None
     ) -> None:
-        store(self.context, self.builder, kind, pointer, self.convert(value, source, kind), tag)
+        store(self.builder, kind, pointer, self.convert(value, source, kind), tag)
 
     def pointer(self, address: Any) -> Any:
         return self.builder.inttoptr(address, POINTER)
@@ -125,13 +112,14 @@ class Emitter:
         module = self.builder.module
         name = f"data.{hashlib.sha256(str(content).encode()).hexdigest()[:24]}"
         if name not in module.globals:
-            data = cgutils.global_constant(module, name, content)
+            data = ir.GlobalVariable(module, content.type, name)
+            data.linkage, data.global_constant, data.initializer = "internal", True, content
             data.align, data.unnamed_addr = WORD, True
         return module.globals[name]
 
     def text_address(self, text: str) -> Any:
         """Return the address of a constant, zero-terminated UTF-8 string."""
-        content = cgutils.make_bytearray(text.encode(errors="backslashreplace") + b"\0")
+        content = bytes_constant(text.encode(errors="backslashreplace") + b"\0")
         return self.builder.ptrtoint(self.constant_data(content), I64)
 
     def runtime_variable(self) -> Any:

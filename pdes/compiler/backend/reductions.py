@@ -7,14 +7,13 @@ import operator
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from numba.core import types
-
 from pdes.compiler.backend import iteration, operators
 from pdes.compiler.backend.calls import call
 from pdes.compiler.backend.constants import constant, truth_value
 from pdes.compiler.backend.flow import Edge, assigned_in
 from pdes.compiler.backend.plans import Emitter
-from pdes.compiler.backend.types import IteratorType, spell
+from pdes.compiler.backend.storage import spell
+from pdes.compiler.backend.types import IteratorType, is_plain_tuple
 from pdes.compiler.backend.values import NONE, UNKNOWN, Value, cast, common_type, members, present
 from pdes.errors import CompileError
 
@@ -173,7 +172,7 @@ class Reduction:
 
     def loop(self, key: Any, whole: Value | list[Value], visit: Callable[[Value], None]) -> None:
         flow = self.flow
-        if isinstance(whole, Value) and type(whole.type) in (types.Tuple, types.UniTuple):
+        if isinstance(whole, Value) and is_plain_tuple(whole.type):
             is_short = len(whole.type) <= LONGEST_UNROLLED
             whole = members(self.out, whole) if is_short and key is self.node else whole
         if isinstance(whole, list):
@@ -211,8 +210,8 @@ def _chosen(out: Emitter, wins: Value, item: Value, best: Value) -> Value:
     wins = operators.truth(out, wins)
     if wins.known is not UNKNOWN:
         return item if wins.known else best
-    numba = common_type([item.type, best.type], out.is_checked)
-    if numba is None:
+    type_ = common_type([item.type, best.type], out.is_checked)
+    if type_ is None:
         raise CompileError(f"this is sometimes {spell(best.type)} and sometimes {spell(item.type)}")
-    codes = cast(out, item, numba), cast(out, best, numba)
-    return Value(numba, out.builder.select(wins.code, *codes))
+    codes = cast(out, item, type_), cast(out, best, type_)
+    return Value(type_, out.builder.select(wins.code, *codes))

@@ -10,10 +10,11 @@ from typing import Any
 from llvmlite import ir
 
 from pdes.compiler.backend import attributes, iteration, operators, subscripts
+from pdes.compiler.backend.code import BIT
 from pdes.compiler.backend.expressions import OPERATORS, Expressions
 from pdes.compiler.backend.flow import AlreadyReported, Clash, Edge, Flow, Loop, assigned_in
-from pdes.compiler.backend.types import BIT
-from pdes.compiler.backend.values import BOOL, NONE, Value
+from pdes.compiler.backend.types import BOOL
+from pdes.compiler.backend.values import NONE, Value
 from pdes.compiler.problems import Problem
 from pdes.compiler.source import Source
 from pdes.errors import CompileError

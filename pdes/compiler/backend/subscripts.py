@@ -5,17 +5,25 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from llvmlite import ir
-from numba.core import cgutils, types
 
 from pdes.compiler.backend import foreign, tuples
 from pdes.compiler.backend.calls import call
+from pdes.compiler.backend.code import I64, is_not_null, unpacked
 from pdes.compiler.backend.constants import constant
 from pdes.compiler.backend.operators import special_method
 from pdes.compiler.backend.plans import Emitter
-from pdes.compiler.backend.types import I64, BoundedType, array_at, is_number, spell
-from pdes.compiler.backend.values import (
+from pdes.compiler.backend.storage import array_at, spell
+from pdes.compiler.backend.types import (
     BOOL,
     INT,
+    NONE_TYPE,
+    Array,
+    BoundedType,
+    Optional,
+    Tuple,
+    is_number,
+)
+from pdes.compiler.backend.values import (
     Value,
     cast,
     common_type,
@@ -43,14 +51,12 @@ def length(out: Emitter, whole: Value) -> Value:
     whole = present(out, whole)
     if method := special_method(whole.type, "len"):
         return call(out, method, whole)
-    if isinstance(whole.type, types.BaseTuple):
+    if isinstance(whole.type, Tuple):
         return constant(out, len(whole.type))
     if isinstance(whole.known, str):
         return constant(out, len(whole.known))
-    if isinstance(whole.type, types.Array) and whole.type.ndim > 0:
+    if isinstance(whole.type, Array) and whole.type.ndim > 0:
         return Value(INT, shape_of(out, whole)[0])
-    if foreign.is_foreign(whole.type):
-        return foreign.evaluate(out, "len({})", [whole], "len")
     raise CompileError(f"{spell(whole.type)} has no length")
 
 
@@ -60,18 +66,18 @@ def get_item(out: Emitter, whole: Value, index: Index) -> Value:
         return tuples.sliced(out, whole, *index)
     if method := special_method(whole.type, "getitem"):
         return call(out, method, whole, _single(whole, index))
-    if isinstance(whole.type, types.BaseTuple) and not isinstance(index, list):
+    if isinstance(whole.type, Tuple) and not isinstance(index, list):
         if isinstance(index, Value):
             return _tuple_item(out, whole, index)
         bounds = [plain(out, part).known for part in index]
         if not all(isinstance(bound, int | None) for bound in bounds) or bounds[2] == 0:
             raise CompileError("the bounds of a tuple's slice must be constant ints")
         return make_tuple(out, members(out, whole)[slice(*bounds)])
-    if isinstance(whole.type, types.Array) and isinstance(index, Value):
-        parts = members(out, index) if isinstance(index.type, types.BaseTuple) else [index]
-        if all(is_number(part.type) or isinstance(part.type, types.Optional) for part in parts):
+    if isinstance(whole.type, Array) and isinstance(index, Value):
+        parts = members(out, index) if isinstance(index.type, Tuple) else [index]
+        if all(is_number(part.type) or isinstance(part.type, Optional) for part in parts):
             return _array_item(out, whole, parts)
-    if foreign.is_foreign(whole.type) or isinstance(whole.known, str):
+    if isinstance(whole.type, Array):
         return _foreign_item(out, whole, index if isinstance(index, list) else [index])
     raise CompileError(f"{spell(whole.type)} has no items")
 
@@ -87,7 +93,7 @@ def _foreign_item(out: Emitter, whole: Value, parts: list[Value | Slice]) -> Val
     def form(part: Value | Slice) -> str:
         if isinstance(part, Value):
             return hole(part)
-        return ":".join("" if each.type == types.none else hole(each) for each in part)
+        return ":".join("" if each.type == NONE_TYPE else hole(each) for each in part)
 
     inside = ", ".join(map(form, parts))
     return foreign.evaluate(out, f"{{}}[{inside}]", operands, "this index")
@@ -98,7 +104,7 @@ def change_item(out: Emitter, whole: Value, index: Index, *item: Value) -> None:
     whole = present(out, whole)
     if method := special_method(whole.type, "setitem" if item else "delitem"):
         call(out, method, whole, _single(whole, index), *item)
-    elif isinstance(whole.type, types.Array):
+    elif isinstance(whole.type, Array):
         raise CompileError("tables and constant arrays are read-only")
     else:
         change = "assigned" if item else "deleted"
@@ -139,7 +145,7 @@ def tuple_in_memory(out: Emitter, whole: Value) -> tuple[Any, Any]:
     if item is None:
         raise CompileError(f"the items of {spell(whole.type)} differ in type")
     codes = [cast(out, each, item) for each in members(out, whole)]
-    array = out.aggregate(types.UniTuple(item, len(codes)), codes)
+    array = out.aggregate(Tuple([item] * len(codes)), codes)
     if isinstance(array, ir.Constant):
         return item, out.constant_data(array)
     start = out.variable(array.type)
@@ -149,12 +155,7 @@ def tuple_in_memory(out: Emitter, whole: Value) -> tuple[Any, Any]:
 
 
 def shape_of(out: Emitter, array: Value) -> list[Any]:
-    return list(cgutils.unpack_tuple(out.builder, _part(out, array, "shape"), array.type.ndim))
-
-
-def _part(out: Emitter, array: Value, name: str) -> Any:
-    position = out.context.data_model_manager[array.type].get_field_position(name)
-    return out.builder.extract_value(array.code, position)
+    return unpacked(out.builder, out.builder.extract_value(array.code, 1))
 
 
 def _array_item(out: Emitter, array: Value, indices: list[Value]) -> Value:
@@ -166,18 +167,17 @@ def _array_item(out: Emitter, array: Value, indices: list[Value]) -> Value:
 
 def array_item(out: Emitter, array: Value, positions: list[Any]) -> Value:
     """Return a number or a row, with no checks."""
-    builder, numba, used = out.builder, array.type, len(positions)
-    shape, data = shape_of(out, array), _part(out, array, "data")
-    strides = cgutils.unpack_tuple(builder, _part(out, array, "strides"), numba.ndim)
-    if numba.layout == "C":
-        strides[-1] = I64(1 if numba.dtype == BOOL else numba.dtype.bitwidth // 8)
-    place = builder.bitcast(data, cgutils.voidptr_t)
+    builder, type_, used = out.builder, array.type, len(positions)
+    place, shape, strides = unpacked(builder, array.code)
+    shape, strides = unpacked(builder, shape), unpacked(builder, strides)
+    if type_.is_dense:
+        strides[-1] = I64(type_.item_size)
     for position, stride in zip(positions, strides, strict=False):
         place = builder.gep(place, [builder.mul(position, stride)])
-    if used < numba.ndim:
-        row = numba.copy(ndim=numba.ndim - used, layout="C" if numba.layout == "C" else "A")
-        return Value(row, array_at(out.context, builder, row, place, shape[used:], strides[used:]))
-    code = builder.load(builder.bitcast(place, data.type))
-    if numba.dtype == BOOL:
-        code = cgutils.is_not_null(builder, code)
-    return plain(out, Value(numba.dtype, code))
+    if used < type_.ndim:
+        row = Array(type_.item, type_.ndim - used, is_dense=type_.is_dense)
+        return Value(row, array_at(builder, row, place, shape[used:], strides[used:]))
+    if type_.item == BOOL:
+        return Value(BOOL, is_not_null(builder, builder.load(place)))
+    code = builder.load(builder.bitcast(place, type_.item.llvm.as_pointer()))
+    return plain(out, Value(type_.item, code))

@@ -10,14 +10,15 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
 
-from pdes.compiler.backend.calls import CalleeType, call
+from pdes.compiler.backend.calls import call
+from pdes.compiler.backend.code import I64
 from pdes.compiler.backend.conversions import bounded_tuple, room_of
 from pdes.compiler.backend.intrinsics import intrinsic
 from pdes.compiler.backend.plans import Emitter, Plan
-from pdes.compiler.backend.types import I64, BoundedType, numba_type, spell
-from pdes.compiler.backend.values import INT, NOTHING, Value, cast, common_type, members
+from pdes.compiler.backend.storage import spell, type_of
+from pdes.compiler.backend.types import INT, BoundedType, CalleeType
+from pdes.compiler.backend.values import NOTHING, Value, cast, common_type, members
 from pdes.errors import CompileError
 from pdes.native.tuples import are_equal, compare, slice_span
 
@@ -37,13 +38,13 @@ def _scratch(out: Emitter, items: list[Any], zeros: int = 0) -> Callable[[Any], 
 
 @intrinsic
 def tuple_length(bounded: BoundedType) -> Plan:
-    return Plan(types.int64, lambda out, value: out.builder.extract_value(value, 0))
+    return Plan(INT, lambda out, value: out.builder.extract_value(value, 0))
 
 
 @intrinsic
 def tuple_item(bounded: BoundedType, _: Any) -> Plan:
     return Plan(
-        numba_type(bounded.kind.item),
+        type_of(bounded.kind.item),
         lambda out, value, position: out.builder.load(_scratch(out, room_of(out, value))(position)),
     )
 
@@ -52,11 +53,11 @@ def sliced(out: Emitter, whole: Value, *bounds: Value) -> Value:
     builder, items = out.builder, room_of(out, whole.code)
     span = call(out, slice_span, Value(INT, builder.extract_value(whole.code, 0)), *bounds)
     start, step, length = (part.code for part in members(out, span))
-    source, target = _scratch(out, items), _scratch(out, [items[0].type(None)] * len(items))
-    with cgutils.for_range(builder, length) as loop:
-        position = builder.add(start, builder.mul(loop.index, step))
-        builder.store(builder.load(source(position)), target(loop.index))
-    taken = [builder.load(target(I64(position))) for position in range(len(items))]
+    source, taken = _scratch(out, items, zeros=1), []
+    for count in range(len(items)):
+        position = builder.add(start, builder.mul(I64(count), step))
+        is_within = builder.icmp_signed("<", I64(count), length)
+        taken.append(builder.load(source(builder.select(is_within, position, I64(len(items))))))
     return Value(whole.type, bounded_tuple(out, whole.type, length, taken))
 
 
@@ -75,7 +76,7 @@ def combined(out: Emitter, op: Any, a: Value, b: Value) -> Value:
 
 
 def _concatenated(out: Emitter, both: BoundedType, first: Any, second: Any) -> Value:
-    builder, result = out.builder, BoundedType(both.kind.item, both.bound, 2 * both.bound)
+    builder, result = out.builder, both.resized(both.bound, 2 * both.bound)
     start, room = builder.extract_value(first, 0), result.kind.bound
     length = builder.add(start, builder.extract_value(second, 0))
     message = f"a tuple has grown to more than twice its bound, AtMost({both.bound})"

@@ -1,94 +1,151 @@
-"""The Numba types of structs, records, handlers and texts, and how they lie in memory."""
+"""The types of the values in compiled code, each with its form in LLVM."""
 
 from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import models, register_model
-from numba.np import numpy_support
 
-from pdes.errors import CompileError
+from pdes.compiler.backend.code import BIT, DOUBLE, I64, POINTER
 from pdes.native import kinds
-from pdes.native.kinds import WORD, Kind, Layout
+from pdes.native.kinds import Kind, Layout
 from pdes.native.record import Record
-from pdes.native.struct import kind_of, layout_of
 from pdes.native.tuples import ShortTuple
 
-I64 = ir.IntType(64)
-POINTER = cgutils.voidptr_t
-BIT = ir.IntType(1)
-DOUBLE = ir.DoubleType()
-TRUE, FALSE = BIT(1), BIT(0)
-# The members of a mixed number. Its float is always valid.
-IS_INT, AS_INT, AS_FLOAT = range(3)
+
+class Type:
+    """Types of one class are equal if their keys are. The name is what a modeller would call it.
+
+    A type that tells all there is to know about its value has a null pointer as its code.
+    """
+
+    def __init__(self, name: str, llvm: Any = POINTER, key: Any = None) -> None:
+        self.name, self.llvm, self._key = name, llvm, (type(self), name if key is None else key)
+        self._hash = hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Type) and self._key == other._key)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __repr__(self) -> str:
+        return self.name
 
 
-class StructType(types.Type):
-    """A pointer to a struct or to an LP."""
-
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
-        super().__init__(layout.owner.__name__)
-
-    @property
-    def key(self) -> Any:
-        return self.layout
+class Number(Type):
+    pass
 
 
-class SequenceType(StructType):
-    """A struct with `__len__` and `__getitem__`, which a `for` loop can walk."""
+class Integer(Number):
+    """An int, or one of NumPy's narrower or unsigned kinds."""
+
+    def __init__(self, bits: int, *, is_signed: bool) -> None:
+        self.bits, self.is_signed = bits, is_signed
+        name = f"{'int' if is_signed else 'uint'}{bits}"
+        super().__init__("int" if name == "int64" else name, ir.IntType(bits))
 
 
-class EnumType(types.Type):
+class Float(Number):
+    def __init__(self, bits: int) -> None:
+        self.bits = bits
+        super().__init__(*(("float", DOUBLE) if bits == 64 else ("float32", ir.FloatType())))
+
+
+class EnumType(Number):
     """A member of an `IntEnum`, held as its number."""
 
     def __init__(self, members: type) -> None:
         self.members = members
-        super().__init__(members.__name__)
-
-    @property
-    def key(self) -> Any:
-        return self.members
+        super().__init__(members.__name__, I64, members)
 
 
-class WideType(types.Type):
+class WideType(Number):
     """A constant int beyond 64 bits. It wraps as an int, but not on its way to a float."""
 
     def __init__(self, value: int) -> None:
         self.value = value
         self.as_float = float(value) if abs(value) < 2**1023 else math.inf * ((value > 0) - 0.5)
-        super().__init__("int")
-
-    @property
-    def key(self) -> Any:
-        return self.value
+        super().__init__("int", I64, value)
 
 
-class MixedType(types.Type):
-    """A number that is an int on some paths and a float on others, and knows which."""
+BOOL, INT, FLOAT = Number("bool", BIT), Integer(64, is_signed=True), Float(64)
+# A number that is an int on some paths and a float on others. Its float is always valid.
+MIXED = Number("int or float", ir.LiteralStructType([BIT, I64, DOUBLE]))
+IS_INT, AS_INT, AS_FLOAT = range(3)
+COMPLEX = Type("complex", ir.LiteralStructType([DOUBLE, DOUBLE]))
+NONE_TYPE = Type("None")
+# Its start, its step and its number of items.
+RANGE = Type("range", ir.LiteralStructType([I64, I64, I64]))
+# One of several constant strings, held as its hash.
+STRING = Type("str", I64)
 
 
-class RangeType(types.Type):
-    """A range, as its start, its step and its number of items."""
+class StringConstant(Type):
+    def __init__(self, text: str) -> None:
+        self.text = text
+        super().__init__("str", key=(text,))
 
 
-MIXED, RANGE = MixedType("int or float"), RangeType("range")
+class Optional(Type):
+    """A value, and whether it is there in place of None."""
+
+    def __init__(self, held: Type) -> None:
+        self.held = held
+        super().__init__(f"{held} or None", ir.LiteralStructType([held.llvm, BIT]), held)
 
 
-class IteratorType(types.Dummy):
-    """An iterator, which exists only within the function that made it; see `iteration`."""
+class Tuple(Type):
+    """A tuple of a fixed length, or a record."""
 
-    def __init__(self, advance: Any) -> None:
-        self.advance = advance
-        super().__init__("an iterator")
+    def __init__(self, items: Iterable[Type], record: type[Record] | None = None) -> None:
+        self.items, self.record = tuple(items), record
+        forms = [item.llvm for item in self.items]
+        is_uniform = len(set(self.items)) == 1
+        super().__init__(
+            record.__name__ if record else f"tuple[{', '.join(map(str, self.items))}]",
+            ir.ArrayType(forms[0], len(forms)) if is_uniform else ir.LiteralStructType(forms),
+            (self.items, record),
+        )
 
-    @property
-    def key(self) -> Any:
-        return self.advance
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __iter__(self) -> Iterator[Type]:
+        return iter(self.items)
+
+    def __getitem__(self, position: int) -> Type:
+        return self.items[position]
+
+
+class Array(Type):
+    """A read-only NumPy array: its address, shape and strides. A dense one is in C's order."""
+
+    def __init__(self, item: Type, ndim: int, *, is_dense: bool = True) -> None:
+        self.item, self.ndim, self.is_dense = item, ndim, is_dense
+        self.item_size = getattr(item, "bits", 8) // 8
+        name = f"a table of {item}" + (f" in {ndim} dimensions" if ndim != 1 else "")
+        extents = ir.ArrayType(I64, ndim)
+        form = ir.LiteralStructType([POINTER, extents, extents])
+        super().__init__(name, form, (item, ndim, is_dense))
+
+
+class StructType(Type):
+    """A pointer to a struct or to an LP."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        super().__init__(layout.owner.__name__, key=layout)
+
+
+class SequenceType(StructType):
+    """A struct with `__len__` and items, which a `for` loop can walk."""
 
 
 class BoundedType(SequenceType):
@@ -98,308 +155,74 @@ class BoundedType(SequenceType):
     more, so that the type of a local that grows in a loop settles.
     """
 
-    def __init__(self, item: Kind, bound: int, room: int) -> None:
-        self.kind, self.bound = kinds.Bounded(item, room), bound
-        super().__init__(_tuple_layout(item))
-        self.name = str(self.kind)
+    def __init__(self, item: Kind, item_type: Type, bound: int, room: int) -> None:
+        self.kind, self.item, self.bound = kinds.Bounded(item, room), item_type, bound
+        self.layout = _tuple_layout(item, item_type)
+        form = ir.LiteralStructType([I64, ir.ArrayType(item_type.llvm, room)])
+        Type.__init__(self, str(self.kind), form, (item_type, bound, room))
 
-    @property
-    def key(self) -> Any:
-        return self.kind, self.bound
-
-    def joined(self, other: Any) -> BoundedType | None:
-        """Return the type that holds both tuples, if this one's items hold the other's."""
-        if isinstance(other, types.Optional) or not can_hold(self.kind, other, any_length=True):
-            return None
-        bound = other.bound if isinstance(other, BoundedType) else len(other)
-        room = other.kind.bound if isinstance(other, BoundedType) else len(other)
-        return BoundedType(self.kind.item, max(self.bound, bound), max(self.kind.bound, room))
+    def resized(self, bound: int, room: int) -> BoundedType:
+        return BoundedType(self.kind.item, self.item, bound, room)
 
 
 @functools.cache
-def _tuple_layout(item: Kind) -> Layout:
+def _tuple_layout(item: Kind, _: Type) -> Layout:
     return Layout(ShortTuple, item=item)
 
 
-class ClassType(types.Dummy):
+class IteratorType(Type):
+    """An iterator, which exists only within the function that made it; see `iteration`."""
+
+    def __init__(self, advance: Any) -> None:
+        self.advance = advance
+        super().__init__("an iterator", key=advance)
+
+
+class CalleeType(Type):
+    """Something to call. A bound method's value is its receiver."""
+
+    def __init__(self, target: Any, receiver: Type | None = None) -> None:
+        self.target, self.receiver = target, receiver
+        name = f"function {getattr(target, '__name__', target)}"
+        super().__init__(name, receiver.llvm if receiver else POINTER, (target, receiver))
+
+
+class ClassType(Type):
     """A struct class, as the argument of a primitive."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        super().__init__(f"class {layout.owner.__name__}")
-
-    @property
-    def key(self) -> Any:
-        return self.layout
+        super().__init__(f"class {layout.owner.__name__}", key=layout)
 
 
-class HandlerType(types.Type):
+class HandlerType(Type):
     """A handler's slot number. Handlers that take the same payload have the same type."""
 
     def __init__(self, payload: tuple[Kind, ...]) -> None:
         self.payload = payload
-        super().__init__(f"handler({', '.join(map(str, payload))})")
-
-    @property
-    def key(self) -> Any:
-        return self.payload
+        super().__init__(f"handler({', '.join(map(str, payload))})", I64, payload)
 
 
-class TextType(types.Type):
+class TextType(Type):
     """The values that fill the holes of a text."""
 
-    def __init__(self, pieces: tuple[Any, ...], values: tuple[Any, ...]) -> None:
+    def __init__(self, pieces: tuple[Any, ...], values: tuple[Type, ...]) -> None:
         self.pieces, self.values = pieces, values
-        super().__init__("text")
-
-    @property
-    def key(self) -> Any:
-        return self.pieces, self.values
+        form = ir.LiteralStructType([value.llvm for value in values])
+        super().__init__("text", form, (pieces, values))
 
 
-register_model(ClassType)(models.OpaqueModel)
-register_model(IteratorType)(models.OpaqueModel)
+def is_number(type_: Any) -> bool:
+    return isinstance(type_, Number)
 
 
-@register_model(StructType)
-@register_model(SequenceType)
-class _PointerModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, POINTER)
+def record_class(type_: Any) -> type[Record] | None:
+    return type_.record if isinstance(type_, Tuple) else None
 
 
-@register_model(HandlerType)
-@register_model(EnumType)
-@register_model(WideType)
-class _WordModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, I64)
+def is_plain_tuple(type_: Any) -> bool:
+    return isinstance(type_, Tuple) and type_.record is None
 
 
-@register_model(TextType)
-class _TextModel(models.StructModel):
-    def __init__(self, manager: Any, text: TextType) -> None:
-        members = [(f"value{position}", value) for position, value in enumerate(text.values)]
-        super().__init__(manager, text, members)
-
-
-@register_model(MixedType)
-class _MixedModel(models.StructModel):
-    def __init__(self, manager: Any, mixed: MixedType) -> None:
-        members = [("is_int", types.boolean), ("whole", types.int64), ("real", types.float64)]
-        super().__init__(manager, mixed, members)
-
-
-@register_model(RangeType)
-class _RangeModel(models.StructModel):
-    def __init__(self, manager: Any, numba_type: RangeType) -> None:
-        members = [(name, types.int64) for name in ("start", "step", "count")]
-        super().__init__(manager, numba_type, members)
-
-
-def is_number(numba: Any) -> bool:
-    numbers = types.Boolean, types.Integer, types.Float, EnumType, WideType, MixedType
-    return isinstance(numba, numbers)
-
-
-@register_model(BoundedType)
-class _BoundedModel(models.StructModel):
-    def __init__(self, manager: Any, bounded: BoundedType) -> None:
-        items = types.UniTuple(numba_type(bounded.kind.item), bounded.kind.bound)
-        super().__init__(manager, bounded, [("length", types.int64), ("items", items)])
-
-
-def struct_type(layout: Layout) -> StructType:
-    walkable = layout.item is not None and hasattr(layout.owner, "__len__")
-    return SequenceType(layout) if walkable else StructType(layout)
-
-
-def numba_type(kind: Kind) -> Any:
-    if isinstance(kind, kinds.Scalar) and kind.enum:
-        return EnumType(kind.enum)
-    if isinstance(kind, kinds.Scalar):
-        return {float: types.float64, int: types.int64, bool: types.boolean}[kind.python]
-    if isinstance(kind, kinds.Value):
-        return types.NamedTuple([numba_type(member) for _, member in kind.members], kind.record)
-    if isinstance(kind, kinds.Tuple):
-        return types.BaseTuple.from_types([numba_type(member) for _, member in kind.members])
-    if isinstance(kind, kinds.Bounded):
-        return BoundedType(kind.item, kind.bound, kind.bound)
-    if isinstance(kind, kinds.RecordTable):
-        return struct_type(layout_of(kind.struct))
-    if isinstance(kind, kinds.ReadOnlyArray):
-        return types.Array(numpy_support.from_dtype(kind.dtype), kind.ndim, "C", readonly=True)
-    assert isinstance(kind, kinds.Inline | kinds.Reference)
-    return struct_type(layout_of(kind.struct))
-
-
-def record_class(numba: Any) -> type[Record] | None:
-    cls = getattr(numba, "instance_class", None) if isinstance(numba, types.BaseTuple) else None
-    return cls if isinstance(cls, type) and issubclass(cls, Record) else None
-
-
-def value_kind_of(numba: Any) -> Kind | None:
-    """Return the kind that stores a number, record or tuple of this type."""
-    if isinstance(numba, types.Boolean):
-        return kinds.BOOL
-    if isinstance(numba, types.Integer | EnumType | WideType):
-        return kinds.INT
-    if isinstance(numba, types.Float | MixedType):
-        return kinds.FLOAT
-    if isinstance(numba, BoundedType):
-        return numba.kind
-    if _is_plain_tuple(numba):
-        items = [kind for kind in map(value_kind_of, numba) if kind is not None]
-        return kinds.Tuple.of(items) if len(items) == len(numba) else None
-    return kind_of(record_class(numba))
-
-
-def _is_plain_tuple(numba: Any) -> bool:
-    return isinstance(numba, types.Tuple | types.UniTuple)
-
-
-def spell(numba: Any) -> str:
-    """Name a type as a modeller would."""
-    if isinstance(numba, types.Optional):
-        return f"{spell(numba.type)} or None"
-    if isinstance(numba, types.UnicodeType | types.StringLiteral):
-        return "str"
-    if isinstance(numba, EnumType | MixedType):
-        return str(numba)
-    if isinstance(numba, types.Array):
-        return f"a table of {spell(numba.dtype)} in {numba.ndim} dimension{'s' * (numba.ndim != 1)}"
-    if isinstance(numba, types.BaseTuple) and not record_class(numba):
-        return f"tuple[{', '.join(map(spell, numba))}]"
-    if isinstance(numba, types.Complex):
-        return "complex"
-    if str(numba) == "Variate":
-        return "a distribution; call its draw()"
-    return "None" if numba == types.none else str(value_kind_of(numba) or numba)
-
-
-def can_hold(kind: Kind, numba: Any, *, any_length: bool = False) -> bool:
-    """Tell whether values of a type fit a kind.
-
-    The running code checks a varying length, a mixed number, and a value that may be None.
-    """
-    if isinstance(numba, types.Optional):
-        return can_hold(kind, numba.type)
-    if numba == MIXED and kind == kinds.INT:
-        return True
-    given = value_kind_of(numba)
-    if isinstance(kind, kinds.Scalar) and isinstance(given, kinds.Scalar):
-        widening = [bool, int, float]
-        return widening.index(given.python) <= widening.index(kind.python)
-    if isinstance(kind, kinds.Bounded) and isinstance(given, kinds.Bounded):
-        return can_hold(kind.item, numba_type(given.item))
-    if isinstance(kind, kinds.Bounded) and _is_plain_tuple(numba):
-        fits = any_length or len(numba) <= kind.bound
-        return fits and all(can_hold(kind.item, item) for item in numba)
-    if isinstance(kind, kinds.Tuple) and _is_plain_tuple(numba):
-        members = [member for _, member in kind.members]
-        return len(numba) == len(members) and all(map(can_hold, members, numba))
-    return bool(numba_type(kind) == numba)
-
-
-def require(kind: Kind, numba: Any, what: str) -> None:
-    """Refuse a value that `kind` cannot hold."""
-    if isinstance(kind, kinds.Inline | kinds.ReadOnlyArray):
-        raise CompileError(f"{what} is a {kind}, which cannot be replaced in a handler")
-    if not can_hold(kind, numba):
-        are_numbers = all(isinstance(k, kinds.Scalar) for k in (kind, value_kind_of(numba)))
-        advice = f"; convert it with {kind}(...)" if are_numbers else ""
-        raise CompileError(f"{what} must be {kind}, not {spell(numba)}{advice}")
-
-
-def offset_by(builder: Any, pointer: Any, offset: int) -> Any:
-    return builder.gep(pointer, [I64(offset)], inbounds=True) if offset else pointer
-
-
-def _memory_type(kind: Kind) -> Any:
-    if isinstance(kind, kinds.Scalar):
-        return ir.DoubleType() if kind.python is float else ir.IntType(8 * kind.size)
-    return POINTER
-
-
-def _tagged(access: Any, tag: str | None) -> Any:
-    if tag is not None:
-        module = access.module
-        node = module.add_metadata([tag, module.add_metadata(["pdes"]), I64(0)])
-        access.set_metadata("tbaa", module.add_metadata([node, node, I64(0)]))
-    return access
-
-
-def load(context: Any, builder: Any, kind: Kind, pointer: Any, tag: str | None = None) -> Any:
-    if isinstance(kind, kinds.Inline | kinds.RecordTable):
-        return pointer
-    if isinstance(kind, kinds.Compound):
-        members = [
-            load(context, builder, member, offset_by(builder, pointer, offset), tag)
-            for _, member, offset in kind.placed()
-        ]
-        if isinstance(kind, kinds.Bounded):
-            members = [members[0], cgutils.pack_array(builder, members[1:])]
-        return context.make_tuple(builder, numba_type(kind), members)
-    if isinstance(kind, kinds.ReadOnlyArray):
-        return _load_array(context, builder, kind, pointer)
-    typed = builder.bitcast(pointer, _memory_type(kind).as_pointer())
-    value = _tagged(builder.load(typed), tag)
-    if kind == kinds.BOOL:
-        return cgutils.is_not_null(builder, value)
-    return builder.sext(value, I64) if kind.size < WORD else value
-
-
-def store(
-    context: Any, builder: Any, kind: Kind, pointer: Any, value: Any, tag: str | None = None
-) -> None:
-    """Write a value that already has the type `numba_type(kind)`."""
-    if isinstance(kind, kinds.Compound):
-        for (_, member, offset), part in zip(
-            kind.placed(), members_of(builder, kind, value), strict=True
-        ):
-            store(context, builder, member, offset_by(builder, pointer, offset), part, tag)
-        return
-    memory_type = _memory_type(kind)
-    if kind == kinds.BOOL:
-        value = builder.zext(value, I64)
-    elif kind.size < WORD:
-        value = builder.trunc(value, memory_type)
-    _tagged(builder.store(value, builder.bitcast(pointer, memory_type.as_pointer())), tag)
-
-
-def members_of(builder: Any, kind: kinds.Compound, value: Any) -> list[Any]:
-    parts = cgutils.unpack_tuple(builder, value)
-    if isinstance(kind, kinds.Bounded):
-        return [parts[0], *cgutils.unpack_tuple(builder, parts[1])]
-    return list(parts)
-
-
-def _load_array(context: Any, builder: Any, kind: kinds.ReadOnlyArray, pointer: Any) -> Any:
-    start, *shape = (
-        load(context, builder, kinds.INT, offset_by(builder, pointer, WORD * position))
-        for position in range(1 + kind.ndim)
-    )
-    return array_at(context, builder, numba_type(kind), builder.inttoptr(start, POINTER), shape)
-
-
-def array_at(
-    context: Any, builder: Any, numba: Any, data: Any, shape: list[Any], strides: Any = None
-) -> Any:
-    """Return an array that owns no memory. Without strides, it is in C's order."""
-    item_size = I64(numpy_support.as_dtype(numba.dtype).itemsize)
-    count, dense = I64(1), []
-    for extent in reversed(shape):
-        dense.insert(0, builder.mul(count, item_size))
-        count = builder.mul(count, extent)
-    model = context.data_model_manager[numba]
-    array = context.get_constant_null(numba)
-    data = builder.bitcast(data, context.get_data_type(numba.dtype).as_pointer())
-    for name, value in [
-        ("nitems", count),
-        ("itemsize", item_size),
-        ("data", data),
-        ("shape", cgutils.pack_array(builder, shape, I64)),
-        ("strides", cgutils.pack_array(builder, strides or dense, I64)),
-    ]:
-        array = builder.insert_value(array, value, model.get_field_position(name))
-    return array
+def is_string(type_: Any) -> bool:
+    return type_ == STRING or isinstance(type_, StringConstant)

@@ -7,28 +7,37 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from llvmlite import ir
-from numba.core import types
-from numba.core.registry import cpu_target
 
+from pdes.compiler.backend.code import POINTER
 from pdes.compiler.backend.plans import Emitter, Plan
+from pdes.compiler.backend.storage import can_hold, spell
 from pdes.compiler.backend.types import (
     AS_FLOAT,
     AS_INT,
+    BOOL,
+    FLOAT,
+    INT,
     IS_INT,
     MIXED,
-    POINTER,
+    NONE_TYPE,
+    STRING,
+    Array,
     BoundedType,
     EnumType,
+    Float,
+    Integer,
+    Optional,
+    StringConstant,
+    Tuple,
     WideType,
     is_number,
-    record_class,
-    spell,
+    is_plain_tuple,
+    is_string,
 )
 from pdes.errors import CompileError
 
 UNKNOWN: Any = object()
 NOTHING = POINTER(None)
-INT, FLOAT, BOOL = types.int64, types.float64, types.boolean
 
 
 class Value(NamedTuple):
@@ -38,7 +47,7 @@ class Value(NamedTuple):
     known: Any = UNKNOWN
 
 
-NONE = Value(types.none, NOTHING, None)
+NONE = Value(NONE_TYPE, NOTHING, None)
 
 
 def apply(out: Emitter, plan: Plan, *operands: Value) -> Value:
@@ -46,14 +55,14 @@ def apply(out: Emitter, plan: Plan, *operands: Value) -> Value:
     return recognised(plan.result, NOTHING if code is None else code)
 
 
-def recognised(numba: Any, code: Any) -> Value:
+def recognised(type_: Any, code: Any) -> Value:
     """Return a value, as a known one if its type or its code shows what it is."""
-    if isinstance(numba, types.StringLiteral):
-        return Value(numba, code, numba.literal_value)
-    python = {INT: int, FLOAT: float, BOOL: bool}.get(numba)
+    if isinstance(type_, StringConstant):
+        return Value(type_, code, type_.text)
+    python = {INT: int, FLOAT: float, BOOL: bool}.get(type_)
     if python and isinstance(code, ir.Constant) and isinstance(code.constant, int | float):
-        return Value(numba, code, python(code.constant))
-    return Value(numba, code)
+        return Value(type_, code, python(code.constant))
+    return Value(type_, code)
 
 
 def cast(out: Emitter, value: Value, target: Any) -> Any:
@@ -62,9 +71,9 @@ def cast(out: Emitter, value: Value, target: Any) -> Any:
 
 def present(out: Emitter, value: Value) -> Value:
     """Return what a value that may be None holds, and fail if it is None."""
-    if not isinstance(value.type, types.Optional):
+    if not isinstance(value.type, Optional):
         return value
-    return Value(value.type.type, cast(out, value, value.type.type))
+    return Value(value.type.held, cast(out, value, value.type.held))
 
 
 def plain(out: Emitter, value: Value) -> Value:
@@ -75,14 +84,14 @@ def plain(out: Emitter, value: Value) -> Value:
     if isinstance(value.type, WideType):
         return value._replace(known=value.type.value)
     if is_narrow(value.type):
-        wide = FLOAT if isinstance(value.type, types.Float) else INT
+        wide = FLOAT if isinstance(value.type, Float) else INT
         return Value(wide, cast(out, value, wide))
     return value
 
 
-def is_narrow(numba: Any) -> bool:
+def is_narrow(type_: Any) -> bool:
     """Tell whether this is one of NumPy's own kinds of number, such as `np.uint8`."""
-    return isinstance(numba, types.Integer | types.Float) and numba not in (INT, FLOAT)
+    return isinstance(type_, Integer | Float) and type_ not in (INT, FLOAT)
 
 
 def integer(out: Emitter, value: Value, what: str) -> Any:
@@ -101,8 +110,8 @@ def real(out: Emitter, value: Value, what: str) -> Any:
 
 
 def make_tuple(out: Emitter, items: Sequence[Value]) -> Value:
-    numba = types.BaseTuple.from_types([item.type for item in items])
-    return Value(numba, out.aggregate(numba, [item.code for item in items]))
+    type_ = Tuple([item.type for item in items])
+    return Value(type_, out.aggregate(type_, [item.code for item in items]))
 
 
 def member(out: Emitter, whole: Value, position: int) -> Value:
@@ -127,27 +136,28 @@ def _common(a: Any, b: Any, is_checked: bool) -> Any:
     if a == b:
         return a
     if is_number(a) and is_number(b):
-        floats = [isinstance(each, types.Float) for each in (a, b)]
+        floats = [isinstance(each, Float) for each in (a, b)]
         if MIXED in (a, b) or (is_checked and floats[0] != floats[1]):
             return MIXED
         return FLOAT if any(floats) else INT
-    if any(each == types.none or isinstance(each, types.Optional) for each in (a, b)):
-        held = [each.type if isinstance(each, types.Optional) else each for each in (a, b)]
-        inner = common_type([each for each in held if each != types.none], is_checked)
-        return None if inner is None else types.Optional(inner)
+    if any(each == NONE_TYPE or isinstance(each, Optional) for each in (a, b)):
+        held = [each.held if isinstance(each, Optional) else each for each in (a, b)]
+        inner = common_type([each for each in held if each != NONE_TYPE], is_checked)
+        return None if inner is None else Optional(inner)
     for one, other in ((a, b), (b, a)):
-        if isinstance(one, BoundedType) and (both := one.joined(other)):
-            return both
-    if all(isinstance(each, types.BaseTuple) and not record_class(each) for each in (a, b)):
+        if isinstance(one, BoundedType) and can_hold(one.kind, other, any_length=True):
+            is_fixed = isinstance(other, Tuple)
+            bound, room = (len(other),) * 2 if is_fixed else (other.bound, other.kind.bound)
+            return one.resized(max(one.bound, bound), max(one.kind.bound, room))
+    if all(is_plain_tuple(each) for each in (a, b)):
         items = [_common(*pair, is_checked) for pair in zip(a, b, strict=False)]
         is_alike = len(a) == len(b) and None not in items
-        return types.BaseTuple.from_types(items) if is_alike else None
-    if all(isinstance(each, types.Array) for each in (a, b)):
-        layout = a.layout if a.layout == b.layout else "A"
-        return a.copy(layout=layout) if (a.dtype, a.ndim) == (b.dtype, b.ndim) else None
-    if all(isinstance(each, types.StringLiteral | types.UnicodeType) for each in (a, b)):
-        cpu_target.target_context.refresh()
-        return types.unicode_type
+        return Tuple(items) if is_alike else None
+    if all(isinstance(each, Array) for each in (a, b)):
+        is_alike = (a.item, a.ndim) == (b.item, b.ndim)
+        return Array(a.item, a.ndim, is_dense=False) if is_alike else None
+    if is_string(a) and is_string(b):
+        return STRING
     return None
 
 
@@ -161,19 +171,19 @@ def choose(
         builder.position_at_end(block)
         value = compute()
         ends.append((builder.block, value))
-    numba = common_type((value.type for _, value in ends), is_checked=True)
-    if numba is None:
+    type_ = common_type((value.type for _, value in ends), is_checked=True)
+    if type_ is None:
         first, second = (spell(value.type) for _, value in ends)
         raise CompileError(f"this is sometimes {first} and sometimes {second}")
     joined = out.block()
     builder.position_at_end(joined)
-    result = builder.phi(out.context.get_value_type(numba))
+    result = builder.phi(type_.llvm)
     for block, value in ends:
         builder.position_at_end(block)
-        result.add_incoming(cast(out, value, numba), builder.block)
+        result.add_incoming(cast(out, value, type_), builder.block)
         builder.branch(joined)
     builder.position_at_end(joined)
-    return Value(numba, result)
+    return Value(type_, result)
 
 
 def by_cases(out: Emitter, compute: Callable[..., Value], *operands: Value) -> Value:
@@ -183,8 +193,8 @@ def by_cases(out: Emitter, compute: Callable[..., Value], *operands: Value) -> V
         return compute(*operands)
     code = operands[at].code
 
-    def case(numba: Any, position: int) -> Value:
-        settled = Value(numba, out.builder.extract_value(code, position))
+    def case(type_: Any, position: int) -> Value:
+        settled = Value(type_, out.builder.extract_value(code, position))
         return by_cases(out, compute, *operands[:at], settled, *operands[at + 1 :])
 
     is_int = out.builder.extract_value(code, IS_INT)
