@@ -55,7 +55,9 @@ class _Definitions:
         self._described: dict[Any, Any] = {}
 
     def all(self) -> list[str]:
-        entries = {fingerprint(self.value(root, set())) for root in self._roots}
+        # Where functions refer to each other, their descriptions depend on which comes first.
+        roots = sorted(self._roots, key=lambda root: (root.__qualname__, _text_of(root)))
+        entries = {fingerprint(self.value(root, set())) for root in roots}
         done: set[str] = set()
         while waiting := sorted(self._names - done):
             done.update(waiting)

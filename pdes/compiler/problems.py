@@ -3,12 +3,27 @@
 from __future__ import annotations
 
 import linecache
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from pdes.errors import CompileError, short_path
 
 WAY_OUT = "To run any Python, derive the class from pdes.PythonLP; to debug it, use --interpret."
+# The names that pdes gives to things within itself, and what a modeller knows them as.
+_SPELLINGS = {
+    r"\bVectorVariate\b": "Multivariate",
+    r"\bVariate\b": "Distribution",
+    r"\bTargets\b": "self.links",
+    r"\b\w+\.local_(\w+)": r"\1",
+    r"(\w+\.)?_pdes_\w+": "a value here",
+}
+
+
+def _in_users_words(text: str) -> str:
+    for pattern, spelling in _SPELLINGS.items():
+        text = re.sub(pattern, spelling, text)
+    return text
 
 
 class Problem(NamedTuple):
@@ -19,7 +34,7 @@ class Problem(NamedTuple):
     @classmethod
     def of(cls, error: CompileError, filename: str, line: int) -> Problem:
         """Return an error as a problem in this line, unless it has a line of its own."""
-        return error.__dict__.get("_problem") or cls(filename, line, str(error))
+        return error.__dict__.get("_problem") or cls(filename, line, _in_users_words(str(error)))
 
     def __str__(self) -> str:
         code = linecache.getline(self.filename, self.line).strip()

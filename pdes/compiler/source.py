@@ -399,6 +399,12 @@ class _Resolver(ast.NodeTransformer):
         self.scopes += 1
         self.inner = self.inner | {name: f"{name}.{self.scopes}" for name in names}
 
+    def visit_Return(self, node: ast.Return) -> ast.AST:
+        if node.value and self.source.function.__name__ in ("__str__", "__repr__"):
+            node.value = self.text(node.value)
+            return node
+        return self.generic_visit(node)
+
     def visit_Assert(self, node: ast.Assert) -> ast.stmt:
         message = node.msg or ast.Constant(ast.unparse(node.test))
         failed = self.failing("AssertionError", [message], node)

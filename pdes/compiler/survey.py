@@ -35,7 +35,7 @@ from pdes.native.struct import kind_of, layout_of
 _BINARY = "add sub mul matmul truediv floordiv mod pow lshift rshift and or xor divmod"
 _OTHERS = (
     "lt le eq ne gt ge neg pos abs invert bool len getitem setitem delitem contains iter reversed "
-    "call int float index round floor ceil trunc new init getattribute"
+    "call int float index round floor ceil trunc str repr new init getattribute"
 )
 # Operators and built-in functions call these without naming them.
 _SPECIAL_METHODS = [

@@ -156,7 +156,10 @@ class Queue(Container, Generic[T]):
     @inline
     def _search(self, item: T) -> int:
         position = self._start
-        while position < self._end and self._load(position) != item:
+        while position < self._end:
+            # A record's own `__eq__` does not change what `!=` means.
+            if self._load(position) == item:
+                break
             position += 1
         return position - self._start
 

@@ -32,7 +32,9 @@ class FixedSequence(Struct):
 
     def _search(self, item: Any) -> int:
         index = 0
-        while index < len(self) and self[index] != item:
+        while index < len(self):
+            if self[index] == item:
+                break
             index += 1
         return index
 

@@ -45,8 +45,9 @@ def are_equal(a: Any, b: Any) -> bool:
 
 def compare(a: Any, b: Any, order: Callable[[Any, Any], bool]) -> bool:
     for position in range(min(len(a), len(b))):
-        if tuple_item(a, position) != tuple_item(b, position):
-            return order(tuple_item(a, position), tuple_item(b, position))
+        if tuple_item(a, position) == tuple_item(b, position):
+            continue
+        return order(tuple_item(a, position), tuple_item(b, position))
     return order(len(a), len(b))
 
 

@@ -55,6 +55,9 @@ def call_builtin(out: Emitter, callee: Value, given: list[Value], named: dict[st
         return _member_of(out, function, *given)
     if function not in _FUNCTIONS:
         is_cast = isinstance(function, type) and issubclass(function, np.number)
+        if is_cast and issubclass(function, np.integer):
+            # As `int` does, these fail for NaN and infinity.
+            given = [each if is_narrow(each.type) else _FUNCTIONS[int](out, each) for each in given]
         form = f"{{}}({argument_form(given, named)})"
         operands = [callee, *given, *named.values()]
         return foreign.evaluate(out, form, operands, name, keeps_type=is_cast)

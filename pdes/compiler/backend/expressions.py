@@ -17,8 +17,9 @@ from pdes.compiler.backend.storage import spell
 from pdes.compiler.backend.subscripts import Index, Slice
 from pdes.compiler.backend.types import Array, BoundedType, CalleeType, SequenceType, Tuple
 from pdes.compiler.backend.values import NONE, Value, make_tuple, members, present
-from pdes.compiler.source import REDUCTIONS, Source
+from pdes.compiler.source import REDUCTIONS, Raise, Source, Template, is_library
 from pdes.errors import CompileError
+from pdes.modeling.lp import LP
 
 OPERATORS: dict[type, Any] = {
     ast.Add: operator.add,
@@ -222,9 +223,18 @@ class Expressions:
             raise CompileError(f"{spell(callee.type)} cannot be called")
         if not is_ours(callee.type.target):
             return builtins.call_builtin(self.out, callee, given, named)
+        if isinstance(callee.type.target, Template | Raise) or callee.type.target is LP.log:
+            given = [self.shown(value) for value in given] if self.out.is_checked else given
         if callee.type.receiver is not None:
             given = [Value(callee.type.receiver, callee.code), *given]
         return call(self.out, callee.type.target, *given, **named)
+
+    def shown(self, value: Value) -> Value:
+        """Return the text that a record makes of itself, if it has its own way."""
+        for name in ("str", "repr"):
+            if (method := operators.special_method(value.type, name)) and not is_library(method):
+                return call(self.out, method, value)
+        return value
 
     def unpacked(self, whole: Value) -> list[Value]:
         whole = present(self.out, whole)

@@ -21,8 +21,8 @@ def link(module: Any, libraries: list[Any], exported: set[str]) -> ObjectCode:
     machine = target_machine()
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     whole = llvm.parse_assembly(str(module) + _NO_REFERENCE_COUNTS)
-    for library in dict.fromkeys(libraries):
-        whole.link_in(library._get_module_for_linking(), preserve=True)
+    for library in {id(library): library for library in libraries}.values():
+        whole.link_in(library, preserve=True)
     for symbol in [*whole.functions, *whole.global_variables]:
         if not symbol.is_declaration and symbol.name not in exported:
             symbol.linkage = "internal"

@@ -13,7 +13,14 @@ from pdes.compiler.backend.code import I64, offset_by
 from pdes.compiler.backend.intrinsics import intrinsic
 from pdes.compiler.backend.plans import Emitter, Plan
 from pdes.compiler.backend.storage import spell, store, value_kind_of
-from pdes.compiler.backend.types import INT, MIXED, NONE_TYPE, TextType, is_plain_tuple
+from pdes.compiler.backend.types import (
+    INT,
+    MIXED,
+    NONE_TYPE,
+    StringConstant,
+    TextType,
+    is_plain_tuple,
+)
 from pdes.compiler.backend.values import is_narrow
 from pdes.errors import CompileError
 from pdes.native import kinds
@@ -66,30 +73,37 @@ def _pieces(parts: Any) -> Iterator[Any]:
     for position, part in enumerate(parts):
         if position:
             yield " "
-        if not isinstance(part, TextType):
-            yield from _value_pieces(_shown_kind(part))
-            continue
+        yield from _part_pieces(part)
+
+
+def _part_pieces(part: Any, spec: str = "") -> Iterator[Any]:
+    if isinstance(part, StringConstant):
+        yield part.text
+    elif isinstance(part, TextType):
         values = iter(part.values)
         for piece in part.pieces:
-            if isinstance(piece, str):
-                yield piece
-            else:
-                yield from _value_pieces(_shown_kind(next(values)), piece[0])
+            yield from [piece] if isinstance(piece, str) else _part_pieces(next(values), piece[0])
+    else:
+        yield from _value_pieces(_shown_kind(part), spec)
 
 
-def _value_types(part: Any) -> tuple[Any, ...]:
-    return part.values if isinstance(part, TextType) else (part,)
+def _holes(part: Any, path: tuple[int, ...] = ()) -> Iterator[tuple[Any, tuple[int, ...]]]:
+    """Yield the type of each value that a part shows, and its place within the part."""
+    if isinstance(part, TextType):
+        for position, inner in enumerate(part.values):
+            yield from _holes(inner, (*path, position))
+    elif not isinstance(part, StringConstant):
+        yield part, path
 
 
 def _word_count(parts: Any) -> int:
-    return sum(_shown_kind(t).size for part in parts for t in _value_types(part)) // WORD
+    return sum(_shown_kind(t).size for part in parts for t, _ in _holes(part)) // WORD
 
 
 def _write(out: Emitter, pointer: Any, parts: Any, packed: list[Any]) -> None:
     for part, whole in zip(parts, packed, strict=True):
-        for position, given in enumerate(_value_types(part)):
-            is_text = isinstance(part, TextType)
-            value = out.builder.extract_value(whole, position) if is_text else whole
+        for given, path in _holes(part):
+            value = out.builder.extract_value(whole, list(path)) if path else whole
             kind = _shown_kind(given)
             store(out.builder, kind, pointer, _widened(out, value, given))
             pointer = offset_by(out.builder, pointer, kind.size)

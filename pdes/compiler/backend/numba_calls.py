@@ -1,4 +1,4 @@
-"""Has Numba compile one expression, and calls the result. No other file imports Numba to compile."""
+"""Has Numba compile one expression, and calls the result."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numba.core import compiler
 from numba.core import types as numba_types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.np import arrayobj, numpy_support
 
@@ -49,7 +50,8 @@ def call_compiled(
         if re.search(r"NRT required|Only accept returning", str(error)):
             raise CompileError(_ALLOCATES) from None
         return None
-    current_scope().libraries.append(compiled.library)
+    with global_compiler_lock:
+        current_scope().libraries.append(compiled.library._get_module_for_linking())
     status, result = cpu_target.target_context.call_internal_no_propagate(
         out.builder, compiled.fndesc, compiled.signature, [argument.code for argument in arguments]
     )

@@ -16,7 +16,7 @@ class Scope:
     slots: Mapping[tuple[type, str], Slot]
     # Compiles a function for the given argument types, and plans a call to it.
     plan_function: Callable[[Any, tuple[Any, ...]], Plan]
-    # What Numba has compiled for it.
+    # The LLVM modules that Numba has compiled for it.
     libraries: list[Any] = field(default_factory=list)
 
 
