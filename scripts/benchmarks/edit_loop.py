@@ -56,7 +56,9 @@ def main() -> None:
         text = (checkouts[-1] / "models" / f"{model}.py").read_text()
         rounds = [[measure(c, model, text) for c in checkouts] for _ in range(options.repeats)]
         for case in rounds[0][0]:
-            times = [statistics.median(each[case] for each in own) for own in zip(*rounds, strict=True)]
+            times = [
+                statistics.median(each[case] for each in own) for own in zip(*rounds, strict=True)
+            ]
             times += [times[0] / times[1]] if options.beside else []
             row(model, case, *(f"{value:.2f}" for value in times))
 
