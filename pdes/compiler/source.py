@@ -16,19 +16,18 @@ import linecache
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from types import FunctionType, ModuleType
-from typing import Annotated, Any, get_origin
+from typing import Any
 
 import numpy as np
 
 from pdes.compiler.constants import InvalidConstant, as_constant, require_valid_records
 from pdes.compiler.patterns import PATTERN_NAMES, SUBJECT, rewrite_matches
 from pdes.compiler.problems import Problem, located
-from pdes.errors import CompileError
+from pdes.errors import CompileError, InputError
 from pdes.modeling.schema import has_handler
 from pdes.native.kinds import Bounded
 from pdes.native.record import Record
 from pdes.native.struct import Ref, Struct, kind_of
-from pdes.native.tuples import empty_holder
 
 # These may be given a generator expression.
 REDUCTIONS = (min, max, sum, any, all, next)
@@ -90,6 +89,13 @@ class Raise:
     """Records an exception of this name. It is called with the parts of the message."""
 
     exception: str
+
+
+@dataclass(frozen=True)
+class Convert:
+    """Gives a tuple the room that its variable's annotation asks for."""
+
+    kind: Bounded
 
 
 @dataclass(frozen=True)
@@ -338,14 +344,12 @@ class _Resolver(ast.NodeTransformer):
     def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.stmt:
         if node.value is None:
             return ast.copy_location(ast.Pass(), node)
-        target, value, annotation = self.visit(node.target), self.visit(node.value), None
-        with contextlib.suppress(CompileError):  # Python never evaluates a local's annotation
-            annotation = self.static(node.annotation)
-        if get_origin(annotation) is Annotated and isinstance(kind_of(annotation), Bounded):
-            # Adding the value to an empty bounded tuple gives the local room to grow.
-            empty = ast.Attribute(self.refer(empty_holder(annotation), node), "items", ast.Load())
-            value = ast.copy_location(ast.BinOp(empty, ast.Add(), value), node)
-        return ast.copy_location(ast.Assign([target], value), node)
+        target, value = self.visit(node.target), self.visit(node.value)
+        with contextlib.suppress(InputError, TypeError):  # Python does not even evaluate it
+            if isinstance(kind := kind_of(self.static(node.annotation)), Bounded):
+                value = self.call(Convert(kind), [value], node)
+        plain = ast.Assign([target], value)
+        return ast.copy_location(plain, node)
 
     def visit_Call(self, node: ast.Call) -> ast.Call:
         callee = node.func
@@ -394,6 +398,12 @@ class _Resolver(ast.NodeTransformer):
     def enter(self, names: Iterable[str]) -> None:
         self.scopes += 1
         self.inner = self.inner | {name: f"{name}.{self.scopes}" for name in names}
+
+    def visit_Return(self, node: ast.Return) -> ast.AST:
+        if node.value and self.source.function.__name__ in ("__str__", "__repr__"):
+            node.value = self.text(node.value)
+            return node
+        return self.generic_visit(node)
 
     def visit_Assert(self, node: ast.Assert) -> ast.stmt:
         message = node.msg or ast.Constant(ast.unparse(node.test))
