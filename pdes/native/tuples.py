@@ -6,14 +6,6 @@ from collections.abc import Callable
 from typing import Any
 
 from pdes.native.primitives import as_int, inline, primitive
-from pdes.native.record import Record
-from pdes.native.struct import once
-
-
-@once
-def empty_holder(annotation: Any) -> Any:
-    """Return a record whose `items` are an empty tuple of this type, which `()` alone lacks."""
-    return type("Empty", (Record,), {"__annotations__": {"items": annotation}})(())
 
 
 @primitive

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import functools
 import math
 from collections import Counter
@@ -110,6 +111,10 @@ class Rank:
             allow_speculation(kernel, tuning, state + layout_of(Entry).size + core.pool.stride)
         kernel.horizon = self.uncommitted.horizon
         kernel.resume((options.until, 0))
+        # The bound's bytes are far quicker to compare than the bound is to read.
+        field = layout_of(Kernel).fields["bound"]
+        self._bound = (ctypes.c_char * field.kind.size).from_address(kernel._address + field.offset)
+        self._published = b""
         self._advance = self.engine.bind(protocol.advance, kernel._address)
 
     def step(self, seconds: float = 0.0) -> None:
@@ -118,8 +123,8 @@ class Rank:
         self._advance(seconds)
         if self.uncommitted.record():
             self.kernel.horizon = self.uncommitted.horizon
-        if self._has_output:
-            bound = self.kernel.bound
+        if self._has_output and self._bound.raw != self._published:
+            self._published, bound = self._bound.raw, self.kernel.bound
             # The last output waits for the account, because an error may cut it short.
             if self._is_asleep or bound < self.kernel.end:
                 self._publisher.publish(END_OF_TIME if self._is_asleep else bound)

@@ -103,12 +103,11 @@ class Messenger(Struct):
                 connection.reader.read_into(connection.incoming.buffer)
                 self.heard.append(rank)
         mpi = self.mpi
-        if mpi.received and mpi.is_complete(mpi.receiving):
+        while mpi.received and len(self.heard) < 2 * self.size and mpi.has_received():
             piece = mpi.received
             target = self.connections[piece.source].incoming.buffer.extend(piece.count)
             copy_bytes(target, piece.words(), piece.count * WORD)
             self.heard.append(piece.source)
-            mpi.receive_next()
 
     def _send(self, rank: int) -> bool:
         connection = self.connections[rank]

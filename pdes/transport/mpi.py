@@ -49,10 +49,9 @@ class _Mailbox:
         self._comm = parent.Dup()
         self._sending: deque[tuple[MPI.Request, Any]] = deque()
         self._pieces: dict[int, list[bytes]] = {}
-        self._buffer = memoryview(bytearray(PIECE))
         self._status = MPI.Status()
-        self._receiving = self._comm.Recv_init(self._buffer, MPI.ANY_SOURCE, MPI.ANY_TAG)
-        self._receiving.Start()
+        # The piece that is coming in: its request, source, tag and buffer.
+        self._receiving: tuple[MPI.Request, int, int, bytearray] | None = None
 
     def send(self, rank: int, message: Any, tag: int = MESSAGE) -> None:
         while len(message) > PIECE:
@@ -64,10 +63,8 @@ class _Mailbox:
             sending.popleft()
 
     def receive(self) -> tuple[int, bytes] | None:
-        status = self._status
-        while self._receiving.Test(status):
-            source, tag, piece = status.source, status.tag, self._buffer[: status.count].tobytes()
-            self._receiving.Start()
+        while arrived := self._next_piece():
+            source, tag, piece = arrived
             if tag == MORE_PIECES:
                 self._pieces.setdefault(source, []).append(piece)
             elif source in self._pieces:
@@ -76,13 +73,23 @@ class _Mailbox:
                 return source, piece
         return None
 
+    def _next_piece(self) -> tuple[int, int, bytes] | None:
+        if not self._receiving:
+            status = self._status
+            if not (matched := self._comm.Improbe(MPI.ANY_SOURCE, MPI.ANY_TAG, status)):
+                return None
+            buffer = bytearray(status.count)
+            self._receiving = matched.Irecv(buffer), status.source, status.tag, buffer
+        request, source, tag, buffer = self._receiving
+        if not request.Test():
+            return None
+        self._receiving = None
+        return source, tag, bytes(buffer)
+
     def close(self) -> None:
         """Every message must have been received by now."""
         for request, _ in self._sending:
             _wait(request)
-        self._receiving.Cancel()
-        self._receiving.Wait()
-        self._receiving.Free()
         self._comm.Free()
 
 

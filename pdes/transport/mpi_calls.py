@@ -2,6 +2,9 @@
 
 Libraries differ in the layout of a request and of a status, so both are opaque room here. Each
 piece names its own sender and size.
+
+Pieces are found by a matched probe. A receive posted for any source would be simpler, but MPICH
+over UCX loses messages to one when they come both from the same host and from others.
 """
 
 from __future__ import annotations
@@ -29,8 +32,10 @@ class Piece(Struct):
         return address_of(self) + size_of(Piece)
 
 
-class Request(Struct):
-    handle: int
+class Handle(Struct):
+    """Room for a request or a message."""
+
+    value: int
 
 
 class Flag(Struct):
@@ -40,20 +45,24 @@ class Flag(Struct):
 class Sending(Struct):
     """A send to one rank. Its buffer stays untouched until the request completes."""
 
-    request: Request
+    request: Handle
     is_active: bool
     buffer: Vector[int]
 
 
 class Mpi(Struct):
-    # The addresses of MPI_Isend, MPI_Test and MPI_Start, and the handles that they take.
+    # The addresses of MPI's functions, and the handles and constants that they take.
     isend: int
+    improbe: int
+    imrecv: int
     test: int
-    start: int
     communicator: int
     byte_type: int
-    # One persistent receive for any source keeps each sender's pieces in order.
-    receiving: Request
+    any_source: int
+    # One piece at a time comes in, which keeps each sender's in order.
+    matched: Handle
+    receiving: Handle
+    is_receiving: bool
     received: Ref[Piece]
     flag: Flag
     status: Annotated[Array[int], Length(16)]
@@ -78,14 +87,23 @@ class Mpi(Struct):
             sending.is_active = False
         return not sending.is_active
 
-    def is_complete(self, request: Request) -> bool:
+    def is_complete(self, request: Handle) -> bool:
         flag, status = address_of(self.flag), address_of(self.status)
         _check(call_pointer(self.test, address_of(request), flag, status))
         return self.flag.value != 0
 
-    def receive_next(self) -> None:
-        """Give up the piece in `received`."""
-        _check(call_pointer(self.start, address_of(self.receiving)))
+    def has_received(self) -> bool:
+        """Tell whether there is a new piece in `received`. It lasts until the next call."""
+        if not self.is_receiving:
+            flag, status, comm = address_of(self.flag), address_of(self.status), self.communicator
+            matched, request = address_of(self.matched), address_of(self.receiving)
+            _check(call_pointer(self.improbe, self.any_source, TAG, comm, flag, matched, status))
+            if self.flag.value == 0:
+                return False
+            buffer, size = address_of(self.received), size_of(Piece) + PIECE_WORDS * WORD
+            _check(call_pointer(self.imrecv, buffer, size, self.byte_type, matched, request))
+        self.is_receiving = not self.is_complete(self.receiving)
+        return not self.is_receiving
 
 
 def _check(returned: int) -> None:

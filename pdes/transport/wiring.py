@@ -15,7 +15,7 @@ from pdes.native.kinds import WORD
 from pdes.native.primitives import signed
 from pdes.native.struct import layout_of
 from pdes.transport.messages import Messenger
-from pdes.transport.mpi_calls import PIECE_WORDS, TAG, Piece
+from pdes.transport.mpi_calls import PIECE_WORDS, Piece
 from pdes.transport.ring import DATA_OFFSET, READ_OFFSET, ring_capacity
 
 # Where MPI libraries keep a window. If it fills up, they die when they touch the memory.
@@ -30,8 +30,6 @@ class Wiring:
     def __init__(self, parent: MPI.Intracomm, any_rank: Callable[[bool], bool]) -> None:
         self._comm, self._any_rank = parent.Dup(), any_rank
         self._piece = np.zeros(layout_of(Piece).size // WORD + PIECE_WORDS, np.int64)
-        self._receiving = self._comm.Recv_init((self._piece, MPI.BYTE), MPI.ANY_SOURCE, TAG)
-        self._receiving.Start()
         self._window: MPI.Win | None = None
         # For each other rank of this host: the ring to it and the ring from it.
         self._rings: dict[int, tuple[int, int]] | None = None
@@ -49,19 +47,16 @@ class Wiring:
         if len(rings) < self._comm.size - 1:
             # This finds the functions of whichever library mpi4py has loaded.
             library, mpi = ctypes.CDLL(MPI.__file__), messenger.mpi
-            mpi.isend, mpi.test, mpi.start = (
+            mpi.isend, mpi.improbe, mpi.imrecv, mpi.test = (
                 ctypes.cast(library[name], ctypes.c_void_p).value or 0
-                for name in ("MPI_Isend", "MPI_Test", "MPI_Start")
+                for name in ("MPI_Isend", "MPI_Improbe", "MPI_Imrecv", "MPI_Test")
             )
             mpi.communicator, mpi.byte_type = signed(self._comm.handle), signed(MPI.BYTE.handle)
-            mpi.receiving.handle = signed(self._receiving.handle)
+            mpi.any_source = MPI.ANY_SOURCE
             mpi.received = Piece._at(self._piece.ctypes.data)
         return list(rings)
 
     def close(self) -> None:
-        self._receiving.Cancel()
-        self._receiving.Wait()
-        self._receiving.Free()
         if self._window:
             self._window.Free()
         self._comm.Free()
