@@ -110,7 +110,7 @@ class Engine:
 
     def now(self) -> float:
         """Return the time of the event that ran last."""
-        return self._now.value
+        return float(self._now.value)
 
     def take_notes(self) -> tuple[NDArray[Any], NDArray[np.int64]]:
         """Return the notes left since the last call, and the words that they point into."""

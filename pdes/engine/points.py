@@ -6,7 +6,7 @@ from pdes.native.primitives import inline
 from pdes.native.record import Record
 
 
-class Point(Record):
+class Point(Record, tuple[float, int]):
     """A time, and a depth in the chains of events at that time. Points compare as tuples."""
 
     time: float

@@ -73,7 +73,7 @@ def _candidates(
     model: Model, ranks: int, sampled: Sampled, spare_seconds: float
 ) -> Iterator[Table]:
     ids = np.arange(len(model), dtype=np.int32)
-    measured = np.bincount(sampled.lp, sampled.seconds, len(model))
+    measured = np.bincount(sampled.lp, sampled.seconds, len(model)).astype(np.float64)
     # An LP that no sample has met may still have work.
     measured += measured.mean() * min(0.25, len(model) / len(sampled))
     yield ids % ranks

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -31,7 +30,7 @@ from pdes.native.hashing import hash_text
 from pdes.native.kinds import round_up
 from pdes.native.memory import CACHE_LINE, Array, Memory, reenter
 from pdes.native.primitives import bits_float
-from pdes.native.struct import dtype_of, layout_of
+from pdes.native.struct import dtype_of, layout_of, once
 from pdes.placement.border_distances import shelters
 from pdes.placement.directory import Directory, directory_of
 from pdes.placement.links import border_of, gateways, link_table, links_from
@@ -60,7 +59,7 @@ def _rolls_back(compiled: CompiledClass) -> bool:
     return compiled.schema.cls._pdes_rolls_back
 
 
-@functools.cache
+@once
 def engine_library(protocol: type[Kernel]) -> Library:
     """The engine is compiled together with one protocol, so that a run waits only for its own."""
     functions: list[Any] = [*ENTRY_POINTS, list_payloads, reenter]

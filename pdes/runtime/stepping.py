@@ -52,7 +52,7 @@ class Stepper:
 
     def _observe(self, rank: Rank, now: float, seconds: float) -> None:
         kernel, until = rank.kernel, rank.plan.options.until
-        committed = max(self._start_time, min(kernel.bound[0], kernel.end[0]))
+        committed = max(self._start_time, min(kernel.bound.time, kernel.end.time))
         interval = OBSERVER_SECONDS
         if rank.timeline is not None:
             point = seconds, rank.engine.now(), committed, rank.committed_events()

@@ -73,7 +73,7 @@ class Wiring:
             with contextlib.suppress(MPI.Exception, NotImplementedError):
                 self._window = MPI.Win.Allocate_shared(size, comm=host)
             if self._window:
-                np.frombuffer(self._window.tomemory(), np.uint8)[:] = 0
+                ctypes.memset(self._window.tomemory().address, 0, size)
             # This also keeps every rank from writing to a ring before it has been cleared.
             has_failed = self._any_rank(not self._window)
         rings = {}

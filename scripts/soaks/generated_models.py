@@ -4,6 +4,7 @@ import argparse
 import logging
 import random
 import sys
+import tempfile
 import time
 import traceback
 from collections import Counter
@@ -21,6 +22,8 @@ def main() -> int:
     parser.add_argument("--keep-going", action="store_true", help="go on after a failed case")
     options = parser.parse_args()
     logging.getLogger("pdes").setLevel(logging.ERROR)
+    # Each case writes and syncs a few small files.
+    tempfile.tempdir = "/dev/shm" if Path("/dev/shm").is_dir() else None
     totals, failed, began = Counter[str](), [], time.perf_counter()
     for seed in range(options.first, options.first + options.cases):
         try:
@@ -32,6 +35,11 @@ def main() -> int:
                 break
         else:
             totals.update({"passed": 1, **(result.sync if result else {"model_errors": 1})})
+            if result:
+                summary = result.to_dict()
+                totals.update({summary["kernel"]: 1, "moves": summary["partition"]["moves"]})
+            if totals["passed"] % 1000 == 0:
+                print(f"{totals['passed']:,} have passed", flush=True)
     print(", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in totals.items()))
     print(f"{len(failed)} failed, in {time.perf_counter() - began:.0f} s")
     return 1 if failed else 0
