@@ -132,7 +132,8 @@ class Watch:
         if self.engine is not ranks[0].engine:
             self.engine = ranks[0].engine
             self.held = [cell(rank.engine.core.held, "size") for rank in ranks]
-            for rank in ranks if self.pause_chance and dice.random() < 0.5 else ():
+            is_limited = len(ranks) > 1 and self.pause_chance and dice.random() < 0.5
+            for rank in ranks if is_limited else ():
                 rank.kernel.reach.is_limited = True
         if any(size.value for size in self.held):
             bound = max(min(rank.kernel.bound, rank.kernel.end) for rank in ranks)
