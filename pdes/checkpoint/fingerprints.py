@@ -63,7 +63,7 @@ def _sample(value: Any) -> Any:
     return value.at(spread_over(range(len(value.ids)), SAMPLED_IDS))
 
 
-def _names(names: list[str] | Computed | None) -> Any:
+def _names(names: Any) -> Any:
     if not isinstance(names, Computed):
         return json.dumps(names)
 

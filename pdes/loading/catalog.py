@@ -72,16 +72,22 @@ def installed_models() -> list[str]:
     return sorted(importlib.metadata.entry_points(group=MODELS_GROUP).names)
 
 
+def is_model_file(name: str) -> bool:
+    """Tell whether a name is that of a file for which a reader is installed."""
+    suffix = Path(name).suffix[1:].lower()
+    return bool(suffix) and suffix in importlib.metadata.entry_points(group=FORMATS_GROUP).names
+
+
 def find_builder(name: str) -> Builder:
     path = Path(name)
     if path.suffix == ".py":
         return _builder(path.stem, _import_file(path))
-    formats = importlib.metadata.entry_points(group=FORMATS_GROUP).names
-    if path.suffix[1:].lower() in formats:
+    if is_model_file(name):
         return Builder(path.stem, f"The model in {path}.", lambda: read_model_file(path).model())
     entries = importlib.metadata.entry_points(group=MODELS_GROUP)
     if name not in entries.names:
         if path.is_file():
+            formats = importlib.metadata.entry_points(group=FORMATS_GROUP).names
             suffixes = " or .".join(["py", *sorted(formats)])
             raise InputError(f"cannot run {name}: a model file's name must end in .{suffixes}")
         raise InputError(unknown("model", name, sorted(entries.names)))

@@ -84,6 +84,17 @@ class Computed:
         return map(self.at, batches(range(len(self.ids))))
 
 
+@dataclass(frozen=True)
+class Piece:
+    """A field's values, or the names, of just the LPs at some sorted places within a group."""
+
+    value: Any
+    places: Ids
+
+    def rows_of(self, places: Ids) -> Ids:
+        return np.searchsorted(self.places, places)
+
+
 def batches(ids: range | Ids) -> Iterator[Ids]:
     for start in range(0, len(ids), IDS_AT_ONCE):
         yield as_array(ids[start : start + IDS_AT_ONCE])

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pdes.errors import InputError, unknown
 from pdes.modeling.attributes import first_values
-from pdes.modeling.computed import ById, Computed, as_array
+from pdes.modeling.computed import ById, Computed, Piece, as_array
 from pdes.modeling.each import Each, as_sequence, is_sequence
 from pdes.modeling.first_items import first_value
 from pdes.modeling.kept import require_keepable
@@ -31,7 +31,7 @@ class Group:
     """The LPs that one call of `Model.add` made. It can stand wherever their ids can."""
 
     def __init__(
-        self, schema: Schema, first: int, count: int, names: list[str] | Computed | None
+        self, schema: Schema, first: int, count: int, names: list[str] | Computed | Piece | None
     ) -> None:
         self._schema, self._first, self._count, self._names = schema, first, count, names
         self._values: dict[str, Any] = {}
@@ -101,6 +101,8 @@ class Group:
     def _example(self, name: str) -> Any:
         """Return a field's checked value, or only that of the first LP if it is computed."""
         value = self._values.get(name)
+        if isinstance(value, Piece):
+            return value.value
         return value.example if isinstance(value, Computed) else value
 
     def _value_at(self, name: str, places: NDArray[np.int64]) -> tuple[Any, NDArray[np.int64]]:
@@ -108,13 +110,15 @@ class Group:
         value = self._values[name]
         if isinstance(value, Computed) and len(places):
             return value.at(places), np.arange(len(places))
-        return self._example(name), places
+        return self._example(name), value.rows_of(places) if isinstance(value, Piece) else places
 
     def _names_at(self, places: NDArray[np.int64]) -> list[str]:
         if self._names is None or not len(places):
             return [""] * len(places)
         if isinstance(self._names, Computed):
             return list(self._names.at(places))
+        if isinstance(self._names, Piece):
+            return [self._names.value[row] for row in self._names.rows_of(places).tolist()]
         return [self._names[place] for place in places.tolist()]
 
 
@@ -143,6 +147,8 @@ class Model:
         self._warnings: list[str] = []
         self._kept: list[tuple[type[LP], str]] = []
         self._kept_rows: dict[type[Record], set[str]] = {}
+        # Whether it is only what one rank needs of a model that rank 0 has whole.
+        self._is_piece = False
         # How results name it, when it comes from the catalogue or a file.
         self._title = "model"
         self._recipe: dict[str, Any] | None = None

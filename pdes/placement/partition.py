@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pdes.modeling.computed import spread_over
 from pdes.modeling.links import ComputedLinks, Links
 from pdes.modeling.model import Model
 from pdes.placement import loads
@@ -21,6 +22,9 @@ from pdes.placement.owners import Listed, Owners, RoundRobin, blocks
 METHODS = ("block", "round-robin", "metis")
 # METIS cuts a graph with this many links in about a tenth of a second.
 FEW_LINKS = 100_000
+# Rank 0 never lists more links than this of those that are computed from ids.
+MOST_COMPUTED_LINKS = 4_000_000
+SAMPLE = 4096
 # A cut of this share of the traffic is not worth improving: in any graph, and in a larger one.
 NEGLIGIBLE_CUT, TOLERABLE_CUT = 0.025, 0.05
 
@@ -29,6 +33,8 @@ Table = NDArray[np.int32]
 
 def assign_ranks(model: Model, ranks: int, partition: Any) -> Owners:
     """`partition` is a method's name, a file's path, ranks for the LPs, or None for the default."""
+    if isinstance(partition, Owners):
+        return partition
     if partition is not None and not (isinstance(partition, str) and partition in METHODS):
         return given_owners(partition, len(model), ranks, METHODS)
     if partition == "round-robin":
@@ -46,8 +52,10 @@ def _default(model: Model, ranks: int) -> Owners:
     is_balanced = not model._loads or loads.is_balanced(loads.loads_by_rank(model, even))
     if model._open_lookahead < math.inf:
         return even if is_balanced else loads.heaviest_first(model, ranks)
-    is_small = sum(map(len, model._links)) <= FEW_LINKS
-    if not is_small and any(isinstance(links, ComputedLinks) for links in model._links):
+    count = sum(map(len, model._links))
+    is_small = count <= FEW_LINKS
+    computed = [links for links in model._links if isinstance(links, ComputedLinks)]
+    if computed and not is_small and (count > MOST_COMPUTED_LINKS or _suits(computed, even)):
         return even
     links = _all_links(model)
     share, cuts_instant_links = _cut_of(links, even)
@@ -65,6 +73,12 @@ def _default(model: Model, ranks: int) -> Owners:
     is_as_bad_as_chance = share > (1 - 1 / ranks) / 2
     knows_no_better = candidate is even and not model._loads
     return RoundRobin(len(model), ranks) if is_as_bad_as_chance and knows_no_better else candidate
+
+
+def _suits(computed: list[ComputedLinks], owners: Owners) -> bool:
+    """Judge a partition by a sample of the links, since even the list of all takes memory."""
+    sample = Links.joined(links.leaving(spread_over(links.sources, SAMPLE)) for links in computed)
+    return bool(np.mean(owners.of(sample.sources) != owners.of(sample.targets)) <= TOLERABLE_CUT)
 
 
 def _by_metis(model: Model, links: Links, ranks: int) -> Owners:

@@ -47,7 +47,7 @@ def kept_rows(model: Model, texts: dict[str, list[str]]) -> dict[str, Table]:
 
     Rows travel, and are held by checkpoints, as text, in which every float keeps all its bits.
     """
-    tables = {}
+    tables: dict[str, Table] = {}
     for record, chosen in model._kept_rows.items():
         leaves = list(kinds.leaves(value_kind(record, "a row")))
         text = "".join(texts[record.__name__]).replace("True", "1").replace("False", "0")

@@ -12,6 +12,8 @@ from pdes.transport.failures import together
 
 _log = logging.getLogger("pdes")
 
+_SHARED_OPTIONS = ("kernel", "seed", "replication", "antithetic", "until", "warmup", "sample")
+
 
 def require_same_model(team: Team, plan: Plan) -> None:
     if team.size == 1:
@@ -33,8 +35,8 @@ def require_same_model(team: Team, plan: Plan) -> None:
 
 
 def _fingerprints(plan: Plan) -> dict[str, str]:
-    chosen = ("kernel", "seed", "replication", "antithetic", "until", "warmup", "sample")
-    options = [getattr(plan.options, name) for name in chosen]
-    parts = model_parts(plan.model, is_quick=True) | {"handlers or constants": plan.program.meaning}
+    options = [getattr(plan.options, name) for name in _SHARED_OPTIONS]
+    parts = {} if plan.model._is_piece else model_parts(plan.model, is_quick=True)
+    parts["handlers or constants"] = plan.program.meaning
     parts["options"] = [options, plan.options.checkpoint is None]
     return {name: fingerprint(part) for name, part in parts.items()}

@@ -1,14 +1,19 @@
+import json
+import shutil
 import signal
 import sys
 import time
+from pathlib import Path
 
 import networkx
 import numpy as np
 import pytest
-from support import answer, simulated, started
+from runtime.test_output import files_in
+from support import answer, cli_json, execute, simulated, started
 
 import pdes
 from models import shop
+from pdes.launch.launcher import launch_command
 from pdes.modeling.links import Links
 from pdes.placement import directory
 from pdes.placement.graph import clusters_of
@@ -164,3 +169,27 @@ def test_sigterm_during_metis_does_what_it_does_at_any_other_time(way):
         assert (run.returncode, notes) == (-signal.SIGTERM, "")
     else:
         assert (run.returncode, "noted" in said, "{0, 1}" in said) == (0, True, True), notes
+
+
+IN_PIECES = """
+from pdes.cli import main
+from pdes.loading import handing_out
+
+handing_out.MOST_LPS_WHOLE = 0
+main()
+"""
+
+
+@pytest.mark.parametrize("start", [["-m", "pdes"], ["-c", IN_PIECES]], ids=["whole", "pieces"])
+def test_rank_0_alone_reads_a_network_file_and_hands_it_out(start, tmp_path):
+    for rank in "01":
+        (tmp_path / rank).mkdir()
+    shutil.copy(Path(__file__).parents[1] / "release" / "models" / "featured.toml", tmp_path / "0")
+    elsewhere = ["sh", "-c", 'cd "${PMI_RANK:-$OMPI_COMM_WORLD_RANK}" && exec "$@"', "sh"]
+    words = ["run", "featured.toml", "--until", 8, "--warmup", 1]
+    spread = [*words, "--partition", "round-robin", "--out", "many"]
+    done = execute([*launch_command(2), *elsewhere, sys.executable, *start, *spread], cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    alone = cli_json(*words, "--out", "one", cwd=tmp_path / "0")
+    assert answer(json.loads((tmp_path / "0/many/summary.json").read_text())) == answer(alone)
+    assert files_in(tmp_path / "0" / "many") == files_in(tmp_path / "0" / "one")

@@ -14,7 +14,7 @@ from pdes.cli import options
 from pdes.cli.launch import ensure_ranks
 from pdes.cli.running import joined_for_run, run_and_print
 from pdes.errors import InputError
-from pdes.loading.catalog import build_model
+from pdes.loading.handing_out import build_for_ranks
 from pdes.transport.failures import together
 
 
@@ -50,7 +50,8 @@ def command(
         began, origin = time.perf_counter(), open_origin(team, directory, trust)
         with together(team):
             settings = resumed_settings(origin, given)
-            built = build_model(*_recipe(origin, model))
+            recipe = _recipe(origin, model)
+        built = build_for_ranks(team, *recipe, settings)
         return run_and_print(team, built, settings, began, as_json, origin)
 
 

@@ -10,8 +10,7 @@ import click
 from pdes.cli import options
 from pdes.cli.launch import ensure_ranks
 from pdes.cli.running import joined_for_run, run_and_print
-from pdes.loading.catalog import build_model
-from pdes.transport.failures import together
+from pdes.loading.handing_out import build_for_ranks
 
 
 @click.command("run")
@@ -32,7 +31,6 @@ def command(
     """Simulate MODEL: a name from `pdes models`, or a .py file with a build() function."""
     ensure_ranks(ranks)
     with joined_for_run(saves=settings["checkpoint"] is not None) as team:
-        began = time.perf_counter()
-        with together(team):
-            built = build_model(model, parameters)
-        return run_and_print(team, built, options.given(settings), began, as_json)
+        began, settings = time.perf_counter(), options.given(settings)
+        built = build_for_ranks(team, model, parameters, settings)
+        return run_and_print(team, built, settings, began, as_json)
