@@ -7,6 +7,7 @@ import hashlib
 import json
 import math
 import struct
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -94,6 +95,20 @@ def fingerprint(value: Any) -> str:
     digest = hashlib.sha256()
     _feed(digest, value)
     return digest.hexdigest()[:32]
+
+
+class _Crc:
+    def __init__(self) -> None:
+        self.value = 0
+
+    def update(self, content: Any) -> None:
+        self.value = zlib.crc32(content, self.value)
+
+
+def quick_fingerprint(value: Any) -> int:
+    """This is several times as fast, and good enough to compare ranks."""
+    _feed(crc := _Crc(), value)
+    return crc.value
 
 
 def _feed(digest: Any, value: Any) -> None:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import logging
+from typing import Any
 
 from pdes import errors
-from pdes.checkpoint.fingerprints import fingerprint, mathematics_fingerprint, model_parts
+from pdes.checkpoint.fingerprints import mathematics_fingerprint, model_parts, quick_fingerprint
 from pdes.rank.plan import Plan
 from pdes.transport.base import Team
 from pdes.transport.failures import together
@@ -34,9 +35,9 @@ def require_same_model(team: Team, plan: Plan) -> None:
             )
 
 
-def _fingerprints(plan: Plan) -> dict[str, str]:
+def _fingerprints(plan: Plan) -> dict[str, Any]:
     options = [getattr(plan.options, name) for name in _SHARED_OPTIONS]
     parts = {} if plan.model._is_piece else model_parts(plan.model, is_quick=True)
     parts["handlers or constants"] = plan.program.meaning
     parts["options"] = [options, plan.options.checkpoint is None]
-    return {name: fingerprint(part) for name, part in parts.items()}
+    return {name: quick_fingerprint(part) for name, part in parts.items()}
