@@ -11,13 +11,16 @@ from typing import Annotated, NamedTuple
 
 from pdes.native.memory import Array
 from pdes.native.primitives import (
+    address_of,
     bits_float,
     float_bits,
     inline,
     multiply_high,
     shift_left,
     shift_right,
+    size_of,
     wrapping_multiply,
+    zero_bytes,
 )
 from pdes.native.struct import Length, Struct
 
@@ -30,12 +33,12 @@ ONE = 2 ** (2 * FLOAT_SCALE)
 # Each digit has a word to itself, so carries can wait until all terms are in.
 DIGIT_BITS = 32
 DIGIT = 2**DIGIT_BITS - 1
-DIGITS = 140
+DIGITS = 136
 LARGEST_WORD = 2**63 - 1
 
 
 class ExactSum(Struct):
-    # The least significant first. After `carry` they are a number in two's complement.
+    # The least significant first. Each may be negative.
     digits: Annotated[Array[int], Length(DIGITS)]
     is_undefined: bool
 
@@ -58,9 +61,12 @@ class ExactSum(Struct):
             self._add_product(high, whole, 2 * exponent + 64, 0)
 
     def carry(self) -> None:
+        """Make the digits small again, so that those of all ranks can be added."""
         for place in range(DIGITS - 1):
-            self.digits[place + 1] += self.digits[place] >> DIGIT_BITS
-            self.digits[place] &= DIGIT
+            # A negative digit stays negative, or its carry of -1 would fill all higher digits.
+            excess = (self.digits[place] >> DIGIT_BITS) + int(self.digits[place] < 0)
+            self.digits[place] -= shift_left(excess, DIGIT_BITS)
+            self.digits[place + 1] += excess
 
     @inline
     def _split(self, value: float) -> tuple[int, int]:
@@ -105,6 +111,15 @@ class RunningTotals(Struct):
     least: int
     greatest: int
 
+    def clear(self) -> None:
+        zero_bytes(address_of(self), size_of(RunningTotals))
+        self.least, self.greatest = LARGEST_WORD, ~LARGEST_WORD
+
+    def carry(self) -> None:
+        self.first.carry()
+        self.second.carry()
+        self.third.carry()
+
     @inline
     def include(self, low: float, high: float) -> None:
         self.least = min(self.least, ordered(float_bits(low)))
@@ -123,24 +138,8 @@ class Totals(NamedTuple):
     # A histogram's counts, by the numbers of their bins.
     bins: dict[int, int]
 
-    def plus(self, other: Totals) -> Totals:
-        bins = self.bins | {n: count + self.bins.get(n, 0) for n, count in other.bins.items()}
-        return Totals(
-            _plus(self.first, other.first),
-            _plus(self.second, other.second),
-            _plus(self.third, other.third),
-            self.number + other.number,
-            min(self.least, other.least),
-            max(self.greatest, other.greatest),
-            bins,
-        )
-
     def extremes(self) -> tuple[float, float]:
         return bits_float(ordered(self.least)), bits_float(ordered(self.greatest))
-
-
-def _plus(a: int | None, b: int | None) -> int | None:
-    return None if a is None or b is None else a + b
 
 
 def rounded(total: int | None, unit: int = ONE) -> float:

@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pdes.compiler.loader import Instance, Library, export_of, load
 from pdes.compiler.unit import Unit
 from pdes.modeling.histogram import BIN_NUMBERS, Histogram
 from pdes.modeling.model import Model
 from pdes.modeling.statistics import Counter, Level, Tally
-from pdes.modeling.totals import DIGITS, LARGEST_WORD, RunningTotals, Totals
-from pdes.native.kinds import WORD
+from pdes.modeling.totals import RunningTotals
 from pdes.native.memory import Array, Runtime
 from pdes.native.primitives import inline, view
-from pdes.native.struct import Ref, Struct, dtype_of, layout_of
+from pdes.native.struct import Ref, Struct, dtype_of
 from pdes.rank.final_values import statistics_in
+from pdes.rank.measurements import ROW_WORDS, Bins, Measurement
 from pdes.rank.population import Cohort
 
 _KINDS = (Histogram, Tally, Level, Counter)
@@ -31,7 +30,6 @@ _SOURCES = (
     "rank/pooling.py",
     *(f"modeling/{name}.py" for name in ("containers", "histogram", "statistics", "totals")),
 )
-_SUMS = ("first", "second", "third")
 
 
 class Column(Struct):
@@ -50,14 +48,25 @@ class Column(Struct):
         return self.first + self.stride * (self.rows[position] if self.rows else position)
 
 
-def add_columns(columns: Array[Column], count: int, start: float, end: float) -> None:
+def add_columns(
+    columns: Array[Column],
+    count: int,
+    totals: Array[RunningTotals],
+    keys: int,
+    start: float,
+    end: float,
+) -> None:
     """The longest columns come first."""
+    for key in range(keys):
+        totals[key].clear()
     for first in range(0, columns[0].count, ROWS_AT_ONCE):
         while columns[count - 1].count <= first:
             count -= 1
         for number in range(count):
             column = columns[number]
             _add_rows(column, first, min(first + ROWS_AT_ONCE, column.count), start, end)
+    for key in range(keys):
+        totals[key].carry()
 
 
 @inline
@@ -77,13 +86,6 @@ def _add_rows(column: Column, first: int, last: int, start: float, end: float) -
             view(Counter, column.address(position))._add_to(totals)
 
 
-def carry_all(totals: Array[RunningTotals], count: int) -> None:
-    for number in range(count):
-        totals[number].first.carry()
-        totals[number].second.carry()
-        totals[number].third.carry()
-
-
 def add_bins(column: Column, bins: Array[int]) -> None:
     for position in range(column.count):
         view(Histogram, column.address(position))._add_bins_to(bins)
@@ -91,7 +93,7 @@ def add_bins(column: Column, bins: Array[int]) -> None:
 
 @functools.cache
 def pooling_library() -> Library:
-    functions: tuple[Any, ...] = add_columns, carry_all, add_bins
+    functions: tuple[Any, ...] = add_columns, add_bins
     return load(Unit("the pooling of statistics", tuple(map(export_of, functions)), _SOURCES))
 
 
@@ -104,13 +106,13 @@ class Pooling:
     def __init__(self, model: Model, cohorts: list[Cohort]) -> None:
         found = [column for cohort in cohorts for column in _columns_of(model, cohort)]
         self._keys = list(dict.fromkeys(key for key, *_ in found))
+        self._words = np.zeros((len(self._keys), ROW_WORDS), np.int64)
+        self._histograms: list[tuple[str, int]] = []
         if not found:
             return
-        self._words = np.zeros((len(self._keys), layout_of(RunningTotals).size // WORD), np.int64)
         addresses = dict(zip(self._keys, (row.ctypes.data for row in self._words), strict=True))
         self._rows = [rows for *_, rows in found]
         self._columns = np.zeros(len(found), dtype_of(Column))
-        self._histograms: list[tuple[str, int]] = []
         found.sort(key=lambda column: -len(column[2] if column[3] is None else column[3]))
         for number, (key, struct, words, rows) in enumerate(found):
             kind = next(kind for kind, cls in enumerate(_KINDS) if issubclass(struct, cls))
@@ -120,40 +122,24 @@ class Pooling:
             if kind == HISTOGRAM:
                 self._histograms.append((key, self._columns[number:].ctypes.data))
         self._instance = Instance(pooling_library(), Runtime)
-        bind, fields = self._instance.bind, layout_of(RunningTotals).fields
-        self._add = bind(add_columns, self._columns.ctypes.data, len(found))
-        self._carry = bind(carry_all, self._words.ctypes.data, len(self._keys))
+        bind, totals = self._instance.bind, self._words.ctypes.data
+        self._add = bind(
+            add_columns, self._columns.ctypes.data, len(found), totals, len(self._keys)
+        )
         self._add_bins, self._bins = bind(add_bins), np.zeros(BIN_NUMBERS, np.int64)
-        self._at = {name: field.offset // WORD for name, field in fields.items()}
 
-    def totals(self, start: float, end: float) -> dict[str, Totals]:
-        """Return the totals over the time from `start` to `end`, by their keys."""
-        if not self._keys:
-            return {}
-        words, at = self._words, self._at
-        words.fill(0)
-        words[:, at["least"]], words[:, at["greatest"]] = LARGEST_WORD, ~LARGEST_WORD
-        self._add(start, end)
-        self._carry()
-        found = {}
-        rest = words[:, at["count"] :].tolist()
-        for key, digits, (count, least, greatest) in zip(
-            self._keys, words.astype("<u4"), rest, strict=True
-        ):
-            first, second, third = (_sum(digits[at[name] :]) for name in _SUMS)
-            found[key] = Totals(first, second, third, count, least, greatest, {})
+    def measure(self, start: float, end: float) -> Measurement:
+        """Return the totals over the time from `start` to `end`."""
+        bins: dict[str, Bins] = {}
+        if self._keys:
+            self._add(start, end)
         for key, column in self._histograms:
             self._add_bins(column, self._bins.ctypes.data)
-            used, bins = np.flatnonzero(self._bins != 0), found[key].bins
+            used, counts = np.flatnonzero(self._bins != 0), bins.setdefault(key, {})
             for number, count in zip(used.tolist(), self._bins[used].tolist(), strict=True):
-                bins[number] = bins.get(number, 0) + count
+                counts[number] = counts.get(number, 0) + count
             self._bins[used] = 0
-        return found
-
-
-def _sum(words: NDArray[np.uint32]) -> int | None:
-    """Read the `ExactSum` with which these words begin."""
-    return None if words[DIGITS] else int.from_bytes(words[:DIGITS].data, "little", signed=True)
+        return Measurement(self._keys, self._words, bins)
 
 
 def _columns_of(model: Model, cohort: Cohort) -> Iterator[tuple[str, type[Any], Any, Any]]:
@@ -167,15 +153,3 @@ def _columns_of(model: Model, cohort: Cohort) -> Iterator[tuple[str, type[Any], 
             chosen = pool_rows[label] if rows is None else rows[is_in[holders]]
             if len(chosen):
                 yield key_of(report, name, label), block.struct, block.words, chosen
-
-
-def add_totals(parts: Sequence[dict[str, Any]]) -> dict[str, Totals]:
-    """Add up what `Pooling.totals` gave on several ranks."""
-    if len(parts) == 1:
-        return parts[0]
-    whole: dict[str, Totals] = {}
-    for part in parts:
-        for key, values in part.items():
-            totals = Totals._make(values)
-            whole[key] = whole[key].plus(totals) if key in whole else totals
-    return whole

@@ -76,5 +76,9 @@ class Statistics:
 
 def defined(figures: dict[str, Any]) -> dict[str, Any]:
     """Return plain numbers, with None for each that is not finite."""
-    plain = ((n, v.item() if isinstance(v, np.generic) else v) for n, v in figures.items())
-    return {name: None if v is None or not math.isfinite(v) else v for name, v in plain}
+    return {
+        name: (v.item() if isinstance(v, np.generic) else v)
+        if v is not None and math.isfinite(v)
+        else None
+        for name, v in figures.items()
+    }

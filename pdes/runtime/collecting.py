@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import collections
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from pdes.modeling.report import Chooser, Report, Reporter
+from pdes.modeling.totals import Totals
 from pdes.native.hashing import scramble_all
 from pdes.rank.final_values import final_values
+from pdes.rank.measurements import Measurement, add_series, series_of, totals_in
 from pdes.rank.plan import Plan
-from pdes.rank.pooling import add_totals
 from pdes.rank.rank import Rank
 from pdes.results.pooled import Statistics, Stats, defined
 from pdes.results.samples import Samples
@@ -31,7 +32,7 @@ from pdes.transport.failures import together
 # Tables are made in pieces of at most so many LPs, unless they are wanted whole.
 LPS_AT_ONCE = 2**16
 # Ranks keep the totals of several samples, up to about so many, and then add them up at once.
-MOST_TOTALS = 2048
+MOST_TOTALS = 4096
 
 Write = Callable[[str, Table], None]
 
@@ -41,7 +42,7 @@ class Collector:
 
     def __init__(self, team: Team, statistics: Statistics, samples: Samples) -> None:
         self._team, self._statistics, self._samples = team, statistics, samples
-        self._waiting: list[tuple[float, dict[str, Any]]] = []
+        self._waiting: list[tuple[float, list[Measurement]]] = []
         self._samples_at_once = 1
         # The statistics of each table, once the ranks have told each other.
         self._names: dict[str, list[str]] = {}
@@ -54,7 +55,7 @@ class Collector:
                 if self._team.rank == 0:
                     self._add_sample(ranks[0].plan, time, stats, tables)
             return
-        self._waiting.append((time, _totals(ranks, time)))
+        self._waiting.append((time, _measure(ranks, time)))
         if len(self._waiting) >= self._samples_at_once:
             self.flush(ranks[0].plan)
 
@@ -62,15 +63,13 @@ class Collector:
         """Add the samples that wait to `samples`."""
         if not self._waiting:
             return
-        times, own = zip(*self._waiting, strict=True)
+        times, measurements = zip(*self._waiting, strict=True)
         self._waiting = []
-        totals = self._team.reduce(
-            own, lambda ranks: list(map(add_totals, zip(*ranks, strict=True)))
-        )
+        totals = self._totals(measurements)
         with together(self._team):
-            for time, each in zip(times, totals, strict=True) if totals else ():
+            for time, each in zip(times, totals, strict=False):
                 self._add_sample(plan, time, self._statistics.figures(each, time), {})
-        keys = self._team.broadcast(totals and len(totals[0]))
+        keys = self._team.broadcast(len(totals[0]) if totals else None)
         self._samples_at_once = MOST_TOTALS // max(keys, 1)
 
     def final(self, ranks: list[Rank], end: float, write: Write | None) -> tuple[Report, Tables]:
@@ -118,10 +117,16 @@ class Collector:
         return choices
 
     def _pooled(self, ranks: list[Rank], end: float) -> Stats:
-        totals = self._team.reduce(_totals(ranks, end), add_totals)
-        names = None if totals is None else self._statistics.names(totals)
+        totals = self._totals([_measure(ranks, end)])
+        names = self._statistics.names(totals[0]) if totals else None
         self._names = self._names or self._team.broadcast(names)
-        return {} if totals is None else self._statistics.figures(totals, end)
+        return self._statistics.figures(totals[0], end) if totals else {}
+
+    def _totals(self, measurements: Sequence[list[Measurement]]) -> list[dict[str, Totals]]:
+        """Add up what all ranks measured at some times. Only rank 0 gets any."""
+        own = add_series([series_of(each) for each in zip(*measurements, strict=True)])
+        whole = self._team.reduce(own, add_series)
+        return [] if whole is None else totals_in(whole, len(measurements))
 
     def _add_sample(self, plan: Plan, time: float, stats: Stats, tables: Tables) -> None:
         if reporters := [reporter for reporter in plan.model._reporters if reporter.at_samples]:
@@ -152,8 +157,8 @@ def _own_pieces(ranks: list[Rank], end: float) -> Iterator[list[Any]]:
             yield [_values(rank, end, ids)]
 
 
-def _totals(ranks: list[Rank], end: float) -> dict[str, Any]:
-    return add_totals([rank.pooling.totals(rank.plan.options.warmup, end) for rank in ranks])
+def _measure(ranks: list[Rank], end: float) -> list[Measurement]:
+    return [rank.pooling.measure(rank.plan.options.warmup, end) for rank in ranks]
 
 
 def _values(rank: Rank, end: float, ids: range) -> list[dict[str, Any]]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import msgpack
 import numpy as np
 
-_ARRAY, _SHAPE, _LONG_INTEGER = 1, 2, 3
+_ARRAY, _SHAPE = 1, 2
 # No single value in msgpack can exceed 4 GiB. So a larger array than this is packed as a list: its
 # shape, and then its numbers in pieces.
 PIECE_BYTES = 2**26
@@ -48,9 +48,6 @@ def unpack_from(file: Any) -> Any:
 def _encode(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
-    if isinstance(value, int):
-        content = value.to_bytes(value.bit_length() // 8 + 1, "little", signed=True)
-        return msgpack.ExtType(_LONG_INTEGER, content)
     if not (isinstance(value, np.ndarray) and value.dtype.kind in "biuf"):
         raise TypeError(f"cannot send a {type(value).__name__} between ranks")
     if value.nbytes <= PIECE_BYTES:
@@ -63,8 +60,6 @@ def _encode(value: Any) -> Any:
 
 
 def _decode(code: int, data: bytes) -> Any:
-    if code == _LONG_INTEGER:
-        return int.from_bytes(data, "little", signed=True)
     if code == _SHAPE:
         return _Shape(msgpack.unpackb(data))
     dtype, shape, content = msgpack.unpackb(data)
