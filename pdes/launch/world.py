@@ -8,7 +8,7 @@ import traceback
 from collections.abc import Iterator
 from typing import Any
 
-from pdes.errors import Error, InputError
+from pdes.errors import Error, InputError, printable
 from pdes.launch.environment import is_told_to_run_alone, launched
 from pdes.launch.library import load_mpi
 from pdes.launch.matching import mismatch, require_matching_launcher
@@ -77,7 +77,7 @@ def _abort(team: Team, error: BaseException) -> None:
         print("pdes: interrupted\n" * (team.rank == 0), end="", file=sys.stderr, flush=True)
         team.abort(INTERRUPTED)
     if isinstance(error, Error):
-        print(f"error: on rank {team.rank}: {error}", file=sys.stderr, flush=True)
+        print(f"error: on rank {team.rank}: {printable(str(error))}", file=sys.stderr, flush=True)
     else:
         traceback.print_exception(error)
     team.abort(1)

@@ -42,7 +42,7 @@ def assign_ranks(model: Model, ranks: int, partition: Any) -> Owners:
     if partition == "block" or not 1 < ranks < len(model):
         return blocks(len(model), ranks)
     if partition == "metis":
-        return _by_metis(model, _all_links(model), ranks)
+        return _by_metis(model, all_links(model), ranks)
     return _default(model, ranks)
 
 
@@ -51,13 +51,16 @@ def _default(model: Model, ranks: int) -> Owners:
     even = loads.even_blocks(model, ranks)
     is_balanced = not model._loads or loads.is_balanced(loads.loads_by_rank(model, even))
     if model._open_lookahead < math.inf:
-        return even if is_balanced else loads.heaviest_first(model, ranks)
+        if is_balanced:
+            return even
+        expected = loads.loads_of(model, np.arange(len(model)))
+        return Listed(loads.heaviest_first(expected, ranks), ranks, "by load")
     count = sum(map(len, model._links))
     is_small = count <= FEW_LINKS
     computed = [links for links in model._links if isinstance(links, ComputedLinks)]
     if computed and not is_small and (count > MOST_COMPUTED_LINKS or _suits(computed, even)):
         return even
-    links = _all_links(model)
+    links = all_links(model)
     share, cuts_instant_links = _cut_of(links, even)
     candidate: Owners | None = even if is_balanced else None
     if cuts_instant_links and not is_small:
@@ -106,7 +109,7 @@ def _by_clusters(
     return owners if loads.is_balanced(loads.loads_by_rank(model, owners)) else None
 
 
-def _all_links(model: Model) -> Links:
+def all_links(model: Model) -> Links:
     pieces = [piece for links in model._links for piece in links.pieces()]
     return pieces[0] if len(pieces) == 1 else Links.joined(pieces)
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pdes.modeling.totals import DIGIT_BITS, DIGITS, LARGEST_WORD, RunningTotals, Totals
+from pdes.modeling.totals import DIGIT_BITS, DIGITS, RunningTotals, Totals
 from pdes.native.kinds import WORD
 from pdes.native.struct import layout_of
 
@@ -44,21 +44,14 @@ class Series(NamedTuple):
 
 
 def series_of(measurements: Sequence[Measurement]) -> dict[str, Series]:
-    """The keys change only if LPs move between the measurements."""
-    times_by_keys: dict[int, list[int]] = {}
-    for time, measurement in enumerate(measurements):
-        times_by_keys.setdefault(id(measurement.keys), []).append(time)
-    return add_series([_series_at(measurements, times) for times in times_by_keys.values()])
-
-
-def _series_at(measurements: Sequence[Measurement], times: list[int]) -> dict[str, Series]:
-    chosen = [measurements[time] for time in times]
-    keys, rows = chosen[0].keys, np.repeat(times, [len(each.places) for each in chosen])
-    places, columns = np.unique(np.concatenate([e.places for e in chosen]), return_inverse=True)
+    """All must be of the same LPs, and so have the same keys."""
+    keys, counts = measurements[0].keys, [len(each.places) for each in measurements]
+    found = np.concatenate([each.places for each in measurements])
+    places, columns = np.unique(found, return_inverse=True)
     values = np.zeros((len(measurements), len(places)), np.int64)
-    values[rows, columns] = np.concatenate([each.values for each in chosen])
-    extremes = np.full((len(measurements), len(keys), 2), [LARGEST_WORD, ~LARGEST_WORD])
-    extremes[times] = [each.extremes for each in chosen]
+    rows = np.repeat(np.arange(len(measurements)), counts)
+    values[rows, columns] = np.concatenate([each.values for each in measurements])
+    extremes = np.array([each.extremes for each in measurements])
     starts = np.arange(len(keys)) * ROW_WORDS
     spans = map(slice, *np.searchsorted(places, [starts, starts + _EXTREMES]))
     return {

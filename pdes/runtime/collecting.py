@@ -60,7 +60,7 @@ class Collector:
             self.flush(ranks[0].plan)
 
     def flush(self, plan: Plan) -> None:
-        """Add the samples that wait to `samples`."""
+        """Add the samples that wait to `samples`. This must be done before any LP moves."""
         if not self._waiting:
             return
         times, measurements = zip(*self._waiting, strict=True)
