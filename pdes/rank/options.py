@@ -28,6 +28,8 @@ DEFAULT_CANCELLATION: str = _Default("aggressive")
 DEFAULT_MEMORY: str = _Default("256M")
 DEFAULT_CHECKPOINT_EVERY = "10m"
 PYTHON_STATE_INTERVAL = 16
+# Planning a move takes tables of all the LPs on rank 0, so a larger model moves only on request.
+MOST_LPS_MOVED = 500_000
 MOST_SAMPLES = 100_000
 DEFAULT_MAX_DEPTH = 1_000_000
 DEFAULT_MAX_EVENTS = 50_000_000
@@ -140,7 +142,8 @@ def checked_options(
         kernel=kernel,
         protocol=_one_of("protocol", "adaptive" if protocol is None else protocol, PROTOCOLS),
         transport=_one_of("transport", transport, TRANSPORTS),
-        rebalance=bool(rebalance) or (kernel == "auto" and partition is None),
+        rebalance=bool(rebalance)
+        or (kernel == "auto" and partition is None and len(model) <= MOST_LPS_MOVED),
         profile=profile,
         seed=checked_count(seed, "seed", 0, _LARGEST),
         replication=checked_count(replication, "replication", 0, _LARGEST),
