@@ -52,7 +52,7 @@ class Speculative(Parallel):
 
 
 class TimeWarp(Speculative):
-    # For testing models: undo all that is beyond GVT, if the next round moves it.
+    # For testing models: undo all that is beyond GVT, once for each value of it.
     is_rollback_forced: bool
     forced_at: Point
 
@@ -60,13 +60,15 @@ class TimeWarp(Speculative):
         self.reconsider_failure(batch)
 
     def work(self) -> bool:
-        return self.run_batch(self.global_horizon, self.pace.batch_seconds)
+        has_more = self.run_batch(self.global_horizon, self.pace.batch_seconds)
+        # A report, once made, promises that nothing before its event is undone without a cause.
+        if self.is_rollback_forced and self.bound > self.forced_at and not self.gvt.is_reducing:
+            self.forced_at, has_more = self.bound, True
+            roll_back_to(self.core, self.bound)
+        return has_more
 
     def on_round(self, result: Report) -> None:
         self.commit()
-        if self.is_rollback_forced and self.bound > self.forced_at:
-            self.forced_at = self.bound
-            roll_back_to(self.core, self.bound)
 
     def settle(self) -> None:
         if self.core.status.halted_at >= self.end:

@@ -47,7 +47,7 @@ class Uncommitted:
             self.fault = _first(engine.take_fault(), self._certain_fault)
             if core.is_failure_certain:
                 self._certain_fault = self.fault
-        elif not engine.status.failed:
+        if not engine.status.failed:
             self.fault = self._certain_fault
         core.has_stops = bool(self._stops)
         self.horizon = min(self._stops.values(), default=END_OF_TIME)
