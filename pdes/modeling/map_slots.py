@@ -15,14 +15,12 @@ from numpy.typing import NDArray
 from pdes.native import kinds
 from pdes.native.hashing import absorb
 from pdes.native.kinds import WORD, Kind
-from pdes.native.primitives import (
-    inline,
-    primitive,
-)
+from pdes.native.primitives import inline, primitive, wrapping_add
 from pdes.native.struct import Struct, dtype_of, layout_of
 
 # Slots have numbers from 1, so that zeroed memory is an empty map.
 NONE = 0
+RUN_BITS = 6
 
 
 class Slot(Struct):
@@ -73,10 +71,11 @@ def default_of(holder: Struct, given: tuple[Any, ...]) -> Any:
 
 @inline
 def hash_of(words: Sequence[int]) -> int:
-    state = 0
-    for word in words:
-        state = absorb(state, word)
-    return absorb(state, 0)
+    """Give consecutive keys, such as ids, short runs of consecutive buckets, for the cache."""
+    state, last = 0, words[len(words) - 1]
+    for position in range(len(words) - 1):
+        state = absorb(state, words[position])
+    return wrapping_add(absorb(absorb(state, last >> RUN_BITS), 0), last & (1 << RUN_BITS) - 1)
 
 
 @inline

@@ -8,7 +8,7 @@ from models import containers
 from pdes.runtime.simulated import run_simulated
 from pdes.transport.simulated import Network
 
-REPEATS = 9
+REPEATS = 5
 # The number of items, and the distance from one event's item to the next one's.
 SIZES = [(10, 1), (100_000, 1), (100_000, 7919)]
 

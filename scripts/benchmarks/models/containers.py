@@ -4,7 +4,7 @@ from typing import Literal
 
 import pdes
 
-UNTIL = 300_000
+UNTIL = 150_000
 
 
 class Holder(pdes.LP):
