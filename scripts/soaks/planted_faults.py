@@ -89,13 +89,15 @@ def verdict(file, text, replacement):
         assert source.count(text) == 1, f"{file} does not have this once: {text}"
         path.write_text(source.replace(text, replacement))
         command = [sys.executable, "-P", "-m", "pytest", "-x", "-q", "--tb=line", *TESTS]
+        # A fault can make a handler loop for ever, which only another thread can end.
+        command += ["-o", "faulthandler_timeout=150", "-o", "faulthandler_exit_on_timeout=true"]
         environment = os.environ | {"PYTHONPATH": folder}
         done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
     assert "CompileError" not in done.stdout, done.stdout
     failed = [line for line in done.stdout.splitlines() if line.startswith("FAILED")]
     if done.returncode == 0:
         return None
-    return failed[0].split()[1] if failed else f"a crash, with status {done.returncode}"
+    return failed[0].split()[1] if failed else f"a crash or a hang, with status {done.returncode}"
 
 
 def main():
