@@ -1,7 +1,7 @@
 """Finds where each kernel wins, and rewrites the data, plots and table in
 docs/choosing-a-kernel.md.
 
-It takes under two minutes, and needs two idle cores.
+It takes about three minutes, and needs two idle cores.
 """
 
 import io
@@ -80,7 +80,7 @@ def save(sweep: Sweep, summary: dict[str, Any]) -> None:
         draw_along_sweep(axes, sweep.name, summary["scenarios"], RANKS)
         axes.set_xlabel(sweep.axis)
         axes.set_title(f"{sweep.model} on {RANKS} ranks: {label(sweep.parameters)}")
-        add_legend(figure, columns=5)
+        add_legend(figure, columns=4)
         write_text(FOLDER / f"{sweep.name}.svg", to_svg(figure))
     text, columns = io.StringIO(), tidy_table("results", summary)
     write_table(text, {name: np.array(cells, object) for name, cells in columns.items()})
@@ -89,13 +89,15 @@ def save(sweep: Sweep, summary: dict[str, Any]) -> None:
 
 def table(summaries: list[dict[str, Any]]) -> str:
     lines = [
-        "| model | scenario | conservative | Time Warp aggressive | Time Warp lazy | fastest |",
-        "| --- | --- | ---: | ---: | ---: | --- |",
+        "| model | scenario | conservative | Time Warp aggressive | Time Warp lazy | auto "
+        "| ceiling | fastest |",
+        "| --- | --- | ---: | ---: | ---: | ---: | ---: | --- |",
     ]
     for summary in summaries:
         for scenario in summary["scenarios"]:
             speedups = [row["speedup"] for row in scenario["results"][1:]]
             cells = ["timed out" if value is None else f"{value:.2f}" for value in speedups]
+            cells += [f"{ceiling['speedup']:.2f}" for ceiling in scenario["ceilings"]] or ["-"]
             verdict = scenario["verdict"]
             best = verdict["winner"] or "tie: " + ", ".join(verdict["tied"])
             cells.append(best.replace(f" on {RANKS} ranks", ""))
@@ -105,6 +107,7 @@ def table(summaries: list[dict[str, Any]]) -> str:
         "",
         f"Speed-up over sequential on {RANKS} ranks: the median of {REPEAT} runs, with a timeout "
         f"of {TIMEOUT:g} s.",
+        f"The ceiling is the speed-up of {RANKS} sequential runs at once.",
         f"Measured on {machine['cores']} cores ({machine['processor']}) with {machine['mpi']}.",
     ]
     return "\n".join(lines) + "\n"

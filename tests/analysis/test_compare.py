@@ -16,20 +16,21 @@ import pdes
 from pdes.launch.launcher import launch_command
 from pdes_models import roundabout
 
-KERNELS = [("conservative", None), ("timewarp", "aggressive"), ("timewarp", "lazy")]
+KERNELS = [("conservative", None), ("timewarp", "aggressive"), ("timewarp", "lazy"), ("auto", None)]
 
 # Its runs leave their process ids, and those that `hang` lists never end.
 AWKWARD = """
 import os, time
 from pdes_models import roundabout
 
-def build(hang: tuple[int, ...] = (), is_fickle: bool = False, fails: bool = False, tag: str = ""):
+def build(hang: tuple[int, ...] = (), is_fickle=False, fails=False, tag="", pause=0.0):
     model = roundabout.build(travel_time=10 + is_fickle * os.getppid() / 1e7)
     runs = []
 
     def linger(report):
         runs.append(report)
         print("a model may print")
+        time.sleep(pause)
         if fails:
             raise ValueError("no good")
         if len(runs) in hang:
@@ -88,6 +89,9 @@ def test_every_kernel_runs_on_every_rank_count_and_gives_the_models_answer(swept
         assert rows["conservative", None, 2]["rolled_back"] == 0
         assert rows["conservative", None, 2]["remote_events"] > 0
         assert rows["timewarp", "aggressive", 2]["lazy_hits"] == 0
+        (ceiling,) = scenario["ceilings"]
+        assert ceiling["speedup"] == 2 * scenario["results"][0]["seconds"] / ceiling["seconds"]
+        assert [rows["auto", None, n]["ceiling"] for n in (1, 2)] == [None, ceiling["speedup"]]
         for row in rows.values():
             assert row["working"] + row["waiting"] + row["undoing"] == pytest.approx(1)
 
@@ -112,6 +116,7 @@ def test_the_page_has_its_charts_and_says_how_it_was_made(swept):
     seen = check_page(swept[0] / "report.html")
     labels = {text for chart in seen["charts"] for text in chart["texts"]}
     assert labels >= {"travel_time", "ranks", "speed-up (sequential = 1)", "undoing", "GVT"}
+    assert labels >= {"auto", "machine's ceiling"}
     assert labels >= {"Junction 2", "message", "null message", "straggler", "rollback"}
     assert swept[1]["machine"]["mpi"] in seen["text"]
     assert "green_time=20.0" in seen["text"] and "simulated network" in seen["text"]
@@ -143,19 +148,44 @@ def test_a_configuration_that_takes_too_long_is_ended_and_the_rest_go_on(awkward
     options = {"repeat": 1, "until": 100, "timeout": 2, "out": tmp_path / "out"}
     found = pdes.compare(awkward, parameters={"hang": "2"}, sweep={"tag": ["=1+1"]}, **options)
     results = found.to_pandas()
-    assert results.timed_out.tolist() == [False, False, True, False]
-    assert results.seconds.isna().tolist() == [False, False, True, False]
+    assert results.timed_out.tolist() == [False, False, True, False, True]
+    assert results.seconds.isna().tolist() == [False, False, True, False, True]
     assert "timed out" in (tmp_path / "out" / "report.html").read_text()
     assert {row["tag"] for row in read_csv(tmp_path / "out" / "results.csv")} == {"'=1+1"}
     wait_until(lambda: all_have_ended(tmp_path), 2)
 
 
-def test_stopping_the_command_ends_its_ranks(awkward, tmp_path):
-    with started([*PDES, "compare", awkward, "--set", "hang=2", "--until", 100]) as process:
+def test_stopping_the_command_ends_its_ranks_and_keeps_the_finished_runs(awkward, tmp_path):
+    words = ["--set", "hang=2", "--sweep", "tag=a,b", "--until", 100, "--out", tmp_path / "out"]
+    with started([*PDES, "compare", awkward, *words]) as process:
         wait_until(lambda: list(tmp_path.glob("*.pid")), 60)
         process.send_signal(signal.SIGTERM)
-        assert process.wait(20) == 130
+        printed, said = process.communicate(timeout=60)
+        assert process.returncode == 130
         wait_until(lambda: all_have_ended(tmp_path), 5)
+    assert "it has 2 of 50 runs" in said and "not run" in printed
+    kept = read_csv(tmp_path / "out" / "runs.csv")
+    assert [run["kernel"] for run in kept] == ["sequential", "conservative"]
+    assert json.loads((tmp_path / "out" / "summary.json").read_text())["complete"] is False
+    assert "Not every kernel has run" in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_a_failure_keeps_the_earlier_rounds(awkward, tmp_path, monkeypatch):
+    monkeypatch.setattr("pdes.analysis.comparison.api.SAVING_SECONDS", 0)
+    options = {"ranks": 1, "repeat": 1, "until": 100, "out": tmp_path / "out"}
+    with pytest.raises(pdes.RunError, match="no good"):
+        pdes.compare(awkward, sweep={"fails": [False, True]}, **options)
+    assert [run["fails"] for run in read_csv(tmp_path / "out" / "runs.csv")] == ["False"] * 5
+
+
+def test_each_protocol_is_timed_on_request_and_lost_cpu_time_is_noticed(awkward):
+    options = {"repeat": 1, "until": 100, "transport": "mpi", "ceiling": False}
+    found = pdes.compare(awkward, parameters={"pause": 0.3}, protocols="all", **options)
+    rows = found.to_pandas().query("kernel == 'conservative'").set_index("protocol")
+    assert list(rows.index) == ["null-messages", "windows", "adaptive"]
+    assert rows.null_messages["windows"] == 0 < rows.null_messages["null-messages"]
+    assert rows.ceiling.isna().all()
+    assert any("the machine was busy" in warning for warning in found.warnings)
 
 
 def test_a_launcher_starts_every_round_and_too_few_cores_are_flagged(tmp_path):
@@ -203,7 +233,7 @@ model = pdes.Model(until=50)
 model.add(Depot, 2)
 found = pdes.compare(model, repeat=1)
 assert found.to_dict()["scenarios"][0]["digest"] == pdes.run(model).digest
-assert "<svg" in found._repr_html_() and len(found.to_pandas("runs")) == 4
+assert "<svg" in found._repr_html_() and len(found.to_pandas("runs")) == 5
 """
 
 
@@ -229,6 +259,8 @@ def test_a_model_from_a_notebook_cell_reaches_the_ranks():
         ({"launcher": "no-such-launcher {ranks}"}, "cannot find"),
         ({"launcher": "'env {ranks}"}, "closing quotation"),
         ({"kernel": "timewarp"}, "unknown option"),
+        ({"protocols": "window"}, "did you mean 'windows'"),
+        ({"transport": "pigeon"}, "unknown transport"),
         ({"sweep": {"travel": [1]}}, "did you mean 'travel_time'"),
         ({"sweep": {"travel_time": [1, -1]}}, "with travel_time=-1"),
         ({"sweep": {"travel_time": ["1", "1.0"]}}, "twice"),

@@ -1,6 +1,7 @@
 import pytest
 
 from pdes.analysis.comparison import figures
+from pdes.analysis.comparison.doubts import doubts
 from pdes.analysis.comparison.verdict import judge
 
 EVENTS = 1000
@@ -12,6 +13,7 @@ def row(kernel, times, ranks=2, waiting=0.0, **counts):
         | {"seconds": time, "committed": EVENTS, "rolled_back": 0, "peak_bytes": 1}
         | {"processed": EVENTS + counts.get("rolled_back", 0), "undoing_seconds": 0.0}
         | {"waiting_seconds": waiting * time, "working_seconds": (1 - waiting) * time}
+        | {"cpu_seconds": time, "busy_seconds": time, "moves": 0, "ranks_in_use": ranks}
         | counts
         for time in times
     ]
@@ -88,3 +90,36 @@ def test_the_reasons_come_from_the_counters_and_the_critical_path():
         assert finding in conservative
     for finding in ("undid 75.0%", "30.0 to a rollback", "70 anti-messages"):
         assert finding in timewarp
+
+
+def test_auto_is_explained_by_its_safe_events_or_by_its_gathering():
+    mixed = row("auto", [1] * 3, speculative_events=300, rolled_back=200, rollbacks=100)
+    (reason,) = judge([SEQUENTIAL, mixed], EVENTS, None)["reasons"]
+    assert "75% of its events as safe ones" in reason and "undid 16.7%" in reason
+    gathered = row("auto", [2] * 3, waiting=0.5, moves=1, ranks_in_use=1)
+    (reason,) = judge([SEQUENTIAL, gathered], EVENTS, None)["reasons"]
+    assert reason.endswith("it gathered the LPs on 1 rank.")
+
+
+def test_the_ceiling_is_the_work_of_all_copies_over_the_time_of_the_slowest():
+    runs = [{"seconds": time, "cpu_seconds": 3, "busy_seconds": 4} for time in (2.4, 2.5, 9)]
+    ceiling = figures.of_ceiling(4, runs, sequential_seconds=2.0)
+    assert ceiling == {"ranks": 4, "seconds": 2.5, "speedup": 3.2, "cpu_share": 0.75}
+
+
+@pytest.mark.parametrize(
+    ("cpu_alone", "share_of_copies", "cores", "doubt"),
+    [
+        (1.95, 0.97, 2, None),
+        (0.5, 0.6, 2, "only 25% of wall time for sequential"),
+        (2.0, 0.6, 2, "only 60% of wall time for 2 sequential runs at once"),
+        (2.0, 0.5, 1, "2 ranks had only 1 core"),
+    ],
+)
+def test_a_busy_machine_shows_in_the_cpu_time(cpu_alone, share_of_copies, cores, doubt):
+    scenario = {
+        "results": [row("sequential", [2] * 3, cpu_seconds=cpu_alone), row("auto", [1] * 3)],
+        "ceilings": [{"ranks": 2, "cpu_share": share_of_copies}],
+    }
+    found = doubts([scenario], {1: 1, 2: cores})
+    assert [doubt in text for text in found] == [True] * bool(doubt)

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import logging
 import shlex
-from collections.abc import Iterable, Iterator, Mapping
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pdes.analysis import sweep as sweeps
-from pdes.analysis.comparison.configuration import configurations
+from pdes.analysis.comparison.configuration import Configuration, configurations
 from pdes.analysis.comparison.launcher import Launcher, launcher_words
-from pdes.analysis.comparison.result import OUTPUTS, Comparison
-from pdes.analysis.comparison.rounds import time_all
+from pdes.analysis.comparison.result import OUTPUTS, Comparison, Interrupted
+from pdes.analysis.comparison.rounds import Timings, time_round
 from pdes.analysis.comparison.serialization import pack
 from pdes.analysis.comparison.summary import Scenario, progress_of, summarise
+from pdes.analysis.comparison.worker import compile_kernels
 from pdes.analysis.report.folder import add_page, sparing_results
 from pdes.analysis.report.sketch import sketch
 from pdes.errors import Error, InputError, unknown
@@ -26,16 +27,19 @@ from pdes.launch.world import launched
 from pdes.loading.parameters import as_plain
 from pdes.loading.source import Source, build_from
 from pdes.modeling.values import checked_count
-from pdes.rank.options import DEFAULT_SEED, PathLike, checked_options, duration
+from pdes.rank.options import DEFAULT_SEED, PROTOCOLS, PathLike, checked_options, duration
 from pdes.rank.plan import Plan
 from pdes.results.files import require_writable
-from pdes.runtime.driver import compile_all
 
 _log = logging.getLogger("pdes")
 
 DEFAULT_RANKS = 2
 DEFAULT_REPEAT = 5
-TUNING = ("partition", "state_interval", "window", "batch", "memory", "max_depth", "max_events")
+TUNING = (
+    *("partition", "rebalance", "transport", "state_interval", "window", "batch", "memory"),
+    *("max_depth", "max_events"),
+)
+SAVING_SECONDS = 10.0
 
 
 def compare(
@@ -45,6 +49,8 @@ def compare(
     ranks: int | Iterable[int] = DEFAULT_RANKS,
     parameters: Mapping[str, Any] | None = None,
     sweep: Mapping[str, Iterable[Any]] | None = None,
+    protocols: str | Iterable[str] = (),
+    ceiling: bool = True,
     repeat: int = DEFAULT_REPEAT,
     seed: int = DEFAULT_SEED,
     until: float | None = None,
@@ -55,7 +61,7 @@ def compare(
     force: bool = False,
     **tuning: Any,
 ) -> Comparison:
-    """Time the sequential, the conservative and both Time Warp kernels on one model.
+    """Time the sequential, the conservative, both Time Warp kernels and `auto` on one model.
 
     `model` is a `Model`, a function that builds one, or a name or file as `pdes run` takes it.
     Call this from a single process, such as a notebook: it starts the ranks itself.
@@ -63,14 +69,19 @@ def compare(
         ranks: the numbers of ranks on which to run the parallel kernels.
         parameters: values for the function that builds the model.
         sweep: a list of values for some parameters. Each combination is a scenario.
+        protocols: conservative protocols to time in place of the default one, or "all".
+        ceiling: whether to time as many sequential runs at once as there are ranks. That shows
+            the speed-up that the machine allows.
         repeat: how often to run each configuration. It takes 3 to tell a winner from noise.
         seed, until, warmup: as in `run`.
         timeout: the wall time after which a run is given up, in seconds or as "10m".
         launcher: the command that starts ranks, such as "srun -n {ranks}".
         out: a folder for JSON, CSV and an HTML page; `force` replaces earlier ones.
-        partition, state_interval, window, batch, memory, max_depth, max_events: as in `run`.
+        partition, rebalance, transport, state_interval, window, batch, memory, max_depth,
+            max_events: as in `run`.
 
-    Raises `RunError` if a run fails, or if two runs give different digests or statistics.
+    Raises `RunError` if a run fails, or if two runs give different digests or statistics. After
+    Ctrl-C the finished runs are in `out`, and in the `comparison` of the `KeyboardInterrupt`.
     """
     if launched()[0] > 1:
         raise InputError("compare starts its own ranks: run it once, and name a launcher if needed")
@@ -85,39 +96,80 @@ def compare(
         settings,
     )
     starter.command(rank_counts[-1])  # refuses a machine without MPI
-    scenarios = _scenarios(model, parameters or {}, sweep or {}, rank_counts, settings)
-    for name in OUTPUTS if out is not None else ():
+    compared = configurations(rank_counts, protocols := _protocols(protocols))
+    scenarios = _scenarios(model, parameters or {}, sweep or {}, compared, settings)
+    folder = None if out is None else Path(out)
+    for name in OUTPUTS if folder else ():
         require_writable(Path(out or "", name), force)
-
-    timings = []
-    for scenario in scenarios:
-        announce = functools.partial(_announce, scenario.label, repeat)
-        with _naming(scenario.label):
-            timings.append(
-                time_all(starter, scenario.packed, configurations(rank_counts), repeat, announce)
-            )
     design = {
         "ranks": rank_counts,
+        "protocols": protocols,
         "repeat": repeat,
         "seed": int(seed),
         "timeout": starter.timeout,
         "launcher": starter.words and shlex.join(starter.words),
         "tuning": {name: _plain(value) for name, value in tuning.items()},
     }
-    summary = summarise(design, scenarios, timings, starter)
-    for warning in summary["warnings"]:
+    timings = [Timings.of(compared, ceiling) for _ in scenarios]
+
+    def so_far(is_complete: bool) -> Comparison:
+        begun = [timed for timed in timings if timed.has_begun]
+        comparison = Comparison(summarise(design, scenarios, begun, starter, is_complete))
+        if folder:
+            comparison._save(folder)
+        return comparison
+
+    is_complete = _time_all(starter, scenarios, timings, repeat, so_far if folder else None)
+    if not timings[0].has_begun:
+        raise KeyboardInterrupt
+    comparison = so_far(is_complete)
+    for warning in comparison.warnings:
         _log.warning("%s", warning)
-    comparison = Comparison(summary)
-    if out is not None:
-        comparison._save(Path(out))
-        with sparing_results(Path(out)):
-            first = build_from(model, {**(parameters or {}), **scenarios[0].given})
-            # What ran out of time may never end, and here nothing would stop it.
+    if folder:
+        with sparing_results(folder):
+            details: dict[str, Any] = {"progress": progress_of(timings)}
+            # What ran out of time or was interrupted may never end, and here nothing would stop it.
             late = {configuration.kernel for configuration in timings[0].timed_out}
-            kernels = [kernel for kernel in ("conservative", "timewarp") if kernel not in late]
-            pictures = sketch(first, rank_counts[-1], kernels, settings)
-            add_page(Path(out), summary, pictures | {"progress": progress_of(timings)})
+            kernels = [k for k in ("conservative", "timewarp") if is_complete and k not in late]
+            first = build_from(model, {**(parameters or {}), **scenarios[0].given})
+            details |= sketch(first, rank_counts[-1], kernels, settings)
+            add_page(folder, comparison._summary, details)
+    if not is_complete:
+        raise Interrupted(comparison)
     return comparison
+
+
+def _time_all(
+    launcher: Launcher,
+    scenarios: list[Scenario],
+    timings: list[Timings],
+    repeat: int,
+    save: Callable[[bool], Any] | None,
+) -> bool:
+    """Fill the timings, and tell whether all was done without an interruption."""
+    saved_at = time.monotonic()
+    try:
+        for scenario, timed in zip(scenarios, timings, strict=True):
+            for number in range(repeat):
+                # A failure or a kill then loses little more than one round.
+                if save and timings[0].has_begun and time.monotonic() > saved_at + SAVING_SECONDS:
+                    save(False)
+                    saved_at = time.monotonic()
+                prefix = scenario.label and f"{scenario.label}: "
+                _log.info("%sround %d of %d", prefix, number + 1, repeat)
+                with _naming(scenario.label):
+                    time_round(launcher, scenario.packed, timed, number)
+    except KeyboardInterrupt:
+        return False
+    return True
+
+
+def _protocols(given: str | Iterable[str]) -> list[str]:
+    names = [name.strip() for name in given.split(",")] if isinstance(given, str) else list(given)
+    for name in names:
+        if name not in (*PROTOCOLS, "all"):
+            raise InputError(unknown("protocol", str(name), (*PROTOCOLS, "all")))
+    return [protocol for protocol in PROTOCOLS if protocol in names or "all" in names]
 
 
 def _rank_counts(given: int | Iterable[int]) -> list[int]:
@@ -131,7 +183,7 @@ def _scenarios(
     source: Source,
     fixed: Mapping[str, Any],
     sweep: Mapping[str, Iterable[Any]],
-    rank_counts: list[int],
+    compared: list[Configuration],
     settings: dict[str, Any],
 ) -> list[Scenario]:
     """Build and compile every scenario, so that nothing is timed before all are known good."""
@@ -142,7 +194,8 @@ def _scenarios(
             model = build_from(source, values)
             options = checked_options(model, 1, **settings)
             # The fewest ranks are those that a given partition may not fit.
-            compile_all(Plan.of(model, options, rank_counts[0]))
+            Plan.of(model, options, compared[1].ranks)
+            compile_kernels(model, settings, compared)
             scenario = Scenario.of(model, options, given, pack(source, values))
         if found.setdefault(scenario.label, scenario) is not scenario:
             raise InputError(f"the sweep has {scenario.label} twice")
@@ -157,10 +210,6 @@ def _naming(label: str) -> Iterator[None]:
         if label:
             raise type(error)(f"with {label}: {error}") from None
         raise
-
-
-def _announce(label: str, repeat: int, number: int) -> None:
-    _log.info("%sround %d of %d", label and f"{label}: ", number + 1, repeat)
 
 
 def _plain(value: Any) -> Any:

@@ -2,30 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-# Each variant's name in text and charts, by its kernel and cancellation.
-VARIANTS = {
-    ("sequential", None): "sequential",
-    ("conservative", None): "conservative",
-    ("timewarp", "aggressive"): "Time Warp aggressive",
-    ("timewarp", "lazy"): "Time Warp lazy",
-}
+from pdes.rank.options import CANCELLATIONS
 
 
 class Configuration(NamedTuple):
     kernel: str
     cancellation: str | None
     ranks: int
+    # Only if the comparison asked for the conservative kernel's protocols by name.
+    protocol: str | None = None
 
     @classmethod
     def of(cls, row: Mapping[str, Any]) -> Configuration:
-        return cls(row["kernel"], row["cancellation"], row["ranks"])
+        return cls(row["kernel"], row["cancellation"], row["ranks"], row.get("protocol"))
 
     @property
     def variant(self) -> str:
-        return VARIANTS[self.kernel, self.cancellation]
+        """Its name in text and charts, without the ranks."""
+        kernel = "Time Warp" if self.kernel == "timewarp" else self.kernel
+        return " ".join(filter(None, (kernel, self.cancellation, self.protocol)))
 
     @property
     def name(self) -> str:
@@ -37,13 +35,17 @@ class Configuration(NamedTuple):
     def settings(self) -> dict[str, Any]:
         """The options of a run that choose it. The sequential kernel has no partition."""
         if self.kernel == "sequential":
-            return {"kernel": self.kernel, "partition": "block"}
-        return {"kernel": self.kernel, "cancellation": self.cancellation or "aggressive"}
+            return {"kernel": self.kernel, "partition": "block", "rebalance": False}
+        return {name: v for name, v in self._asdict().items() if v and name != "ranks"}
 
 
 SEQUENTIAL = Configuration("sequential", None, 1)
 
 
-def configurations(rank_counts: Iterable[int]) -> list[Configuration]:
-    parallel = [variant for variant in VARIANTS if variant[0] != "sequential"]
-    return [SEQUENTIAL, *(Configuration(*v, ranks) for ranks in rank_counts for v in parallel)]
+def configurations(rank_counts: Iterable[int], protocols: Sequence[str]) -> list[Configuration]:
+    found = [SEQUENTIAL]
+    for ranks in rank_counts:
+        found += [Configuration("conservative", None, ranks, p) for p in [*protocols] or [None]]
+        found += [Configuration("timewarp", cancellation, ranks) for cancellation in CANCELLATIONS]
+        found.append(Configuration("auto", None, ranks))
+    return found

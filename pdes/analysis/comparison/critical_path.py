@@ -24,7 +24,7 @@ class CriticalPath(NamedTuple):
 
 def critical_path(model: Model, **settings: Any) -> CriticalPath:
     """Run the model sequentially. An event follows its cause and its LP's previous event."""
-    plan = Plan.of(model, checked_options(model, 1, **settings, kernel="sequential"), 1)
+    plan = Plan.of(model, checked_options(model, 1, **settings), 1)
     with contextlib.closing(Rank(plan, SoloTransport())) as rank:
         rank.engine.core.critical_path = 0
         rank.start()

@@ -17,6 +17,7 @@ COUNTS = (
     "deadlock_recoveries",
     "messages",
     "remote_events",
+    "speculative_events",
 )
 # In the order of the CSV file's columns.
 FIGURES = (
@@ -33,7 +34,12 @@ FIGURES = (
     *COUNTS,
     "peak_bytes",
     *SHARES,
+    "cpu_share",
+    "moves",
+    "ranks_in_use",
 )
+# Some systems count CPU time in ticks of 10 ms, so a shorter time says nothing.
+LEAST_CPU_TIMED = 0.2
 
 
 def of_run(run: dict[str, Any]) -> Row:
@@ -45,7 +51,23 @@ def of_run(run: dict[str, Any]) -> Row:
         **{name: run["events"][name] for name in ("committed", "processed", "rolled_back")},
         **{name: run["sync"][name] for name in COUNTS},
         "peak_bytes": run["memory"]["peak_bytes"],
+        **{name: run[name] for name in ("cpu_seconds", "busy_seconds")},
+        "moves": run["partition"].get("moves", 0),
+        "ranks_in_use": run["partition"].get("ranks_in_use", run["ranks"]),
     }
+
+
+def cpu_share(runs: list[Row]) -> float | None:
+    """Return CPU time over the wall time in which the ranks had work: 1 on a quiet machine."""
+    cpu, busy = (sum(run[name] for run in runs) for name in ("cpu_seconds", "busy_seconds"))
+    return min(1.0, cpu / busy) if busy >= LEAST_CPU_TIMED else None
+
+
+def of_ceiling(ranks: int, runs: list[Row], sequential_seconds: float) -> Row:
+    """Return the speed-up of so many sequential runs at once, which need no synchronisation."""
+    seconds = statistics.median(run["seconds"] for run in runs)
+    speedup = ranks * sequential_seconds / seconds
+    return {"ranks": ranks, "seconds": seconds, "speedup": speedup, "cpu_share": cpu_share(runs)}
 
 
 def of_runs(runs: list[Row], sequential_seconds: float | None) -> Row:
@@ -74,4 +96,6 @@ def of_runs(runs: list[Row], sequential_seconds: float | None) -> Row:
         # Memory that an earlier run of the same launch left behind can only add to a peak.
         "peak_bytes": min(each("peak_bytes")),
         **{share: ratio(f"{share}_seconds", "seconds") for share in SHARES},
+        "cpu_share": cpu_share(runs),
+        **{name: statistics.median_low(each(name)) for name in ("moves", "ranks_in_use")},
     }

@@ -15,7 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
@@ -61,9 +61,9 @@ class Launcher:
         return [word.replace(PLACEHOLDER, str(ranks)) for word in self.words]
 
     def perform(
-        self, model: bytes, ranks: int, tasks: list[Any]
-    ) -> Iterator[dict[str, Any] | None]:
-        """Yield each task's outcome, or None if its time ran out."""
+        self, model: bytes, ranks: int, tasks: list[worker.Task]
+    ) -> Generator[dict[str, Any] | None]:
+        """Yield each task's outcome, or None if it has none or its time ran out."""
         while tasks:
             with self._started(model, ranks, tasks) as answers:
                 greeting = answers.next(self.timeout and self.timeout + START_SECONDS)

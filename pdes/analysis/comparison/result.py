@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import json
 from pathlib import Path
@@ -72,3 +73,13 @@ class Comparison:
             drafts.commit()
         finally:
             drafts.discard()
+        with contextlib.suppress(OSError):
+            (folder / PAGE).unlink()  # it shows the results that were replaced
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended a comparison. `comparison` has the runs that had finished."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        super().__init__("the finished runs are in this exception's `comparison`")
+        self.comparison = comparison

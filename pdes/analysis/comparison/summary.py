@@ -11,6 +11,7 @@ from pdes._version import VERSION
 from pdes.analysis import sweep
 from pdes.analysis.comparison import figures
 from pdes.analysis.comparison.configuration import SEQUENTIAL, Configuration
+from pdes.analysis.comparison.doubts import doubts
 from pdes.analysis.comparison.launcher import Launcher
 from pdes.analysis.comparison.rounds import Timings
 from pdes.analysis.comparison.verdict import judge
@@ -18,8 +19,6 @@ from pdes.modeling.model import Model
 from pdes.rank.options import Options
 
 FORMAT = 1
-# In a shorter run, starting and ending take a large share.
-SHORT_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
@@ -51,32 +50,31 @@ class Scenario:
 
 
 def summarise(
-    design: dict[str, Any], scenarios: list[Scenario], timings: list[Timings], launcher: Launcher
+    design: dict[str, Any],
+    scenarios: list[Scenario],
+    timings: list[Timings],
+    launcher: Launcher,
+    is_complete: bool,
 ) -> dict[str, Any]:
+    """`timings` are those of the scenarios that have begun."""
     entries = [
         scenario.facts | _findings(timed, launcher.cores)
-        for scenario, timed in zip(scenarios, timings, strict=True)
+        for scenario, timed in zip(scenarios, timings, strict=False)
     ]
     warnings = [*dict.fromkeys(warning for s in scenarios for warning in s.warnings)]
-    warnings += [
-        f"{ranks} ranks had only {cores} core{'s' * (cores != 1)}, so their times say little"
-        for ranks, cores in launcher.cores.items()
-        if cores < ranks
-    ]
-    times = [row["seconds"] for entry in entries for row in entry["results"] if row["seconds"]]
-    if times and min(times) < SHORT_SECONDS:
-        warnings.append(
-            f"some runs took only {1000 * min(times):.1f} ms, which is too short to time well; "
-            "simulate for longer"
-        )
+    if not is_complete:
+        finished = sum(len(runs) for timed in timings for runs in timed.runs.values())
+        planned = len(scenarios) * design["repeat"] * len(timings[0].runs)
+        warnings.append(f"the comparison is incomplete: it has {finished} of {planned} runs")
     return {
         "format": FORMAT,
         "kind": "compare",
         "version": VERSION,
         "model": scenarios[0].title,
         **design,
+        "complete": is_complete,
         "scenarios": entries,
-        "warnings": warnings,
+        "warnings": warnings + doubts(entries, launcher.cores),
         "machine": launcher.machines[max(launcher.machines)],
     }
 
@@ -85,15 +83,25 @@ def _findings(timings: Timings, cores: dict[int, int]) -> dict[str, Any]:
     first, path = timings.first(), timings.critical_path
     events = first["events"]["committed"] if first else None
     bound = path["events"] / path["length"] if path and path["length"] else None
-    sequential = None
-    if SEQUENTIAL not in timings.timed_out:
+    sequential, ceilings = None, {}
+    if timings.runs[SEQUENTIAL] and SEQUENTIAL not in timings.timed_out:
         sequential = statistics.median(run["seconds"]["run"] for run in timings.runs[SEQUENTIAL])
-    rows = [_row(c, timings, sequential, cores[c.ranks]) for c in timings.runs]
+        ceilings = {
+            ranks: figures.of_ceiling(ranks, runs, sequential)
+            for ranks, runs in timings.ceilings.items()
+            if runs
+        }
+    rows = [
+        _row(c, timings, sequential, cores.get(c.ranks, c.ranks))
+        | {"ceiling": ceilings[c.ranks]["speedup"] if c.ranks in ceilings else None}
+        for c in timings.runs
+    ]
     return {
         "digest": first and first["digest"],
         "events": events,
         "critical_path": path and path["length"],
         "speedup_bound": bound,
+        "ceilings": list(ceilings.values()),
         "verdict": judge(rows, events, bound),
         "results": rows,
     }
@@ -105,11 +113,12 @@ def _row(
     """One that ran out of time has no figures, since its finished runs are its lucky ones."""
     runs = [figures.of_run(run) for run in timings.runs[configuration]]
     timed_out = configuration in timings.timed_out
+    has_figures = runs and not timed_out
     return {
         **configuration._asdict(),
         "timed_out": timed_out,
         "oversubscribed": cores < configuration.ranks,
-        **(dict.fromkeys(figures.FIGURES) if timed_out else figures.of_runs(runs, sequential)),
+        **(figures.of_runs(runs, sequential) if has_figures else dict.fromkeys(figures.FIGURES)),
         "runs": runs,
     }
 

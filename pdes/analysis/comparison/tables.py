@@ -9,6 +9,17 @@ from pdes.analysis.comparison.configuration import Configuration
 from pdes.analysis.comparison.figures import Row
 
 TIDY = ("results", "runs")
+# These columns come last, so that those of release 0.1.0 keep their positions.
+_ADDED = {
+    "protocol",
+    "speculative_events",
+    "cpu_share",
+    "cpu_seconds",
+    "busy_seconds",
+    "moves",
+    "ranks_in_use",
+    "ceiling",
+}
 
 
 def tidy_table(name: str, summary: dict[str, Any]) -> dict[str, list[Any]]:
@@ -23,7 +34,9 @@ def tidy_table(name: str, summary: dict[str, Any]) -> dict[str, list[Any]]:
                 which = Configuration.of(row)._asdict()
                 own = [which | {"round": n, **run} for n, run in enumerate(row["runs"], start=1)]
             records += [_swept(scenario, record) | record for record in own]
-    columns = records[0] if records else Configuration._fields
+    swept = summary["scenarios"][0]["swept"]
+    names = records[0] if records else Configuration._fields
+    columns = sorted(names, key=lambda name: name in _ADDED and name not in swept)
     return {column: [record[column] for record in records] for column in columns}
 
 
@@ -37,7 +50,8 @@ def _swept(scenario: dict[str, Any], record: Row) -> Row:
 
 def headline(summary: dict[str, Any]) -> str:
     repeat = summary["repeat"]
-    runs = "one run" if repeat == 1 else f"median of {repeat} runs"
+    most = "" if summary.get("complete", True) else "up to "
+    runs = "one run" if repeat == 1 else f"median of {most}{repeat} runs"
     return f"{summary['model']}, seed {summary['seed']}, {runs}"
 
 
@@ -58,7 +72,7 @@ def _seconds(value: float) -> str:
 
 
 def _formatted(name: str, form: str) -> Callable[[Row], str]:
-    return lambda row: "-" if row[name] is None else format(row[name], form)
+    return lambda row: "-" if row.get(name) is None else format(row[name], form)
 
 
 _LINES: dict[str, Callable[[Row], str]] = {
@@ -66,6 +80,7 @@ _LINES: dict[str, Callable[[Row], str]] = {
     "spread (s)": lambda row: f"{_seconds(row['seconds_min'])} to {_seconds(row['seconds_max'])}",
     "events a second": _formatted("event_rate", ",.0f"),
     "speed-up": _formatted("speedup", "#.3g"),
+    "machine's ceiling": _formatted("ceiling", "#.3g"),
     "efficiency": _formatted("efficiency", ".1%"),
     "rollbacks": _formatted("rollbacks", ","),
     "mean rollback depth": _formatted("rollback_depth", ",.1f"),
@@ -77,6 +92,7 @@ _LINES: dict[str, Callable[[Row], str]] = {
     "working": _formatted("working", ".0%"),
     "waiting": _formatted("waiting", ".0%"),
     "undoing": _formatted("undoing", ".0%"),
+    "CPU time / wall time": _formatted("cpu_share", ".0%"),
 }
 
 
@@ -89,7 +105,11 @@ def readable_tables(scenario: dict[str, Any]) -> list[list[list[str]]]:
         title = f"{ranks} rank{'s' * (ranks != 1)}" + " (too few cores)" * rows[1]["oversubscribed"]
         table = [[title, *(Configuration.of(row).variant for row in rows)]]
         for line, show in _LINES.items():
-            absent = "timed out" if len(table) == 1 else "-"
-            table.append([line, *(absent if row["timed_out"] else show(row) for row in rows)])
+            cells = [show(row) if row["seconds"] else _absent(row, line) for row in rows]
+            table += [[line, *cells]] * (set(cells) != {"-"})
         tables.append(table)
     return tables
+
+
+def _absent(row: Row, line: str) -> str:
+    return "-" if line != "time (s)" else "timed out" if row["timed_out"] else "not run"

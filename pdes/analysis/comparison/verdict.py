@@ -21,9 +21,11 @@ def judge(rows: list[Row], events: int | None, bound: float | None) -> dict[str,
     # A parallel kernel on one rank shows its overhead, but nobody would choose it.
     most = max(row["ranks"] for row in rows)
     rows = [row for row in rows if row["kernel"] == "sequential" or row["ranks"] > 1 or most == 1]
-    finished = sorted((row for row in rows if not row["timed_out"]), key=lambda row: row["seconds"])
-    if not finished:
-        return {"winner": None, "tied": [], "text": "Nothing finished in time.", "reasons": []}
+    is_missing = any(not (row["runs"] or row["timed_out"]) for row in rows)
+    finished = sorted((row for row in rows if row["seconds"]), key=lambda row: row["seconds"])
+    if is_missing or not finished:
+        text = "Not every kernel has run." if is_missing else "Nothing finished in time."
+        return {"winner": None, "tied": [], "text": text, "reasons": []}
     assert events is not None
     best, *others = finished
     tied = [row for row in others if not _is_slower(row, best)]
@@ -79,14 +81,17 @@ def _reasons(rows: list[Row], events: int, bound: float | None) -> list[str]:
 
 def _cause(row: Row, events: int) -> str:
     speed = "" if row["speedup"] is None else f"ran at {row['speedup']:.3g} times sequential speed"
-    findings = [*_waiting(row, events), *_undoing(row)]
+    if row["ranks_in_use"] < row["ranks"] and row["moves"]:
+        used = f"{row['ranks_in_use']} rank{'s' * (row['ranks_in_use'] != 1)}"
+        return ": it ".join(filter(None, (speed, f"gathered the LPs on {used}")))
+    findings = [*_waiting(row, events), *_speculating(row, events), *_undoing(row)]
     if not findings:
         findings = [f"worked for {row['working']:.0%} of its time"]
     if row["speedup"] is not None and row["working"] > 0.5:
         # Both kernels commit the same events, so this compares the cost of one.
         cost = row["working"] * row["ranks"] / row["speedup"]
         if cost > 1.25:
-            extra = "saving state and messages" if row["kernel"] == "timewarp" else "messages"
+            extra = "saving state and messages" if row["speculative_events"] else "messages"
             findings.append(f"took {cost:.1f} times as long over each event, with {extra}")
     if row["oversubscribed"]:
         findings.append("had more ranks than cores")
@@ -98,6 +103,8 @@ def _waiting(row: Row, events: int) -> list[str]:
     if row["waiting"] < NOTABLE_SHARE:
         return []
     text = f"waited for {row['waiting']:.0%} of its time"
+    if row["kernel"] == "auto":
+        return [text]
     if row["kernel"] == "timewarp":
         return [f"{text}, for events or for GVT to open its window"]
     exchanges = max(1.0, row["messages"] / row["ranks"] + row["gvt_rounds"])
@@ -110,8 +117,15 @@ def _waiting(row: Row, events: int) -> list[str]:
     ]
 
 
+def _speculating(row: Row, events: int) -> list[str]:
+    if row["kernel"] != "auto":
+        return []
+    share = row["speculative_events"] / max(1, events + row["rolled_back"])
+    return [f"ran {max(0, 1 - share):.0%} of its events as safe ones, with no saved state"]
+
+
 def _undoing(row: Row) -> list[str]:
-    if row["kernel"] != "timewarp":
+    if row["kernel"] != "timewarp" and not row["speculative_events"]:
         return []
     if not row["rollback_depth"]:
         return ["never rolled back"]

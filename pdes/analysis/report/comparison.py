@@ -17,6 +17,10 @@ MOST_PANELS = 12
 # Later scenarios have their tables, but no charts of their own.
 MOST_CHARTED = 12
 _BARS = "Points are medians; bars reach from the slowest run to the fastest."
+_CEILING = (
+    "The machine's ceiling is the speed-up of one whole sequential run on each rank at once: what "
+    "its cores, caches and memory allow when nothing needs to be synchronised."
+)
 
 
 def overview(summary: dict[str, Any]) -> Page:
@@ -76,6 +80,8 @@ def _opening(summary: dict[str, Any]) -> Page:
         _add_sweep(page, name, scenarios, summary["ranks"][-1])
     if len(summary["ranks"]) > 1 or not swept:
         _add_rank_curves(page, scenarios[:MOST_PANELS])
+    if any(scenario.get("ceilings") for scenario in scenarios):
+        page.paragraph(_CEILING)
     return page
 
 
@@ -107,7 +113,7 @@ def _add_sweep(page: Page, name: str, scenarios: list[dict[str, Any]], ranks: in
         for axes, (title, group) in zip(charts.panels(figure, len(groups), 2), groups, strict=True):
             speedups.draw_along_sweep(axes, name, group, ranks)
             axes.set_title(charts.shortened(title, 50))
-        charts.add_legend(figure, columns=5)
+        charts.add_legend(figure, columns=4)
 
 
 def _add_rank_curves(page: Page, scenarios: list[dict[str, Any]]) -> None:
@@ -116,11 +122,11 @@ def _add_rank_curves(page: Page, scenarios: list[dict[str, Any]]) -> None:
         for axes, scenario in zip(charts.panels(figure, len(scenarios), 2), scenarios, strict=True):
             speedups.draw_over_ranks(axes, scenario)
             axes.set_title(charts.shortened(scenario["label"], 50))
-        charts.add_legend(figure, columns=5)
+        charts.add_legend(figure, columns=4)
 
 
 def _add_time_shares(page: Page, scenario: dict[str, Any]) -> None:
-    rows = [row for row in scenario["results"] if not row["timed_out"]]
+    rows = [row for row in scenario["results"] if row["seconds"]]
     if not rows:
         return
     with page.figure("Where the time went.", height=1.2 + 0.26 * len(rows)) as figure:

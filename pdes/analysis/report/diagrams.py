@@ -26,6 +26,10 @@ _CAPTIONS = {
         "Time Warp. A straggler arrives in its LP's past, and rolls the LP back; a rollback "
         "without one was caused by an anti-message."
     ),
+    "auto": (
+        "The auto kernel. It makes promises as the conservative kernel does, and runs beyond them "
+        "as Time Warp does."
+    ),
 }
 _SIMULATED = (
     " This stretch was run again on a simulated network, in small batches. Its committed events "

@@ -55,6 +55,7 @@ def run_page(summary: dict[str, Any], details: Mapping[str, Any] | None = None) 
         charts.add_legend(figure)
     if summary["ranks"] > 1 and "progress" in summary:
         charts.add_progress(page, {summary["kernel"]: summary["progress"]})
+    _add_hot_spots(page, summary)
     add_sketch(page, dict(details))
     inputs = {name: summary[name] for name in ("model", "seed", "replication", "antithetic")}
     inputs["parameters"] = label(summary["parameters"]) or "none"
@@ -64,6 +65,31 @@ def run_page(summary: dict[str, Any], details: Mapping[str, Any] | None = None) 
         page.heading("How this was made")
         page.facts({**{name: str(v) for name, v in inputs.items()}, "pdes": summary["version"]})
     return page
+
+
+def _add_hot_spots(page: Page, summary: dict[str, Any]) -> None:
+    if not (spots := summary.get("hot_spots")):
+        return
+    page.heading("Hot spots")
+    page.paragraph(
+        "The LPs that ran the most events. One LP runs on one rank, so an LP with a large share "
+        "of the events limits the speed-up. The profile's file lists every LP."
+    )
+    processed = max(1, summary["events"]["processed"])
+    page.table(
+        ["LP", "id", "rank", "events", "share of all", "undone"],
+        [
+            [
+                s["label"],
+                s["id"],
+                s["rank"],
+                s["events"],
+                f"{s['events'] / processed:.1%}",
+                s["undone"],
+            ]
+            for s in spots
+        ],
+    )
 
 
 def _add_statistics(page: Page, summary: dict[str, Any], level: int) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdes.analysis.comparison.configuration import VARIANTS, Configuration
+from pdes.analysis.comparison.configuration import Configuration
 from pdes.analysis.report.charts import shortened
 from pdes.analysis.report.page import COLOURS
 
@@ -18,10 +18,14 @@ Scenario = dict[str, Any]
 
 MOST_TICKS = 7
 SLOW = 0.2
-_PARALLEL = list(VARIANTS.values())[1:]
+# By kernel, or by cancellation or protocol where that sets a line apart.
 _STYLES: dict[str, dict[str, Any]] = {
-    name: {"color": colour, "marker": marker}
-    for name, colour, marker in zip(_PARALLEL, COLOURS, "os^", strict=False)
+    "conservative": {"color": COLOURS[0], "marker": "o"},
+    "null-messages": {"color": COLOURS[5], "marker": "v"},
+    "windows": {"color": COLOURS[4], "marker": "P"},
+    "aggressive": {"color": COLOURS[1], "marker": "s"},
+    "lazy": {"color": COLOURS[2], "marker": "^"},
+    "auto": {"color": COLOURS[3], "marker": "D"},
 }
 
 
@@ -30,7 +34,7 @@ def draw_over_ranks(axes: Axes, scenario: Scenario) -> None:
     _draw(axes, list(map(float, counts)), [(scenario, ranks) for ranks in counts])
     bound = scenario["speedup_bound"]
     if bound and bound < counts[-1]:
-        axes.axhline(bound, color=COLOURS[3], linestyle="-.", lw=1, label="critical path's bound")
+        axes.axhline(bound, color=COLOURS[7], linestyle="-.", lw=1, label="critical path's bound")
     if len(counts) > 1:
         axes.set_xscale("log", base=2)
     _set_ticks(axes, list(map(float, counts)), list(map(str, counts)))
@@ -64,7 +68,9 @@ def _draw(axes: Axes, places: list[float], points: list[tuple[Scenario, int]]) -
 
     axes.axhline(1, color="black", linestyle="--", linewidth=1, label="sequential")
     drawn = [1.0]
-    for variant, style in _STYLES.items():
+    kernels = {c.variant: c for c in map(Configuration.of, points[0][0]["results"][1:])}
+    for variant, kernel in kernels.items():
+        style = _STYLES.get(kernel.cancellation or kernel.protocol or "") or _STYLES[kernel.kernel]
         rows = [_row(scenario, variant, ranks) for scenario, ranks in points]
         names = ("speedup", "seconds", "seconds_max", "seconds_min")
         speedup, median, slowest, fastest = (np.array([r[n] for r in rows], float) for n in names)
@@ -78,6 +84,9 @@ def _draw(axes: Axes, places: list[float], points: list[tuple[Scenario, int]]) -
             axes.plot(
                 late, [0.03] * len(late), "x", label="timed out", c=style["color"], transform=floor
             )
+    ceilings = np.array([row.get("ceiling") for row in rows], float)
+    if np.isfinite(ceilings).any():
+        axes.plot(places, ceilings, ":_", c=COLOURS[6], ms=12, label="machine's ceiling")
     # Kernels that are all far slower than sequential would lie flat on a linear axis.
     if statistics.median(drawn) < SLOW:
         axes.set_yscale("log")

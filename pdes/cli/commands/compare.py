@@ -9,10 +9,12 @@ from typing import Any
 import click
 
 from pdes.analysis.comparison import api, tables
+from pdes.analysis.comparison.result import Interrupted
 from pdes.analysis.sweep import parse_sweeps
 from pdes.cli import options
 from pdes.cli.terminal import console
 from pdes.errors import InputError
+from pdes.rank.options import PROTOCOLS
 
 
 @click.command("compare")
@@ -26,6 +28,17 @@ from pdes.errors import InputError
 @options.model
 @options.sweep
 @click.option(
+    "--protocol",
+    "protocols",
+    metavar="NAME,...|all",
+    help=f"Time these conservative protocols: {', '.join(PROTOCOLS)}.",
+)
+@click.option(
+    "--ceiling/--no-ceiling",
+    default=None,
+    help="Measure the speed-up that the machine allows.  [default: --ceiling]",
+)
+@click.option(
     "--repeat",
     type=int,
     metavar="K",
@@ -38,20 +51,22 @@ from pdes.errors import InputError
 def command(model: str, ranks: str, sweep: tuple[str, ...], as_json: bool, **settings: Any) -> None:
     """Time every kernel on MODEL, and say which wins and why.
 
-    It runs sequential, conservative, and Time Warp with aggressive and with lazy cancellation,
-    and fails if their digests differ.
+    It runs sequential, conservative, Time Warp with aggressive and with lazy cancellation, and
+    auto. It fails if their digests differ.
     """
     # Leave by an exception, which ends the ranks on its way out.
     for request in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(request) == signal.SIG_DFL:
             signal.signal(request, signal.default_int_handler)
-    summary = api.compare(
-        model, ranks=_numbers(ranks), sweep=parse_sweeps(sweep), **options.given(settings)
-    ).to_dict()
-    if as_json:
-        print(json.dumps(summary, indent=2))
-    else:
-        _print(summary)
+    show = _print_json if as_json else _print
+    try:
+        comparison = api.compare(
+            model, ranks=_numbers(ranks), sweep=parse_sweeps(sweep), **options.given(settings)
+        )
+    except Interrupted as interruption:
+        show(interruption.comparison.to_dict())
+        raise
+    show(comparison.to_dict())
 
 
 def _numbers(text: str) -> list[int]:
@@ -59,6 +74,10 @@ def _numbers(text: str) -> list[int]:
         return [int(word) for word in text.split(",")]
     except ValueError:
         raise InputError(f"-n takes numbers of ranks, such as 1,2,4, not {text!r}") from None
+
+
+def _print_json(summary: dict[str, Any]) -> None:
+    print(json.dumps(summary, indent=2))
 
 
 def _print(summary: dict[str, Any]) -> None:
