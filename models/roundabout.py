@@ -5,12 +5,14 @@ them in turn. One car crosses at a time; a car that has begun to cross finishes 
 changes. It then takes the exit road, or drives on to the next junction's ring queue.
 """
 
+import functools
 import math
 from typing import Annotated, Literal
 
 import numpy as np
 
 import pdes
+from pdes_models.roundabout_picture import draw_junction
 
 HOUR = 3600
 # The arrival rate in each hour from midnight, as a multiple of the day's mean.
@@ -143,4 +145,5 @@ def build(
     following = pdes.by_id(lambda ids: (ids + 1) % junctions)
     ring.set(next_junction=following)
     model.link(ring, following, lookahead=travel_time)
+    model.draw(Junction, functools.partial(draw_junction, junctions))
     return model

@@ -21,6 +21,7 @@ from pdes.modeling.histogram import Histogram
 from pdes.modeling.lp import LP, Handle, at_end, event
 from pdes.modeling.map import Map
 from pdes.modeling.model import Group, Model
+from pdes.modeling.picture import Picture
 from pdes.modeling.processes.marking import process
 from pdes.modeling.processes.members import Interrupt, Process, Steps
 from pdes.modeling.processes.resources import Resource, Store
@@ -96,6 +97,7 @@ __all__ = [
     "Map",
     "Model",
     "Multivariate",
+    "Picture",
     "PriorityQueue",
     "Process",
     "PythonLP",

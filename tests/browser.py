@@ -1,5 +1,6 @@
 """Opens a report in headless Chromium, and checks what a reader would see there."""
 
+import contextlib
 import os
 import shutil
 from pathlib import Path
@@ -47,11 +48,10 @@ _INSPECT = """() => {
 }"""
 
 
-def check_page(path):
-    """Assert that a page is sound, and return its `text` and its `charts`.
+@contextlib.contextmanager
+def opened(path):
+    """Give a Playwright page, and assert afterwards that it had no error and requested nothing.
 
-    Sound means: no script, no console error, no request for anything else, and at least one chart,
-    each with data drawn and with no text cut off or overlapping. A chart has `caption` and `texts`.
     Set PDES_SCREENSHOTS to a folder to keep a picture of each page there.
     """
     from playwright.sync_api import sync_playwright
@@ -73,11 +73,22 @@ def check_page(path):
         page.on("console", note_message)
         page.on("pageerror", lambda error: faults.append(f"it fails with: {error}"))
         page.goto(path.as_uri())
-        seen = page.evaluate(_INSPECT)
+        yield page
         if folder := os.environ.get("PDES_SCREENSHOTS"):
             page.screenshot(path=Path(folder, f"{path.parent.name}.png"), full_page=True)
         browser.close()
-    faults += [f"{c['caption'][:40]}: {fault}" for c in seen["charts"] for fault in c["faults"]]
+    assert not faults, "\n".join(faults)
+
+
+def check_page(path):
+    """Assert that a report is sound, and return its `text` and its `charts`.
+
+    Sound means: no script, no console error, no request for anything else, and at least one chart,
+    each with data drawn and with no text cut off or overlapping. A chart has `caption` and `texts`.
+    """
+    with opened(path) as page:
+        seen = page.evaluate(_INSPECT)
+    faults = [f"{c['caption'][:40]}: {fault}" for c in seen["charts"] for fault in c["faults"]]
     faults += ["it has no chart"] * (not seen["charts"])
     faults += ["it has a script"] * seen["scripts"]
     faults += ["it is wider than the window"] * seen["is_too_wide"]

@@ -18,6 +18,7 @@ from pdes.modeling.first_items import first_value
 from pdes.modeling.kept import require_keepable
 from pdes.modeling.links import ComputedLinks, Links, Loads, checked_ids, checked_rates
 from pdes.modeling.lp import LP
+from pdes.modeling.picture import Picture
 from pdes.modeling.report import Report
 from pdes.modeling.schema import Declared, Schema, require_capacity, schema_of
 from pdes.modeling.values import checked_count, checked_time
@@ -140,6 +141,7 @@ class Model:
         self._loads: list[Loads] = []
         self._pools: dict[str, NDArray[np.int64]] = {}
         self._reporters: list[Callable[[Report], None]] = []
+        self._drawings: list[tuple[type[LP], Callable[[Picture, Any], None]]] = []
         self._warnings: list[str] = []
         self._kept: list[tuple[type[LP], str]] = []
         self._kept_rows: dict[type[Record], set[str]] = {}
@@ -254,6 +256,15 @@ class Model:
         if not callable(function):
             raise InputError(f"model.report takes a function, not {function!r}")
         self._reporters.append(function)
+
+    def draw(self, cls: type[LP], function: Callable[[Picture, Any], None], /) -> None:
+        """Have `pdes replay` draw each LP of a class, after each of its events, with a function.
+
+        That gets a `Picture`, and a view of the LP's id and fields, which it must not change.
+        """
+        if not (isinstance(cls, type) and issubclass(cls, LP) and callable(function)):
+            raise InputError("model.draw takes a subclass of pdes.LP, and then a function")
+        self._drawings.append((cls, function))
 
     def warn(self, message: str, /) -> None:
         """Have a warning logged before each run: once, however many ranks there are."""

@@ -21,9 +21,9 @@ git) pip install --no-compile "pdes[mpich] @ git+file://localhost$root" ;;
 *) echo "usage: $0 wheel|git" >&2 && exit 2 ;;
 esac
 
-# Every module must have been packaged.
+# Every module, and each file of the replay's page, must have been packaged.
 installed=$(echo fresh/lib/python*/site-packages)
-modules() { (cd "$1" && find . -name '*.py' | sort); }
+modules() { (cd "$1" && find . -name '*.py' -o -path '*/static/*' | sort); }
 diff <(modules "$root/pdes") <(modules "$installed/pdes")
 diff <(modules "$root/models") <(modules "$installed/pdes_models")
 

@@ -1,0 +1,1 @@
+"""Private. Records a short run under each kernel, and writes the page that plays it."""
