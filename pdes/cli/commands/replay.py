@@ -13,7 +13,7 @@ from pdes.analysis.replay.page import replay_page
 from pdes.analysis.report.page import write_text
 from pdes.cli import options
 from pdes.errors import InputError
-from pdes.launch.world import launched
+from pdes.launch.environment import launched
 from pdes.loading.catalog import build_model
 from pdes.results.files import require_writable
 
@@ -41,7 +41,7 @@ def command(model: str, parameters: dict[str, str], out: str, force: bool, **set
 
     It records a few hundred events, or up to --until, within this process.
     """
-    if launched()[0] > 1:
+    if launched().may_have_peers:
         raise InputError("replay simulates its ranks: run it once, without a launcher")
     # Python's own handler would never get a turn if a compiled handler looped for ever.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
