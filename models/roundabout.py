@@ -145,5 +145,6 @@ def build(
     following = pdes.by_id(lambda ids: (ids + 1) % junctions)
     ring.set(next_junction=following)
     model.link(ring, following, lookahead=travel_time)
+    model.sum_only(Junction, "on_the_ring")
     model.draw(Junction, functools.partial(draw_junction, junctions))
     return model

@@ -48,6 +48,7 @@ def run(
     profile: PathLike | None = None,
     force: bool = False,
     sample: float | None = None,
+    watch: options.Watch = None,
     checkpoint: PathLike | None = None,
     checkpoint_every: float | str | None = None,
     wall_limit: float | str | None = None,
@@ -92,6 +93,7 @@ def run(
         tables: gather `Result.tables` on the root, which then needs memory for a row for each LP.
             By default they are gathered, unless `format` is "parquet".
         sample: record the statistics at each multiple of this simulated time.
+        watch: LPs whose own statistics are sampled too: names, ids, or patterns such as "weld*".
         checkpoint: a folder in which to save the run, for `resume`. It is saved at the end, at
             intervals, and before stopping for SIGUSR1, SIGTERM or Ctrl-C.
         checkpoint_every: the wall time between checkpoints, in seconds or as "10m" (the default).
@@ -110,9 +112,10 @@ def resume(
     """Go on from a checkpoint of `model`, which must be built just as it was then.
 
     The result is that of an uninterrupted run. It takes the options of `run`, except `seed`,
-    `replication`, `antithetic`, `warmup` and `sample`, which come from the checkpoint. So does
-    `until`, unless it is given. It goes on saving in `directory`, unless `checkpoint` is another
-    folder, or None. A model with a `PythonLP` needs `trust=True`, since its state is unpickled.
+    `replication`, `antithetic`, `warmup`, `sample` and `watch`, which come from the checkpoint.
+    So does `until`, unless it is given. It goes on saving in `directory`, unless `checkpoint` is
+    another folder, or None. A model with a `PythonLP` needs `trust=True`, since its state is
+    unpickled.
     """
     for name in settings.keys() - (known := inspect.signature(run).parameters).keys():
         raise InputError(unknown("option", name, known))

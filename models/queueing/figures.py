@@ -33,20 +33,24 @@ class Figures:
         table = report.tables["Station"]
         if (np.diff(self._ids) < 0).any():
             table.update({name: column[self._ids] for name, column in table.items()})
-        self._derive(table)
+        self._derive(table, report.end - report.start)
         self._add_classes(table, report.tables.get("StationClass", {}))
         self._add_totals(report)
         report.highlights["Busiest stations"] = _bottlenecks(table)
         if len(self._holders):
             report.warnings += self._deadlocks(table, report.tables["BlockingRoute"])
 
-    def _derive(self, table: Table) -> None:
+    def _derive(self, table: Table, span: float) -> None:
         count, busy = len(self._ids), table["busy.mean"]
         table["blocked.mean"] = np.nan_to_num(table.get("blocked.mean", np.zeros(count)))
         table.setdefault("balked.count", np.zeros(count, np.int64))
         available = table.get("available.mean", np.full(count, np.nan))
         servers = np.where(np.isnan(available), self._servers, available)
         table["utilisation.mean"] = np.where(self._servers < UNLIMITED, busy / servers, np.nan)
+        if "available.mean" in table:
+            table["utilisation.weight"] = np.where(
+                self._servers < UNLIMITED, servers * span, np.nan
+            )
         waiting = table["present.mean"] - busy - table["blocked.mean"]
         table["queue_length.mean"] = np.where(waiting < 1e-9 * busy, 0.0, waiting)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -14,6 +15,7 @@ from .building import ModelBuilder
 from .columns import Names, read_class_column, read_column
 from .description import Description, check_combinations
 from .figures import Figures
+from .flows import MOST_DRAWN, add_flows
 from .keys import CLASS_KEYS, KEYS, is_number, unknown
 from .routes import merge_routes, route_list
 from .solver import Solution, solve
@@ -95,6 +97,8 @@ class Network:
         assembly.add_lps(self._percentiles, self._visits)
         assembly.add_links(traffic)
         model.report(Figures(network, assembly.station_ids))
+        if len(network.names) <= MOST_DRAWN:
+            model.report(functools.partial(add_flows, network), at_samples=False)
         for warning in warnings_about(network, traffic):
             model.warn(warning)
         if self._until is None and (traffic.outside.any() or (traffic.circuits >= 0).any()):

@@ -19,7 +19,7 @@ from pdes.transport.base import Team
 from pdes.transport.failures import together
 
 # The options that decide the answer, and that a resumed run therefore takes from its checkpoint.
-FIXED_OPTIONS = ("seed", "replication", "antithetic", "warmup", "sample")
+FIXED_OPTIONS = ("seed", "replication", "antithetic", "warmup", "sample", "watch")
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,15 @@ from typing import Any
 
 from pdes.cli.terminal import console
 from pdes.results.result import Result
-from pdes.results.wording import headline, kernel_rows, number, statistic_columns
+from pdes.results.wording import (
+    headline,
+    highlights,
+    kernel_rows,
+    note_on_levels,
+    number,
+    shown_statistics,
+    statistic_columns,
+)
 
 
 def print_result(result: Result, as_json: bool) -> None:
@@ -19,7 +27,7 @@ def print_result(result: Result, as_json: bool) -> None:
 
     screen = console()
     screen.print(headline(summary), style="bold")
-    if stats := summary["stats"]:
+    if stats := shown_statistics(summary):
         columns = statistic_columns(stats)
         table = Table(box=None, pad_edge=False)
         table.add_column("statistic", overflow="fold")
@@ -28,7 +36,9 @@ def print_result(result: Result, as_json: bool) -> None:
         for name, figures in stats.items():
             table.add_row(name, *(number(figures[c]) if c in figures else "" for c in columns))
         screen.print("", table)
-    for title, rows in summary.get("highlights", {}).items():
+        if note := note_on_levels(summary):
+            screen.print(note, style="dim")
+    for title, rows in highlights(summary).items():
         print_rows(title, rows)
     table = Table(box=None, pad_edge=False, show_header=False)
     table.add_column()

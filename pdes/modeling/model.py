@@ -142,6 +142,7 @@ class Model:
         self._pools: dict[str, NDArray[np.int64]] = {}
         self._drawings: list[tuple[type[LP], Callable[[Picture, Any], None]]] = []
         self._reporters: list[Reporter] = []
+        self._sums_only: list[str] = []
         self._warnings: list[str] = []
         self._kept: list[tuple[type[LP], str]] = []
         self._kept_rows: dict[type[Record], set[str]] = {}
@@ -279,6 +280,15 @@ class Model:
         if not (isinstance(cls, type) and issubclass(cls, LP) and callable(function)):
             raise InputError("model.draw takes a subclass of pdes.LP, and then a function")
         self._drawings.append((cls, function))
+
+    def sum_only(self, cls: type[LP], statistic: str, /) -> None:
+        """Say that only a statistic's sum over the LPs means anything. Pages show no LP's own."""
+        if not (isinstance(cls, type) and issubclass(cls, LP)):
+            raise InputError(f"model.sum_only takes a subclass of pdes.LP, not {cls!r}")
+        schema = self._schemas.get(cls.__name__) or schema_of(cls)
+        if statistic not in schema.fields:
+            raise InputError(unknown(f"field of {schema.name}", str(statistic), schema.fields))
+        self._sums_only.append(f"{schema.report_name}.{statistic}")
 
     def warn(self, message: str, /) -> None:
         """Have a warning logged before each run: once, however many ranks there are."""

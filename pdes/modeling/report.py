@@ -15,7 +15,8 @@ class Report:
 
     The function may add to `stats` and to the columns of `tables`, which are as in `Result`.
     `highlights` holds short tables to print, as lists of rows under their titles, and `warnings`
-    what the user should be told about the outcome. Both take plain Python values only.
+    what the user should be told about the outcome. `network` has the stations and flows that the
+    page of a queueing network draws. All three take plain Python values only.
     """
 
     start: float
@@ -24,6 +25,7 @@ class Report:
     tables: dict[str, dict[str, NDArray[Any]]]
     highlights: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    network: dict[str, Any] | None = None
 
 
 # Takes tables with the rows of some LPs, and returns the places of the rows to keep, by table.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +34,7 @@ DEFAULT_MAX_DEPTH = 1_000_000
 DEFAULT_MAX_EVENTS = 50_000_000
 
 PathLike = str | os.PathLike[str]
+Watch = str | int | Iterable[str | int] | None
 
 _LARGEST = 2**63 - 1
 _UNITS = {"": 1, "K": 2**10, "M": 2**20, "G": 2**30, "T": 2**40}
@@ -67,6 +69,7 @@ class Options:
     trace: PathLike | None
     force: bool
     sample: float | None
+    watch: tuple[str, ...]
     checkpoint: PathLike | None
     checkpoint_every: float
     wall_limit: float | None
@@ -104,6 +107,7 @@ def checked_options(
     trace: PathLike | None = None,
     force: bool = False,
     sample: float | None = None,
+    watch: Watch = None,
     checkpoint: PathLike | None = None,
     checkpoint_every: float | str | None = None,
     wall_limit: float | str | None = None,
@@ -162,6 +166,7 @@ def checked_options(
         trace=trace,
         force=bool(force),
         sample=None if sample is None else _sample_interval(sample, until),
+        watch=_watched(watch, sample),
         checkpoint=checkpoint,
         checkpoint_every=duration(every, "the checkpoint interval"),
         wall_limit=None if wall_limit is None else duration(wall_limit, "the wall limit"),
@@ -215,6 +220,16 @@ def duration(given: float | str, what: str) -> float:
             f"{what} must be a time such as 30s, 10m, 1h30m, 01:30:00 or 1-12:00:00, not {given!r}"
         )
     return seconds
+
+
+def _watched(given: Watch, sample: float | None) -> tuple[str, ...]:
+    if given is None:
+        return ()
+    is_many = isinstance(given, Iterable) and not isinstance(given, str)
+    patterns = tuple(map(str, given if is_many else [given]))  # type: ignore[arg-type]
+    if patterns and sample is None:
+        raise InputError("watching LPs needs the time between samples: add --sample DT")
+    return patterns
 
 
 def _sample_interval(given: float, until: float) -> float:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from pdes.errors import InputError
@@ -19,6 +20,7 @@ from pdes.results.csv_text import write_table
 from pdes.results.files import SUMMARY, Drafts, is_device, require_writable
 from pdes.results.parquet import ROWS_FOLDER
 from pdes.results.result import Result
+from pdes.results.watched import WATCHED, tidy_table
 
 
 class Destinations:
@@ -36,6 +38,8 @@ class Destinations:
         self._earlier: list[Path] = []
         if self._folder is not None:
             self._earlier = _tables_in(self._folder, list(class_names))
+            if _holds_series(series := self._folder / f"{WATCHED}.csv") or options.watch:
+                self._earlier.append(series)
             planned += [self._folder / SUMMARY, *self._earlier]
         resolved: set[Path] = set()
         for path in planned:
@@ -88,6 +92,10 @@ class Destinations:
     def save(self, result: Result) -> None:
         """Write the summary, and give every file its name. The summary comes last."""
         if self._folder is not None:
+            if WATCHED in (samples := result._summary.get("samples", {})):
+                self.add_lps(
+                    WATCHED, {n: np.array(c, object) for n, c in tidy_table(samples).items()}
+                )
             with self.drafts.writing(self._folder / SUMMARY) as file:
                 file.write(json.dumps(result.to_dict(), indent=2) + "\n")
         outdated = {path for path in self._earlier if path not in self.drafts}
@@ -111,6 +119,13 @@ class Destinations:
             self.drafts.abandon()
         else:
             self.drafts.commit()
+
+
+def _holds_series(path: Path) -> bool:
+    """Tell an earlier run's file from one that only has its name."""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        return file.readline(100).startswith(b"time,id,name,class,statistic,")
+    return False
 
 
 def _tables_in(folder: Path, class_names: list[str]) -> list[Path]:

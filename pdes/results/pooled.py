@@ -11,7 +11,7 @@ import numpy as np
 
 from pdes.errors import InputError
 from pdes.modeling.array import innermost
-from pdes.modeling.statistics import Statistic
+from pdes.modeling.statistics import Level, Statistic
 from pdes.modeling.totals import Totals
 from pdes.rank.plan import Plan
 
@@ -26,6 +26,8 @@ class Statistics:
         self._start, self._labels = plan.options.warmup, ["", *plan.model._pools]
         self.by_report: dict[str, dict[str, type[Statistic]]] = {}
         self._titles: dict[frozenset[str], list[tuple[str, str, type[Statistic]]]] = {}
+        # The number of LPs in each pooled level, once there are figures.
+        self.pooled_levels: dict[str, int] = {}
         for compiled in plan.program.classes:
             report = compiled.schema.report_name
             known = self.by_report.setdefault(report, {})
@@ -47,6 +49,11 @@ class Statistics:
                 (key, f"{report}{f'[{label}]' * bool(label)}.{name}", self.struct(report, name))
                 for key, report, name, label in self._in_order(keys)
             ]
+            self.pooled_levels = {
+                title: totals[key].number
+                for key, title, struct in self._titles[keys]
+                if issubclass(struct, Level)
+            }
         return {
             title: defined(struct._pooled(totals[key], self._start, end))
             for key, title, struct in self._titles[keys]

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from numpy.typing import NDArray
 
 from pdes.errors import InputError, unknown
+from pdes.results.watched import WATCHED, tidy_table
 
 FORMAT = 1
 
@@ -105,9 +106,10 @@ class Result:
         return copy.deepcopy(self._summary)
 
     def to_pandas(self, table: str = "stats") -> Any:
-        """Return a DataFrame: "stats", "samples", or a class's name for a row for each LP.
+        """Return a DataFrame: "stats", "samples", "watched", or a class's name for its LPs.
 
-        The first has a row for each statistic, the second one for each statistic and sample time.
+        The first has a row for each statistic, the second one for each statistic and sample time,
+        and the third one for each of those and each watched LP.
         """
         if table in self.tables:
             frame = data_frame(self.tables[table])
@@ -115,8 +117,12 @@ class Result:
         if table == "stats":
             rows = [{"statistic": name, **row} for name, row in self._summary["stats"].items()]
             return data_frame(rows or {"statistic": []}).set_index("statistic")
+        if table == WATCHED:
+            if WATCHED not in self._summary.get("samples", {}):
+                raise InputError("this run watched no LP; run it with sample=DT and watch=NAME")
+            return data_frame(tidy_table(self._summary["samples"]))
         if table != "samples":
-            raise InputError(unknown("table", table, ["stats", "samples", *self.tables]))
+            raise InputError(unknown("table", table, ["stats", "samples", WATCHED, *self.tables]))
         if (samples := self._summary.get("samples")) is None:
             raise InputError("this run has no samples; run it with sample=DT")
         return data_frame(

@@ -32,3 +32,20 @@ class Samples:
         whole = Samples({"time": self.data["time"][:kept], "stats": earlier})
         whole.add(time, stats)
         return whole.data
+
+    def of_watched(self) -> Samples:
+        """Return the samples of single LPs. They lie within `data`, so checkpoints have them."""
+        return Samples(self.data.setdefault("watched", {"time": [], "stats": {}}))
+
+
+def peaks(samples: dict[str, Any], levels: dict[str, int], warmup: float) -> dict[str, Any]:
+    """Find when each level's sum was greatest. `levels` has the number of LPs that it pools."""
+    found = {}
+    for name, count in levels.items():
+        series = zip(samples["stats"].get(name, {}).get("final", ()), samples["time"], strict=False)
+        points = [(mean, time) for mean, time in series if mean is not None and time >= warmup]
+        if points and count > 1:
+            mean, time = max(points, key=lambda point: point[0])
+            # The mean times the count may miss a whole number by its last bit.
+            found[name] = {"sum": float(f"{mean * count:.14g}"), "time": time}
+    return found

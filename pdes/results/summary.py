@@ -106,6 +106,8 @@ def summarise(
         "highlights": findings.highlights,
         "warnings": [*findings.warnings, *_spoilt_statistics(findings.stats)],
     }
+    optional = {"network": findings.network, "sums_only": plan.model._sums_only[:]}
+    summary |= {key: value for key, value in optional.items() if value}
     return Result(summary, findings.tables)
 
 

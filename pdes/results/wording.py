@@ -22,6 +22,33 @@ def statistic_columns(stats: dict[str, dict[str, Any]]) -> list[str]:
     return columns + [name for name in present if name not in columns]
 
 
+def shown_statistics(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The greatest value of a single LP says nothing where only the sum does."""
+    hidden = {(name, figure) for name in summary.get("sums_only", ()) for figure in ("min", "max")}
+    return {
+        name: {figure: v for figure, v in figures.items() if (name, figure) not in hidden}
+        for name, figures in summary["stats"].items()
+    }
+
+
+def note_on_levels(summary: dict[str, Any]) -> str:
+    has_levels = any({"max", "final"} <= set(figures) for figures in summary["stats"].values())
+    if summary["lps"] == 1 or not has_levels:
+        return ""
+    note = "A level's mean and final are averages over the LPs, and its max is one LP's own."
+    return note + " --sample DT gives the peak of their sum." * ("samples" not in summary)
+
+
+def highlights(summary: dict[str, Any]) -> dict[str, list[dict[str, Any]]]:
+    """Return the short tables that follow the statistics, by their titles."""
+    peaks = summary.get("samples", {}).get("peaks", {})
+    rows = [{"level": name, "peak": p["sum"], "at time": p["time"]} for name, p in peaks.items()]
+    return {
+        "Peaks of the sums over the LPs, among the samples": rows,
+        **summary.get("highlights", {}),
+    }
+
+
 def _partition_rows(summary: dict[str, Any]) -> dict[str, str]:
     if summary["ranks"] == 1:
         return {}

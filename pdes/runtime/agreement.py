@@ -36,5 +36,5 @@ def _fingerprints(plan: Plan) -> dict[str, str]:
     chosen = ("kernel", "seed", "replication", "antithetic", "until", "warmup", "sample")
     options = [getattr(plan.options, name) for name in chosen]
     parts = model_parts(plan.model, is_quick=True) | {"handlers or constants": plan.program.meaning}
-    parts["options"] = [options, plan.options.checkpoint is None]
+    parts["options"] = [options, plan.options.checkpoint is None, plan.options.watch]
     return {name: fingerprint(part) for name, part in parts.items()}

@@ -16,7 +16,7 @@ from pdes.rank.plan import Plan
 from pdes.rank.pooling import add_totals
 from pdes.rank.rank import Rank
 from pdes.results.pooled import Statistics, Stats, defined
-from pdes.results.samples import Samples
+from pdes.results.samples import Samples, peaks
 from pdes.results.tables import (
     Table,
     Tables,
@@ -25,6 +25,7 @@ from pdes.results.tables import (
     keeps_only_numbers,
     tabulate,
 )
+from pdes.results.watched import WATCHED, by_lp, figures_of
 from pdes.transport.base import Team
 from pdes.transport.failures import together
 
@@ -39,8 +40,11 @@ Write = Callable[[str, Table], None]
 class Collector:
     """Every process calls its methods alike, with its own ranks. Only rank 0 gets the figures."""
 
-    def __init__(self, team: Team, statistics: Statistics, samples: Samples) -> None:
+    def __init__(
+        self, team: Team, statistics: Statistics, samples: Samples, watched: list[int]
+    ) -> None:
         self._team, self._statistics, self._samples = team, statistics, samples
+        self._watched, self._watched_at_end = watched, dict[str, Any]()
         self._waiting: list[tuple[float, dict[str, Any]]] = []
         self._samples_at_once = 1
         # The statistics of each table, once the ranks have told each other.
@@ -48,11 +52,14 @@ class Collector:
 
     def sample(self, ranks: list[Rank], time: float) -> None:
         reporters = [r for r in ranks[0].plan.model._reporters if r.at_samples]
-        if any(reporter.rows is None for reporter in reporters):
-            stats, tables = self._pooled(ranks, time), self._whole(ranks, time)
+        is_whole = any(reporter.rows is None for reporter in reporters)
+        if is_whole or self._watched:
+            stats, tables = self._pooled(ranks, time), self._whole(ranks, time) if is_whole else {}
             with together(self._team):
                 if self._team.rank == 0:
                     self._add_sample(ranks[0].plan, time, stats, tables)
+            if figures := self._watch(ranks, time, tables):
+                self._samples.of_watched().add(time, figures)
             return
         self._waiting.append((time, _totals(ranks, time)))
         if len(self._waiting) >= self._samples_at_once:
@@ -96,6 +103,35 @@ class Collector:
             if self._team.rank == 0:
                 _report(report, reporters, {}, chosen)
         return report, chosen[-1] if write and chosen else {}
+
+    def watch_end(self, ranks: list[Rank], end: float, reported: Tables) -> None:
+        self._watched_at_end = self._watch(ranks, end, reported)
+
+    def samples_of(self, summary: dict[str, Any]) -> dict[str, Any]:
+        """Return all the samples, which end with the final figures."""
+        end, warmup = summary["end_time"], summary["warmup"]
+        samples = self._samples.ending_with(end, summary["stats"])
+        samples["peaks"] = peaks(samples, self._statistics.pooled_levels, warmup)
+        if self._watched:
+            own = self._samples.of_watched().ending_with(end, self._watched_at_end)
+            samples[WATCHED] = by_lp(own, warmup)
+        return samples
+
+    def _watch(self, ranks: list[Rank], time: float, reported: Tables) -> dict[str, Any]:
+        """Return the watched LPs' figures, with those that the model's reporters derive."""
+        if not self._watched:
+            return {}
+        plan = ranks[0].plan
+        reporters = [reporter for reporter in plan.model._reporters if reporter.at_samples]
+        if any(reporter.rows is None for reporter in reporters):
+            return figures_of(reported, self._watched)
+        runs = np.split(self._watched, np.flatnonzero(np.diff(self._watched) > 1) + 1)
+        own = [_values(rank, time, range(ids[0], ids[-1] + 1)) for rank in ranks for ids in runs]
+        pieces = [piece for some in self._team.gather(own) for piece in some]
+        with together(self._team), np.errstate(all="ignore"):
+            tables = tabulate(plan, self._statistics, self._names, pieces) if pieces else {}
+            _choose([r.rows for r in plan.model._reporters if r.rows and pieces], tables)
+        return figures_of(tables, self._watched)
 
     def _go_through(
         self, ranks: list[Rank], end: float, choosers: list[Chooser], write: Write | None

@@ -29,6 +29,7 @@ from pdes.results.sharing import require_shared
 from pdes.runtime.agreement import require_same_model
 from pdes.runtime.run_loop import Drive, Outputs, RunLoop
 from pdes.runtime.stepping import Observer, Stepper
+from pdes.runtime.watching import watched_ids
 from pdes.transport.base import Team, Transport
 from pdes.transport.failures import together
 
@@ -63,6 +64,7 @@ def run_model(
         with together(team):
             plan = Plan.unplaced(model, checked_options(model, size, **settings))
             statistics = Statistics(plan)
+            watched = watched_ids(model, plan.options.watch)
             own_files = _own_files(team, plan, cleanup)
             if origin and is_root:
                 origin.check(plan)
@@ -94,7 +96,7 @@ def run_model(
         if writer:
             schedule.set(plan.options.checkpoint_every, plan.options.wall_limit)
         merger = Merger(transports[0], destinations) if destinations and plan.has_output else None
-        outputs = Outputs(statistics, destinations, merger, own_files)
+        outputs = Outputs(statistics, destinations, merger, own_files, watched)
         loop = RunLoop(team, plan, ranks, drive, schedule, outputs, writer, origin)
         result = loop.follow(began)
     if is_root and result.events.committed == 0 and result.is_complete:

@@ -49,6 +49,7 @@ class Outputs(NamedTuple):
     destinations: Destinations | None
     merger: Merger | None
     own_files: ParquetFiles | None
+    watched: list[int]
 
 
 @dataclass
@@ -71,7 +72,9 @@ class RunLoop:
         self._earlier_counts: Counter[str] = Counter(earlier.get("counts", {}))
         self._samples = Samples(earlier.get("samples"))
         self._sample_number = len(self._samples.data["time"]) + 1
-        self._collector = Collector(self.team, self.outputs.statistics, self._samples)
+        self._collector = Collector(
+            self.team, self.outputs.statistics, self._samples, self.outputs.watched
+        )
         self._began = self._started = 0.0
 
     def follow(self, began: float) -> Result:
@@ -108,6 +111,7 @@ class RunLoop:
         """Write the files of a complete run, and return the result on rank 0."""
         write = self._writer_of_tables() if is_complete else None
         findings, shown_rows = self._collector.final(self.ranks, end, write)
+        self._collector.watch_end(self.ranks, end, findings.tables)
         with together(self.team):
             if self.outputs.own_files:
                 self.outputs.own_files.finish()
@@ -237,7 +241,7 @@ class RunLoop:
         summary = result._summary
         summary["events"]["before_resume"] = earlier["processed"] - earlier["rolled_back"]
         if self.plan.options.sample:
-            summary["samples"] = self._samples.ending_with(summary["end_time"], summary["stats"])
+            summary["samples"] = self._collector.samples_of(summary)
         if self.plan.options.timeline:
             summary["progress"] = [account["timeline"] for account in accounts]
         return result

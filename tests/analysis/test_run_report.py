@@ -1,5 +1,7 @@
 import csv
+import html
 import json
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -42,6 +44,25 @@ def test_a_runs_page_shows_time_series_progress_and_the_model(tmp_path):
     assert labels >= {"Junction.entry_queue", "simulated time (model's units)", "wall time (s)"}
     assert labels >= {"GVT", "rank 1", "straggler", NAME, "_second"}
     assert summary["digest"] in seen["text"]
+
+
+def test_a_page_shows_hot_spots_and_moves_but_no_negative_cars_or_leads(tmp_path):
+    model = roundabout.build()
+    result = pdes.run(model, until=300, out=tmp_path)
+    assert result.tables["Junction"]["on_the_ring.mean"].min() < 0
+    # A rank that has no event between 1 and 9.
+    behind = {"seconds": [0, 1], "local_time": [1, 1], "gvt": [1, 9]}
+    result._summary |= {"ranks": 2, "progress": [behind, behind]}
+    result._summary["partition"] |= {"moves": 7, "ranks_in_use": 1}
+    result._summary["hot_spots"] = [
+        {"id": 2, "label": NAME, "rank": 1, "events": 4321, "undone": 5}
+    ]
+    report_run(tmp_path, model, result, {"interpret": True})
+    page = (tmp_path / "report.html").read_text()
+    for shown in (html.escape(NAME), "4,321", "moves of LPs", "1 of 2", "max is one LP"):
+        assert shown in page
+    assert page.count("Junction.on_the_ring") == 1 < page.count("Junction.ring_queue")
+    assert not re.search(r">\N{MINUS SIGN}[1-9]", page)
 
 
 @needs_browser

@@ -90,7 +90,8 @@ def _draw_ranks(above: Axes, below: Axes, ranks: list[dict[str, list[float]]]) -
     for number, points in enumerate(ranks):
         style: dict[str, Any] = {"linewidth": 1, "color": COLOURS[0 if is_crowded else number]}
         style |= {"alpha": 0.4, "rasterized": True} if is_crowded else {}
-        seconds, local = points["seconds"], points["local_time"]
+        # A rank whose last event lies before GVT has nothing left there, so its time is GVT.
+        seconds, local = points["seconds"], list(map(max, points["local_time"], points["gvt"]))
         above.plot(seconds, local, label="ranks" if is_crowded else f"rank {number}", **style)
         below.plot(seconds, [a - b for a, b in zip(local, points["gvt"], strict=True)], **style)
     above.plot(ranks[0]["seconds"], ranks[0]["gvt"], "k--", linewidth=1, label="GVT")

@@ -10,8 +10,10 @@ from pdes.analysis.provenance import provenance
 from pdes.analysis.report import charts, series
 from pdes.analysis.report.diagrams import add_sketch
 from pdes.analysis.report.folder import add_page, sparing_results
+from pdes.analysis.report.network import add_network
 from pdes.analysis.report.page import Page
 from pdes.analysis.report.sketch import sketch
+from pdes.analysis.report.watched import add_watched
 from pdes.analysis.sweep import label
 from pdes.modeling.model import Model
 from pdes.results import wording
@@ -43,11 +45,17 @@ def run_page(summary: dict[str, Any], details: Mapping[str, Any] | None = None) 
     details = details or {}
     page = Page(f"Run of {summary['model']}")
     _add_statistics(page, summary, level=2)
+    if "network" in summary:
+        add_network(page, summary["network"])
+    sums_only = summary.get("sums_only", ())
     if "samples" in summary:
+        add_watched(page, summary["samples"], sums_only)
         series.add_samples(page, summary["samples"], summary["warmup"])
     elif summary["stats"]:
         page.paragraph("Run with --sample DT to see the statistics over time.")
-    series.add_spreads(page, details.get("spreads", []))
+    series.add_spreads(
+        page, [s for s in details.get("spreads", []) if s["statistic"] not in sums_only]
+    )
     page.heading("Kernel")
     page.facts(wording.kernel_rows(summary))
     with page.figure("Where the run's time went.", height=1.5) as figure:
@@ -96,11 +104,13 @@ def _add_statistics(page: Page, summary: dict[str, Any], level: int) -> None:
     page.paragraph(wording.headline(summary))
     for warning in summary.get("warnings", ()):
         page.warning(warning)
-    if stats := summary["stats"]:
+    if stats := wording.shown_statistics(summary):
         columns = wording.statistic_columns(stats)
         rows = [[name, *(figures.get(c, "") for c in columns)] for name, figures in stats.items()]
         _add_table(page, "Statistics", level, ["statistic", *columns], rows)
-    for title, records in summary.get("highlights", {}).items():
+        if note := wording.note_on_levels(summary):
+            page.paragraph(note)
+    for title, records in wording.highlights(summary).items():
         if records:
             _add_table(page, title, level, list(records[0]), [[*r.values()] for r in records])
 

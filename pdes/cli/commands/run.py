@@ -23,6 +23,12 @@ from pdes.transport.failures import together
 @options.results
 @options.streams
 @click.option("--sample", type=float, metavar="DT", help="Record the statistics every DT.")
+@click.option(
+    "--watch",
+    multiple=True,
+    metavar="NAME",
+    help="Sample this LP by itself too: a name, an id or a pattern; repeatable.",
+)
 @options.checkpoints
 @options.interpret
 @options.tuning

@@ -1,0 +1,125 @@
+import csv
+
+import pytest
+from browser import check_page, needs_browser
+from queueing.building import network
+from support import PARALLEL_KERNELS, simulated
+
+import pdes
+from pdes.analysis.report.run import report_run
+from pdes.runtime.watching import watched_ids
+from pdes_models import roundabout
+
+SHIFTS = [
+    {"duration": 8, "servers": 2},
+    {"duration": 8, "servers": 1},
+    {"duration": 8, "servers": 4},
+]
+
+# Jobs reach the saw at 2, 4, 6, ... and leave it at 5, 8, 11, ..., so job k waits from 2k to
+# 3k - 1. The drill takes 1 for each. The press is busy from 1.5 to 2.25, from 3 to 3.75, and so on.
+BY_HAND = {
+    ("saw", "queue_length"): [3 / 8, 13 / 8, 24 / 8],
+    ("saw", "utilisation"): [6 / 8, 1, 1],
+    ("saw", "served"): [1 / 8, 3 / 8, 3 / 8],
+    ("drill", "utilisation"): [1 / 8, 3 / 8, 3 / 8],
+    ("drill", "queue_length"): [0, 0, 0],
+    ("drill", "sojourn"): [1, 1, 1],
+    ("press", "utilisation"): [3.5 / 16, 4 / 8, 3.75 / 32],
+}
+
+
+def workshop(until=24, warmup=0):
+    return network(
+        until,
+        warmup,
+        saw={"arrivals": 2, "service": 3, "routes": {"drill": 1}},
+        drill={"service": 1},
+        press={"arrivals": 1.5, "service": 0.75, "schedule": SHIFTS},
+    ).model()
+
+
+def series(result, figure="interval"):
+    lps = result.to_dict()["samples"]["watched"]
+    return {(lp["name"], name): s.get(figure) for lp in lps for name, s in lp["stats"].items()}
+
+
+def check_by_hand(result):
+    found = series(result)
+    for key, expected in BY_HAND.items():
+        assert found[key] == pytest.approx(expected, abs=1e-12), key
+    # Just before 8, 16 and 24, so many jobs have come and gone.
+    assert series(result, "final")["saw", "present"] == [3 - 1, 7 - 4, 11 - 7]
+
+
+def test_a_watched_stations_series_is_the_one_worked_out_by_hand_under_every_kernel():
+    options = {"sample": 8, "watch": ["saw", "*r[ie]*"]}
+    reference = pdes.run(workshop(), **options)
+    check_by_hand(reference)
+    for kernel in PARALLEL_KERNELS.values():
+        result = simulated(workshop(), 3, **kernel, **options)
+        check_by_hand(result)
+        assert result.to_dict()["samples"] == reference.to_dict()["samples"]
+
+
+def test_a_resumed_run_goes_on_watching(tmp_path):
+    pdes.run(workshop(), until=12, sample=8, watch="saw,drill,press", checkpoint=tmp_path)
+    check_by_hand(pdes.resume(tmp_path, workshop(), until=24))
+
+
+def test_the_warm_up_is_left_out_and_the_last_interval_may_be_short():
+    found = series(pdes.run(workshop(until=20, warmup=10), sample=8, watch="drill"))
+    assert found["drill", "utilisation"] == pytest.approx([None, 2 / 6, 1 / 4])
+
+
+@needs_browser
+def test_the_files_and_the_page_have_the_series_and_the_network(tmp_path):
+    result = pdes.run(model := workshop(), sample=8, watch="saw", out=tmp_path)
+    with (tmp_path / "watched.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["statistic"] == "queue_length"]
+    assert [(r["name"], float(r["time"]), float(r["interval"])) for r in rows] == [
+        ("saw", 8, 0.375),
+        ("saw", 16, 1.625),
+        ("saw", 24, 3),
+    ]
+    report_run(tmp_path, model, result, {"interpret": True})
+    drawn, watched, *_ = check_page(tmp_path / "report.html")["charts"]
+    # The saw is busy for 22 of 24 hours, and passes on 7 jobs.
+    assert set(drawn["texts"]) >= {"saw", "92%", "drill", "29%", "0.292"}
+    assert set(watched["texts"]) >= {"Station.utilisation", "Station.queue_length", " saw"}
+    pdes.run(model, out=tmp_path, force=True)
+    assert not (tmp_path / "watched.csv").exists()
+
+
+def test_lps_of_any_model_are_watched_and_levels_get_the_peak_of_their_sum():
+    model, times = roundabout.build(5), [100, 200, 300]
+    result = simulated(model, 2, until=300, sample=100, watch=[4, "Junction 1"])
+    queues = [pdes.run(model, until=t).tables["Junction"]["entry_queue.final"] for t in times]
+    frame = result.to_pandas("watched").query("statistic == 'entry_queue'")
+    assert frame.final.tolist() == [queue[lp] for lp in (1, 4) for queue in queues]
+    sums = [queue.sum() for queue in queues]
+    peak = result.to_dict()["samples"]["peaks"]["Junction.entry_queue"]
+    assert peak == {"sum": max(sums), "time": times[sums.index(max(sums))]}
+
+
+def test_a_name_counts_before_an_id_a_range_or_a_pattern():
+    model = pdes.Model()
+    model.add(roundabout.Junction, 5, name=["3", "a [x]", "a x", "b,c", "b"])
+    model.add(roundabout.Junction, 2)
+    cases = {"3": [0], "4": [4], "1-3": [1, 2, 3], "a [x]": [1], "a*": [1, 2], "b,c": [3]}
+    cases |= {"b, 2": [2, 4], "Junction*": [5, 6]}
+    assert {text: watched_ids(model, (text,)) for text in cases} == cases
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"watch": 1}, "add --sample"),
+        ({"watch": "Junktion 2", "sample": 1}, "did you mean 'Junction 2'"),
+        ({"watch": 2000, "sample": 1}, "ids run from 0 to 1999"),
+        ({"watch": "*", "sample": 1}, "at most 1,000"),
+    ],
+)
+def test_a_bad_watch_is_refused(options, cause):
+    with pytest.raises(pdes.InputError, match=cause):
+        pdes.run(roundabout.build(2000), **options)
