@@ -9,8 +9,7 @@ import numpy as np
 import pdes
 
 from .description import Description
-from .figures import OVERFLOWING, plain
-from .keys import ROUND_ROBIN
+from .figures import plain
 
 MOST_DRAWN = 40
 
@@ -21,15 +20,10 @@ def add_flows(network: Description, report: pdes.Report) -> None:
     order = [table["name"].tolist().index(name) for name in names]
     prefixes = [f"by_class.{name}." for name in network.classes] or [""]
     served = np.column_stack([table[f"{prefix}served.rate"][order] for prefix in prefixes]).ravel()
-    # Probabilities do not tell how the shortest queue shares the jobs out.
-    is_dynamic = np.repeat(network.numbers("routing") > ROUND_ROBIN, network.width)
-    rates = np.where(is_dynamic, np.nan, served)[routes.sources] * routes.probabilities
+    rates = served[routes.sources] * routes.probabilities
     flows: defaultdict[tuple[int, int], float] = defaultdict(float)
     for source, target, rate in zip(routes.sources, routes.targets, rates, strict=True):
         flows[int(source) // network.width, int(target) // network.width] += rate
-    turned_away = sum(np.nan_to_num(table.get(f"{way}.rate", 0.0)) for way in OVERFLOWING)
-    for source, target in zip(*network.overflows, strict=True):
-        flows[int(source), int(target)] += np.asarray(turned_away)[order[source]]
     leaving = (served * routes.leaving).reshape(len(names), -1).sum(axis=1)
     report.network = {
         "stations": [

@@ -49,7 +49,8 @@ def _interval(series: Series, times: list[float], warmup: float) -> Series:
     """Find the mean or the rate between each sample and the one before it."""
     elapsed = np.maximum(np.array(times) - warmup, 0.0)
     if "mean" in series:
-        weights = np.array(series.get("weight") or series.get("count") or elapsed, float)
+        given = series.get("weight") or series.get("count") or elapsed
+        weights = np.fmax(np.array(given, float), 0.0)
         totals = np.where(weights > 0, np.array(series["mean"], float) * weights, 0.0)
     elif "count" in series:
         weights, totals = elapsed, np.array(series["count"], float)

@@ -207,12 +207,13 @@ def test_a_faulty_drawing_is_refused_with_its_lp(draw, cause):
     ("junctions", "options", "cause"),
     [
         (65, {}, "up to 64 LPs"),
-        (3, {"until": 3600}, "up to 5,000 events"),
+        (3, {"until": 3600}, "up to 50 events"),
         (3, {"start": 4000}, "must be before the end"),
         (3, {"until": 1e-9}, "nothing to replay"),
     ],
 )
-def test_what_cannot_be_shown_is_refused(junctions, options, cause):
+def test_what_cannot_be_shown_is_refused(junctions, options, cause, monkeypatch):
+    monkeypatch.setattr("pdes.analysis.replay.reference.MOST_EVENTS", 50)
     with pytest.raises(pdes.InputError, match=cause):
         record(roundabout.build(junctions), **options)
 
