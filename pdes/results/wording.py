@@ -42,11 +42,10 @@ def note_on_levels(summary: dict[str, Any]) -> str:
 def highlights(summary: dict[str, Any]) -> dict[str, list[dict[str, Any]]]:
     """Return the short tables that follow the statistics, by their titles."""
     peaks = summary.get("samples", {}).get("peaks", {})
-    rows = [{"level": name, "peak": p["sum"], "at time": p["time"]} for name, p in peaks.items()]
-    return {
-        "Peaks of the sums over the LPs, among the samples": rows,
-        **summary.get("highlights", {}),
-    }
+    rows = [
+        {"level": n, "peak": p["sum"], "at time": p["time"]} for n, p in peaks.items() if p["sum"]
+    ]
+    return {**summary.get("highlights", {}), "Sampled peaks of the sums over the LPs": rows}
 
 
 def _partition_rows(summary: dict[str, Any]) -> dict[str, str]:

@@ -20,7 +20,7 @@ from pdes.rank.rank import Rank
 
 MOST_GAUGES = 4
 # The room that one LP of the graph takes, with its name and its gauges.
-CELL_WIDTH, CELL_HEIGHT, GAUGE_HEIGHT = 9.0, 4.5, 1.1
+CELL_WIDTH, CELL_HEIGHT, GAUGE_HEIGHT = 11.0, 5.5, 1.1
 
 
 class View:

@@ -20,6 +20,9 @@ RADIUS, STUB, MARGIN = 0.22, 0.42, (0.9, 0.65)
 BEND = 0.13
 # With more flows than this, their numbers would cover each other.
 MOST_NUMBERED = 24
+MOST_LISTED = 12
+# A network with up to so many stations has room for longer arrows.
+FEW_STATIONS, STRETCH = 6, 1.6
 MOST_INCHES = 11.0
 _CAPTION = (
     "Each station shows its utilisation, the share of its servers' time that was busy. An arrow's "
@@ -33,6 +36,8 @@ def add_network(page: Page, network: dict[str, Any]) -> None:
     links = [(flow["from"], flow["to"]) for flow in flows if flow["from"] != flow["to"]]
     entrances = [number for number, station in enumerate(stations) if station["has_arrivals"]]
     places = places_of(len(stations), links, entrances) * CELL
+    if len(stations) <= FEW_STATIONS:
+        places *= np.clip((WIDTH_INCHES - 2 * MARGIN[0]) / max(np.ptp(places[:, 0]), 1), 1, STRETCH)
     low, high = places.min(axis=0) - MARGIN, places.max(axis=0) + MARGIN
     scale = min(1, WIDTH_INCHES / (high - low)[0], MOST_INCHES / (high - low)[1])
     rates = [flow["rate"] for flow in flows] + [station["leaving"] for station in stations]
@@ -47,11 +52,13 @@ def add_network(page: Page, network: dict[str, Any]) -> None:
             pen.flow(places[flow["from"]], places[flow["to"]], flow["rate"])
         for place, station in zip(places, stations, strict=True):
             pen.station(place, station)
-    if not pen.has_numbers:
-        ends = [[stations[flow[end]]["name"] for end in ("from", "to")] for flow in flows]
-        page.table(
-            ["from", "to", "flow"], [[*e, f["rate"]] for e, f in zip(ends, flows, strict=True)]
-        )
+    if flows and not pen.has_numbers:
+        page.heading("The greatest flows", 4)
+        rows = [
+            [stations[flow["from"]]["name"], stations[flow["to"]]["name"], flow["rate"]]
+            for flow in sorted(flows, key=lambda flow: -(flow["rate"] or 0))[:MOST_LISTED]
+        ]
+        page.table(["from", "to", "flow"], rows)
 
 
 class _Pen:

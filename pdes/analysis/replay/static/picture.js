@@ -157,7 +157,7 @@ function drawPicture(time, state) {
   for (const { send_time: sent, time: due, points, handler } of state ? [] : trips) {
     if (sent < time && time <= due) {
       const at = pointAlong(points, (lengthOf(points) * (time - sent)) / (due - sent));
-      addCircle(top, at, ITEM_RADIUS, { class: "moving", "data-handler": recording.handlers[handler] });
+      addCircle(graph ? lines : top, at, ITEM_RADIUS, { class: "moving", "data-handler": recording.handlers[handler] });
     }
   }
 }
