@@ -48,7 +48,7 @@ def test_a_runs_page_shows_time_series_progress_and_the_model(tmp_path):
 
 def test_a_page_shows_hot_spots_and_moves_but_no_negative_cars_or_leads(tmp_path):
     model = roundabout.build()
-    result = pdes.run(model, until=300, out=tmp_path)
+    result = pdes.run(model, out=tmp_path)
     assert result.tables["Junction"]["on_the_ring.mean"].min() < 0
     # A rank that has no event between 1 and 9.
     behind = {"seconds": [0, 1], "local_time": [1, 1], "gvt": [1, 9]}

@@ -70,7 +70,7 @@ def record(
         kernels = {}
         for name, kernel in KERNELS.items():
             # With batches of one, each step has at most one event to tell of.
-            tuning = {"partition": dense, "batch": 1, "window": window}
+            tuning: dict[str, Any] = {"partition": dense, "batch": 1, "window": window}
             options = checked_options(model, len(numbers), **settings, **kernel, **tuning)
             parallel = Plan.of(model, replace(options, until=reference.until), len(numbers))
             kernels[name] = record_steps(parallel, pictures, reference)

@@ -13,7 +13,7 @@ from pdes.analysis.replay.pictures import Pictures
 from pdes.analysis.report.recorder import Recorder
 from pdes.engine import snapshot
 from pdes.engine.event import Event
-from pdes.engine.points import Point
+from pdes.engine.points import Point, earlier
 from pdes.errors import InputError, RunError
 from pdes.native.struct import dtype_of
 from pdes.rank.plan import Plan
@@ -63,7 +63,7 @@ def run_reference(plan: Plan, pictures: Pictures, start: float, is_end_given: bo
             raise InputError(f"no event runs from t={start:g} to t={until:g}: nothing to replay")
         messages = [{name: event[name] for name in _MESSAGE} for event in recorder.events]
         messages += _pending(rank)
-        end = min(until, rank.uncommitted.horizon[0])
+        end = min(until, rank.uncommitted.horizon.time)
     # The picture at a time shows what came before it, so the last event must not lie at the end.
     if not events[-1]["time"] < end < math.inf:
         last = events[-1]["time"]
@@ -73,8 +73,8 @@ def run_reference(plan: Plan, pictures: Pictures, start: float, is_end_given: bo
 
 def _run(rank: Rank, until: float, budget: int) -> bool:
     """Run some events before a time, and tell whether there was any."""
-    limit = min(Point(until, 0), rank.uncommitted.horizon)
-    has_event = rank.engine.status[:2] < limit
+    limit = earlier(Point(until, 0), rank.uncommitted.horizon)
+    has_event = rank.engine.status[:2] < (limit.time, limit.depth)
     if has_event:
         rank.engine.run_forward(limit, budget)
         rank.uncommitted.record()

@@ -17,6 +17,7 @@ from pdes.engine.event import ANTI, Event
 from pdes.kernels.batches import Batch
 from pdes.kernels.listening import listen
 from pdes.kernels.null_messages import NullMessages
+from pdes.kernels.parallel import Parallel
 from pdes.kernels.setup import UNBOUNDED
 from pdes.native.struct import layout_of
 from pdes.rank.plan import Plan
@@ -95,7 +96,7 @@ class _Watcher:
         self._sent = []
         self._network.collect_from(number)
         added = {name: getattr(counters, name) - before[name] for name in _COUNTERS}
-        if (gvt := min(rank.kernel.bound[0], rank.kernel.end[0])) > self._gvt:
+        if (gvt := min(rank.kernel.bound.time, rank.kernel.end.time)) > self._gvt:
             self._gvt = gvt
             happenings.append({"kind": "gvt", "time": gvt})
         if rank.kernel.counts.deadlock_recoveries > recoveries:
@@ -112,11 +113,11 @@ class _Watcher:
     def _state(self, number: int) -> dict[str, Any]:
         kernel, channels = self._ranks[number].kernel, []
         if isinstance(kernel, NullMessages):
-            channels = [[rank, kernel.channels.clocks[rank][0]] for rank in kernel.channels.inputs]
+            channels = [[rank, kernel.channels.clocks[rank].time] for rank in kernel.channels.inputs]
         upcoming = self._ranks[number].engine.status.next_time
         return {
             "gvt": self._gvt,
-            "known_gvt": max(self._start, min(kernel.bound[0], kernel.end[0])),
+            "known_gvt": max(self._start, min(kernel.bound.time, kernel.end.time)),
             "clock": self._clocks[number],
             "next": upcoming,
             "channels": channels,
@@ -154,7 +155,8 @@ class _Watcher:
         self, number: int, rollbacks: list[dict[str, Any]], added: dict[str, int]
     ) -> list[Happening]:
         """Tell of the step's rollbacks and its event, in the order in which they happened."""
-        rank, known, found = self._ranks[number], len(self.executions), []
+        rank, known = self._ranks[number], len(self.executions)
+        found: list[Happening] = []
         for event in self._recorder.events[known:]:
             found.append({"kind": "run", "execution": len(self.executions)})
             self.executions.append(
@@ -167,7 +169,7 @@ class _Watcher:
             for position in back["undone"]:
                 self.executions[position]["undone"] = len(self.steps)
             cause = "straggler" if back["by_straggler"] else "anti"
-            if rank.kernel.bound >= rank.kernel.end:
+            if isinstance(rank.kernel, Parallel) and rank.kernel.is_draining:
                 cause = "end"
             elif back["undone"][0] >= known and rank.engine.status.failed:
                 cause = "error"
@@ -188,7 +190,7 @@ class _Watcher:
         if any(happening["kind"] in ("run", "rollback") for happening in happenings):
             self._awaited[number] = math.nan
             return []
-        if status.next_time == self._awaited[number] or status[:2] >= rank.kernel.end:
+        if status.next_time == self._awaited[number] or status.next_time >= rank.kernel.end.time:
             return []
         self._awaited[number] = status.next_time
         return [{"kind": "wait"}]
