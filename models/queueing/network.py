@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import logging
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -14,6 +15,7 @@ import pdes
 from .building import ModelBuilder
 from .columns import Names, read_class_column, read_column
 from .description import Description, check_combinations
+from .doubts import doubts_about
 from .figures import Figures
 from .flows import MOST_DRAWN, add_flows
 from .keys import CLASS_KEYS, KEYS, is_number, unknown
@@ -99,7 +101,7 @@ class Network:
         model.report(Figures(network, assembly.station_ids))
         if len(network.names) <= MOST_DRAWN:
             model.report(functools.partial(add_flows, network), at_samples=False)
-        for warning in warnings_about(network, traffic):
+        for warning in [*doubts_about(network), *warnings_about(network, traffic)]:
             model.warn(warning)
         if self._until is None and (traffic.outside.any() or (traffic.circuits >= 0).any()):
             model.warn("the network sets no until; unless the run does, it may never end")
@@ -107,6 +109,8 @@ class Network:
 
     def solve(self) -> Solution:
         """Return the exact steady state if theory gives one, and else the reason why not."""
+        for warning in doubts_about(self._description):
+            logging.getLogger("pdes").warning(warning)
         return solve(self._description)
 
 

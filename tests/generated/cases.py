@@ -4,12 +4,14 @@ import os
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 from hypothesis import strategies as st
 
 import pdes
 from generated import reference
 from generated.actors import NEVER, Script
+from pdes.compiler.program import plan_program
 from pdes.engine.interface import cell
 from pdes.engine.points import BEGINNING
 from pdes.runtime.simulated import run_simulated
@@ -71,6 +73,7 @@ def make_script(random, count):
 def make_schedule(random, lps, ranks):
     pick = random.choice
     settings = {"kernel": pick(["timewarp", "auto", "conservative"])}
+    settings["forced_moves"] = _mostly(random, 0.0, 0.02, 3 if settings["kernel"] == "auto" else 12)
     if settings["kernel"] == "conservative":
         settings["protocol"] = pick(["adaptive", "null-messages", "windows"])
     settings["batch"] = pick([None, 1, 3, 20])
@@ -121,12 +124,13 @@ class Watch:
 
     def __init__(self, network, pause_chance):
         self.network, self.pause_chance = network, pause_chance
-        self.held, self.bound = None, BEGINNING
+        self.engine, self.held, self.bound = None, [], BEGINNING
 
     def __call__(self, ranks):
         dice = self.network.random
         assert self.network.turn < MOST_TURNS, "the run hangs"
-        if self.held is None:
+        if self.engine is not ranks[0].engine:
+            self.engine = ranks[0].engine
             self.held = [cell(rank.engine.core.held, "size") for rank in ranks]
             for rank in ranks if self.pause_chance and dice.random() < 0.5 else ():
                 rank.kernel.reach.is_limited = True
@@ -154,6 +158,18 @@ def traced_events(path):
         yield key, int(lp), handler.partition(".")[2], values
 
 
+_programs = {}
+
+
+def _known_program(model, *, interpret):
+    """All cases share a few classes, and reading their source would take longer than the run."""
+    key = interpret, *(schema.cls for schema in model._schemas.values())
+    if key not in _programs:
+        _programs[key] = plan_program(model, interpret=interpret)
+    return _programs[key]
+
+
+@mock.patch("pdes.rank.plan.plan_program", _known_program)
 def check(script, schedule, model=None, **more_settings):
     """Run a case, compare it with the reference, and return its result, or None if it failed."""
     expected = reference.simulate(script)

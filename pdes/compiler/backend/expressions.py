@@ -7,19 +7,19 @@ import functools
 import operator
 from typing import Any
 
-from numba.core import types
-
 from pdes.compiler.backend import attributes, builtins, foreign, operators, subscripts
-from pdes.compiler.backend.calls import CalleeType, call, is_ours, reference_value
+from pdes.compiler.backend.calls import call, is_ours, reference_value
 from pdes.compiler.backend.constants import constant
 from pdes.compiler.backend.flow import Edge, Flow
 from pdes.compiler.backend.iteration import is_linked
 from pdes.compiler.backend.reductions import Reduction
+from pdes.compiler.backend.storage import spell
 from pdes.compiler.backend.subscripts import Index, Slice
-from pdes.compiler.backend.types import BoundedType, SequenceType, spell
+from pdes.compiler.backend.types import Array, BoundedType, CalleeType, SequenceType, Tuple
 from pdes.compiler.backend.values import NONE, Value, make_tuple, members, present
-from pdes.compiler.source import REDUCTIONS, Source
+from pdes.compiler.source import REDUCTIONS, Raise, Source, Template, is_library
 from pdes.errors import CompileError
+from pdes.modeling.lp import LP
 
 OPERATORS: dict[type, Any] = {
     ast.Add: operator.add,
@@ -223,15 +223,22 @@ class Expressions:
             raise CompileError(f"{spell(callee.type)} cannot be called")
         if not is_ours(callee.type.target):
             return builtins.call_builtin(self.out, callee, given, named)
+        if isinstance(callee.type.target, Template | Raise) or callee.type.target is LP.log:
+            given = [self.shown(value) for value in given] if self.out.is_checked else given
         if callee.type.receiver is not None:
             given = [Value(callee.type.receiver, callee.code), *given]
         return call(self.out, callee.type.target, *given, **named)
 
+    def shown(self, value: Value) -> Value:
+        """Return the text that a record makes of itself, if it has its own way."""
+        for name in ("str", "repr"):
+            if (method := operators.special_method(value.type, name)) and not is_library(method):
+                return call(self.out, method, value)
+        return value
+
     def unpacked(self, whole: Value) -> list[Value]:
         whole = present(self.out, whole)
-        if not isinstance(whole.type, types.BaseTuple) or operators.special_method(
-            whole.type, "iter"
-        ):
+        if not isinstance(whole.type, Tuple) or operators.special_method(whole.type, "iter"):
             raise CompileError(f"cannot unpack {spell(whole.type)}")
         return members(self.out, whole)
 
@@ -254,7 +261,7 @@ class Expressions:
     def items_for(self, count: int, whole: Value) -> list[Value]:
         out, whole = self.out, present(self.out, whole)
         is_indexed = isinstance(whole.type, SequenceType) and not is_linked(whole.type)
-        if is_indexed or isinstance(whole.type, types.Array):
+        if is_indexed or isinstance(whole.type, Array):
             found = subscripts.length(out, whole).code
             differs = out.builder.icmp_signed("!=", found, found.type(count))
             out.fail_if(differs, "ValueError", f"expected {count} values to unpack, not ", found)
