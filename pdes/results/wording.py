@@ -61,10 +61,6 @@ def _partition_rows(summary: dict[str, Any]) -> dict[str, str]:
     if partition["cut_links"]:
         rows["links cut"] = number(partition["cut_links"])
         rows["expected traffic cut"] = f"{partition['cut_traffic']:.2%}"
-    if partition.get("moves"):
-        rows["moves of LPs"] = number(partition["moves"])
-    if partition.get("ranks_in_use", summary["ranks"]) < summary["ranks"]:
-        rows["ranks in use"] = f"{partition['ranks_in_use']} of {summary['ranks']}"
     return rows
 
 

@@ -59,7 +59,7 @@ def test_a_page_shows_hot_spots_and_moves_but_no_negative_cars_or_leads(tmp_path
     ]
     report_run(tmp_path, model, result, {"interpret": True})
     page = (tmp_path / "report.html").read_text()
-    for shown in (html.escape(NAME), "4,321", "moves of LPs", "1 of 2", "max is one LP"):
+    for shown in (html.escape(NAME), "4,321", "moves of LPs", "ranks in use", "max is one LP"):
         assert shown in page
     assert page.count("Junction.on_the_ring") == 1 < page.count("Junction.ring_queue")
     assert not re.search(r">\N{MINUS SIGN}[1-9]", page)

@@ -56,7 +56,7 @@ def test_a_watched_stations_series_is_the_one_worked_out_by_hand_under_every_ker
     options = {"sample": 8, "watch": ["saw", "*r[ie]*"]}
     reference = pdes.run(workshop(), **options)
     check_by_hand(reference)
-    for kernel in PARALLEL_KERNELS.values():
+    for kernel in [*PARALLEL_KERNELS.values(), {"kernel": "auto", "forced_moves": 0.05}]:
         result = simulated(workshop(), 3, **kernel, **options)
         check_by_hand(result)
         assert result.to_dict()["samples"] == reference.to_dict()["samples"]

@@ -52,8 +52,7 @@ def of_run(run: dict[str, Any]) -> Row:
         **{name: run["sync"][name] for name in COUNTS},
         "peak_bytes": run["memory"]["peak_bytes"],
         **{name: run[name] for name in ("cpu_seconds", "busy_seconds")},
-        "moves": run["partition"].get("moves", 0),
-        "ranks_in_use": run["partition"].get("ranks_in_use", run["ranks"]),
+        **{name: run["partition"][name] for name in ("moves", "ranks_in_use")},
     }
 
 

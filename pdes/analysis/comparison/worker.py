@@ -123,6 +123,8 @@ def _measure(team: Team, model: Model, settings: dict[str, Any]) -> dict[str, An
     # A rank that waits for another may sleep, so only the rest of its run must have had a core.
     seconds = summary["seconds"]
     busy = wall if team.size == 1 else seconds["run"] - seconds["waiting"]
+    if summary["partition"]["moves"]:
+        busy = 0.0  # nobody counts how long ranks wait while LPs move
     stats = zlib.crc32(json.dumps(summary["stats"]).encode())
     return summary | {
         "stats": None,

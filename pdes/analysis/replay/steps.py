@@ -113,7 +113,9 @@ class _Watcher:
     def _state(self, number: int) -> dict[str, Any]:
         kernel, channels = self._ranks[number].kernel, []
         if isinstance(kernel, NullMessages):
-            channels = [[rank, kernel.channels.clocks[rank].time] for rank in kernel.channels.inputs]
+            channels = [
+                [rank, kernel.channels.clocks[rank].time] for rank in kernel.channels.inputs
+            ]
         upcoming = self._ranks[number].engine.status.next_time
         return {
             "gvt": self._gvt,
