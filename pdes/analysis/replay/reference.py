@@ -13,7 +13,6 @@ from pdes.analysis.replay.pictures import Pictures
 from pdes.analysis.report.recorder import Recorder
 from pdes.engine import snapshot
 from pdes.engine.event import Event
-from pdes.engine.points import Point, earlier
 from pdes.errors import InputError, RunError
 from pdes.native.struct import dtype_of
 from pdes.rank.plan import Plan
@@ -73,8 +72,9 @@ def run_reference(plan: Plan, pictures: Pictures, start: float, is_end_given: bo
 
 def _run(rank: Rank, until: float, budget: int) -> bool:
     """Run some events before a time, and tell whether there was any."""
-    limit = earlier(Point(until, 0), rank.uncommitted.horizon)
-    has_event = rank.engine.status[:2] < (limit.time, limit.depth)
+    horizon = rank.uncommitted.horizon
+    limit = min((until, 0), (horizon.time, horizon.depth))
+    has_event = rank.engine.status[:2] < limit
     if has_event:
         rank.engine.run_forward(limit, budget)
         rank.uncommitted.record()
