@@ -1,7 +1,7 @@
 """Turns a network into LPs and links, with the cheapest class that can do each station's job.
 
 The ids run through the stations, kind by kind; then the doors of the classes, station by station;
-and last the blocking routes.
+then the blocking routes; and last the dispatchers of shortest-queue routing.
 """
 
 from __future__ import annotations
@@ -13,42 +13,22 @@ from numpy.typing import NDArray
 
 import pdes
 
-from . import disciplines
-from .description import Description
-from .extras import with_extras
+from .description import Description, Ids
+from .extras import Percentiles, Recording, with_mixins
+from .fork_plan import ForkPlan
+from .keys import ROUND_ROBIN
+from .kinds import KINDS, PLAIN, SHARING, VARYING, kinds_of
 from .room import BlockingRoute, StationClass
-from .station import NOWHERE, PlainStation
+from .rounding import SLACK
+from .station import NOWHERE
 from .traffic import Traffic
-
-KINDS = (
-    PlainStation,
-    disciplines.OrderedStation,
-    disciplines.PreemptiveStation,
-    disciplines.VaryingStation,
-    disciplines.SharingStation,
-)
-PLAIN, ORDERED, PREEMPTIVE, VARYING, SHARING = range(len(KINDS))
-
-Ids = NDArray[np.int64]
-
-
-def kinds_of(network: Description) -> Ids:
-    discipline = network.numbers("discipline")
-    is_plain = (discipline == disciplines.FCFS) & (not network.classes)
-    is_plain &= ~(network.has("batch") | network.has("patience") | network.has("balking"))
-    is_plain &= ~(network.blocks | network.sources_of(network.blocking_routes))
-    is_plain &= network.numbers("routing") == 0
-    conditions = {
-        SHARING: discipline == disciplines.SHARING,
-        VARYING: network.varies,
-        PREEMPTIVE: discipline == disciplines.PREEMPTIVE,
-        PLAIN: is_plain,
-    }
-    return np.select(list(conditions.values()), list(conditions), ORDERED)
+from .wiring import Wiring
 
 
 class ModelBuilder:
-    def __init__(self, network: Description, model: pdes.Model) -> None:
+    def __init__(
+        self, network: Description, model: pdes.Model, forks: ForkPlan, *, idles: bool
+    ) -> None:
         self._network, self._model, self._kinds = network, model, kinds_of(network)
         stations, width, routes = len(network.names), network.width, network.routes
         self.station_ids = np.argsort(np.argsort(self._kinds, kind="stable"))
@@ -58,18 +38,28 @@ class ModelBuilder:
         self._route_targets = self._doors[routes.targets]
         self._blocking = np.flatnonzero(network.blocking_routes)
         self._route_targets[self._blocking] = self._first_blocking + np.arange(len(self._blocking))
+        first_dispatcher = self._first_blocking + len(self._blocking)
+        self._wiring = Wiring(
+            network, forks, self.station_ids, self._doors, first_dispatcher, idles=idles
+        )
 
     def add_lps(self, percentiles: bool, visits: bool) -> None:
-        network = self._network
+        network, extras = self._network, [Percentiles] * percentiles
         for kind in np.unique(self._kinds).tolist():
             chosen = np.flatnonzero(self._kinds == kind)
             names = [network.names.texts[station] for station in chosen.tolist()]
-            cls = with_extras(KINDS[kind], percentiles, visits)
-            self._model.add(cls, len(chosen), name=names, **self._station_fields(kind, chosen))
+            mixins = self._wiring.station_mixins(kind, chosen)
+            cls = with_mixins(KINDS[kind], *extras, *[Recording] * visits, *mixins)
+            group = self._model.add(
+                cls, len(chosen), name=names, **self._station_fields(kind, chosen)
+            )
+            for fields in mixins.values():
+                group.set(**fields)
         if network.classes:
-            self._add_doors(with_extras(StationClass, percentiles, False))
+            self._add_doors(with_mixins(StationClass, *extras, *self._wiring.door_mixins()))
         if len(self._blocking):
             self._add_blocking_routes()
+        self._wiring.dispatchers.add_to(self._model, self._wiring.routing_step)
 
     def add_links(self, traffic: Traffic) -> None:
         network, model, routes = self._network, self._model, self._network.routes
@@ -77,8 +67,9 @@ class ModelBuilder:
             network.columns[key].map(lambda time: time.lower_bound, 0.0)
             for key in ("service", "transit")
         )
+        slack = SLACK if self._wiring.has_ties else 1.0
         # Only a plain station sends a job on before its service.
-        lookaheads = np.where(self._kinds == PLAIN, service[:, 0], 0.0) + transit
+        lookaheads = (np.where(self._kinds == PLAIN, service[:, 0], 0.0) + transit) * slack
         sources = routes.sources // network.width
         rates = traffic.flows[routes.sources] * routes.probabilities
         ids = self.station_ids[sources]
@@ -98,26 +89,32 @@ class ModelBuilder:
             for source, target in pairs:
                 model.link(source, target, lookahead=0, traffic=rates[blocking])
             model.expect(between, load=2 * rates[blocking])
+        if len(network.overflows[0]):
+            full, spare = map(network.rows_of, network.overflows)
+            full //= network.width
+            model.link(self.station_ids[full], self._doors[spare], lookahead=transit[full] * slack)
+        self._wiring.dispatchers.link(model, self.station_ids, traffic)
 
     def _station_fields(self, kind: int, chosen: Ids) -> dict[str, Any]:
         network = self._network
         table, starts = self._route_table(kind, chosen)
         fields = self._entrance_fields(None if network.classes else chosen, is_door=kind != PLAIN)
         fields |= {
-            "transit": self._times("transit", chosen),
+            "transit": network.times("transit", chosen),
             "servers": network.servers[chosen],
             "capacity": network.capacity[chosen],
             "routes": table,
         }
         if kind == PLAIN:
             return fields | {"first_route": starts[:-1], "end_route": starts[1:]}
-        balking, first_balk, end_balk = self._lists("balking", chosen, (0.0,))
+        rotates = network.numbers("routing")[chosen] == ROUND_ROBIN
+        balking, first_balk, end_balk = network.lists("balking", chosen, (0.0,))
         fields |= {
             "first_door": self._doors[chosen * network.width] if network.classes else NOWHERE,
             "route_starts": starts,
             "first_row": np.arange(len(chosen)) * network.width,
             "first_blocking_route": self._first_blocking,
-            "rotating_classes": network.numbers("routing")[chosen] * network.width,
+            "rotating_classes": rotates * network.width,
             "balking": balking,
             "first_balk": first_balk,
             "last_balk": end_balk - 1,
@@ -126,9 +123,9 @@ class ModelBuilder:
             fields["discipline"] = network.numbers("discipline")[chosen]
             fields["priorities"] = network.priorities
         if kind == VARYING:
-            shifts, first, end = self._lists("schedule", chosen, ())
+            shifts, first, end = network.lists("schedule", chosen, ())
             fields |= {"shifts": shifts.reshape(-1, 2), "first_shift": first, "end_shift": end}
-            fields |= {k: self._times(k, chosen) for k in ("time_to_failure", "time_to_repair")}
+            fields |= {k: network.times(k, chosen) for k in ("time_to_failure", "time_to_repair")}
         return fields
 
     def _entrance_fields(self, rows: Ids | None, *, is_door: bool) -> dict[str, Any]:
@@ -137,45 +134,24 @@ class ModelBuilder:
         if rows is None:
             return dict.fromkeys(("arrivals", "service", "patience", "batch"), 0.0)
         fields = {
-            "arrivals": self._times("arrivals", rows),
+            "arrivals": network.times("arrivals", rows),
             "has_arrivals": network.columns["arrivals"].given.ravel()[rows],
-            "service": self._times("service", rows),
+            "service": network.times("service", rows),
             "population": network.numbers("population").ravel()[rows],
             "own_class": rows % network.width,
             "next_number": rows,
             "entrances": len(self._doors),
         }
         if is_door:
-            fields["patience"] = self._times("patience", rows)
+            fields["patience"] = network.times("patience", rows)
             fields["is_impatient"] = network.columns["patience"].given.ravel()[rows]
-            fields["batch"] = self._times("batch", rows, 1.0)
+            fields["batch"] = network.times("batch", rows, 1.0)
         return fields
-
-    def _times(self, key: str, rows: Ids, missing: float = 0.0) -> Any:
-        column = self._network.columns[key]
-        index, filler = column.index.ravel()[rows], pdes.dist.constant(value=missing)
-        values = [filler if value is None else value for value in column.values]
-        used = [values[at] for at in np.unique(index).tolist()]
-        is_whole = len(rows) == len(self._network.names) == column.index.size and len(used) == 1
-        if not is_whole and any(np.ndim(time.mean) for time in used):
-            raise pdes.InputError(
-                f"{key}: a distribution with arrays as parameters needs a network without classes "
-                "whose stations have the same features; give a list of distributions instead"
-            )
-        return used[0] if len(used) == 1 else [values[at] for at in index.tolist()]
-
-    def _lists(self, key: str, chosen: Ids, missing: tuple[Any, ...]) -> tuple[NDArray[Any], ...]:
-        """Return a key's lists end to end, and where each station's begins and ends."""
-        column = self._network.columns[key]
-        lists = [value or missing for value in column.values]
-        bounds, index = np.cumsum([0, *map(len, lists)]), column.index[chosen]
-        items = np.array([item for items in lists for item in items], float)
-        return items, bounds[index], bounds[index + 1]
 
     def _route_table(self, kind: int, chosen: Ids) -> tuple[NDArray[np.float64], Ids]:
         width, routes = self._network.width, self._network.routes
         kept = self._kinds[routes.sources // width] == kind
-        rows = (chosen[:, None] * width + np.arange(width)).ravel()
+        rows = self._network.rows_of(chosen)
         starts = np.append(np.searchsorted(routes.sources[kept], rows), kept.sum())
         thresholds, counts = routes.probabilities[kept], np.diff(starts)
         # Each row is summed by itself, so that its bits do not depend on the other rows.

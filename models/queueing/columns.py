@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 import pdes
 
-from .keys import KEYS, LIST_KEYS, unknown
+from .keys import KEYS, LIST_KEYS, is_batch_range, unknown
 
 # Gives the place in a file of a station's key, as in "shop.toml:12: ".
 Locator = Callable[[int, str], str]
@@ -106,7 +106,7 @@ class Column:
 def read_column(key: str, given: Any, names: Names, label: str | None = None) -> Column:
     """Check one value for all stations, a sequence with one for each, or a mapping by name."""
     label = label or key
-    if isinstance(given, Mapping):
+    if isinstance(given, Mapping) and not (key == "service_batch" and is_batch_range(given)):
         by_number = {names.number(name, f"{label}: "): value for name, value in given.items()}
         given = [by_number.get(station) for station in range(len(names))]
     if not _is_one_for_each(key, given):

@@ -1,7 +1,8 @@
-"""A checked network, as columns, with the combinations of features that are refused."""
+"""A checked network, as columns, and what follows from them."""
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,14 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .columns import Column, Names
-from .disciplines import SHARING
-from .keys import MOST_JOBS, UNLIMITED
-from .routes import ROUNDING, Routes
+import pdes
 
-MOST_FAILING_SERVERS = 100_000
+from .columns import Column, Names
+from .keys import UNLIMITED
+from .routes import Routes
+
+# In the text of an arrival process: recorded times, or a last rate of 0 and no period after it.
+_ENDING = re.compile(r"^recorded\(|poisson_process\(times=[^=]*=\[([^=]*, )?0\]\)")
 
 Mask = NDArray[np.bool_]
+Ids = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,9 @@ class Description:
     def any_class(self, rows: NDArray[Any]) -> Mask:
         return np.asarray(rows.reshape(len(self.names), -1).any(axis=1))
 
+    def rows_of(self, stations: Ids) -> Ids:
+        return (stations[:, None] * self.width + np.arange(self.width)).ravel()
+
     def sources_of(self, routes: Mask) -> Mask:
         """Tell at which stations the marked routes begin."""
         return np.bincount(self.routes.sources[routes] // self.width, minlength=len(self.names)) > 0
@@ -55,11 +62,33 @@ class Description:
 
     @cached_property
     def capacity(self) -> NDArray[np.int64]:
-        return np.asarray(np.minimum(self.servers + self.numbers("waiting_room"), UNLIMITED))
+        places = self.servers * self.batch_sizes.astype(float) + self.numbers("waiting_room")
+        return np.asarray(np.minimum(places, UNLIMITED), np.int64)
+
+    @cached_property
+    def batch_sizes(self) -> NDArray[np.int64]:
+        """The most jobs that one server takes at once."""
+        return self.columns["service_batch"].map(lambda sizes: sizes[1], 1)
+
+    @cached_property
+    def mean_servers(self) -> NDArray[np.float64]:
+        """The servers on duty in the long run."""
+        up = self.columns["time_to_failure"].map(lambda time: time.mean, 1.0)
+        working = self.servers / (1 + self.columns["time_to_repair"].means / up)
+        return np.where(self.has("schedule"), self.columns["schedule"].map(_mean_servers), working)
+
+    @cached_property
+    def is_limited(self) -> Mask:
+        return np.asarray(self.capacity < UNLIMITED)
+
+    @cached_property
+    def is_instant(self) -> Mask:
+        """Where no service takes any time."""
+        return ~self.any_class(self.columns["service"].means > 0)
 
     @cached_property
     def blocks(self) -> Mask:
-        return np.asarray((self.numbers("when_full") == 1) & (self.capacity < UNLIMITED))
+        return np.asarray((self.numbers("when_full") == 1) & self.is_limited)
 
     @cached_property
     def blocking_routes(self) -> Mask:
@@ -72,70 +101,102 @@ class Description:
     @cached_property
     def sheds_load(self) -> Mask:
         """Where jobs can be turned away or give up, so that no queue need grow without end."""
-        return (self.capacity < UNLIMITED) | self.has("patience") | self.has("balking")
+        return self.is_limited | self.has("patience") | self.has("balking")
+
+    @cached_property
+    def overflows(self) -> tuple[Ids, Ids]:
+        """The stations that have an overflow, and the stations that they name."""
+        column, names = self.columns["overflow"], self.names
+        sources = np.flatnonzero(column.given)
+        targets = [
+            names.number(
+                column.values[column.index[at]], f"{names.place(at, 'overflow')}overflow: "
+            )
+            for at in sources.tolist()
+        ]
+        return sources, np.array(targets, np.int64)
+
+    @cached_property
+    def overflow_moves(self) -> tuple[Ids, Ids]:
+        """The rows from and to which a job can overflow."""
+        kept = self.sheds_load[self.overflows[0]]
+        sources, targets = (self.rows_of(stations[kept]) for stations in self.overflows)
+        return sources, targets
+
+    def moves(self) -> tuple[Ids, Ids]:
+        """Return the rows from and to which a job can go, by a route or an overflow."""
+        sources, targets = self.overflow_moves
+        return np.append(self.routes.sources, sources), np.append(self.routes.targets, targets)
 
     @cached_property
     def reachable(self) -> Mask:
         """Tell which rows a job can come to."""
-        from scipy import sparse
-        from scipy.sparse import csgraph
+        is_fed = self.columns["arrivals"].given | (self.numbers("population") > 0)
+        return reached(is_fed.ravel(), *self.moves())
 
-        fed = np.flatnonzero(self.columns["arrivals"].given | (self.numbers("population") > 0))
-        outside = len(self.routes.leaving)
-        sources = np.append(self.routes.sources, np.full(len(fed), outside))
-        edges = np.ones(len(sources)), (sources, np.append(self.routes.targets, fed))
-        graph = sparse.csr_array(edges, shape=(outside + 1, outside + 1))
-        found = np.zeros(outside + 1, bool)
-        found[csgraph.breadth_first_order(graph, outside, return_predecessors=False)] = True
-        return found[:-1]
+    @cached_property
+    def has_endless_arrivals(self) -> Mask:
+        """Tell in which rows jobs never stop coming from outside."""
+        return self.columns["arrivals"].map(lambda gap: not _ENDING.search(str(gap)), False).ravel()
 
+    def times(self, key: str, rows: Ids, missing: float = 0.0) -> Any:
+        """Return a key's distributions as `Model.add` takes them."""
+        column = self.columns[key]
+        index, filler = column.index.ravel()[rows], pdes.dist.constant(value=missing)
+        values = [filler if value is None else value for value in column.values]
+        used = [values[at] for at in np.unique(index).tolist()]
+        is_whole = len(rows) == len(self.names) == column.index.size and len(used) == 1
+        if not is_whole and any(np.ndim(time.mean) for time in used):
+            raise pdes.InputError(
+                f"{key}: a distribution with arrays as parameters needs a network without classes "
+                "whose stations have the same features; give a list of distributions instead"
+            )
+        return used[0] if len(used) == 1 else [values[at] for at in index.tolist()]
 
-def check_combinations(network: Description) -> None:
-    has, refuse = network.has, network.names.refuse
-    sharing, breaks = network.numbers("discipline") == SHARING, has("time_to_failure")
-    holds = network.sources_of(network.blocking_routes)
-    travels = network.columns["transit"].means > 0
-    pairs = [
-        (has("servers") & has("schedule"), "servers", "servers and a schedule"),
-        (has("schedule") & breaks, "schedule", "a schedule and breakdowns"),
-        (sharing & network.varies, "discipline", "sharing and a schedule or breakdowns"),
-        (sharing & has("patience"), "patience", "sharing and patience"),
-        (sharing & holds, "routes", "sharing and a route to a station that blocks"),
-        (travels & holds, "transit", "transit and a route to a station that blocks"),
-        (network.blocks & has("balking"), "balking", 'balking and when_full = "block"'),
-        (
-            breaks & (network.servers > MOST_FAILING_SERVERS),
-            "servers",
-            f"breakdowns and more than {MOST_FAILING_SERVERS:,} servers",
-        ),
-    ]
-    for wrong, key, features in pairs:
-        refuse(wrong, key, f"{features} are not supported together; leave one out")
-    refuse(breaks != has("time_to_repair"), "name", "give both time_to_failure and time_to_repair")
-    population = network.numbers("population").sum(axis=1)
-    refuse(population > network.capacity, "population", "population exceeds servers + waiting_room")
-    too_many = f"a network can start with at most {MOST_JOBS:,} jobs"
-    refuse(np.cumsum(population) > MOST_JOBS, "population", too_many)
-    _check_services(network)
-    _check_rotations(network)
+    def lists(self, key: str, chosen: Ids, missing: tuple[Any, ...]) -> tuple[NDArray[Any], ...]:
+        """Return a key's lists end to end, and where each station's begins and ends."""
+        column = self.columns[key]
+        lists = [value or missing for value in column.values]
+        bounds, index = np.cumsum([0, *map(len, lists)]), column.index[chosen]
+        items = np.array([item for items in lists for item in items], float)
+        return items, bounds[index], bounds[index + 1]
 
 
-def _check_services(network: Description) -> None:
-    """A class needs a service time only at the stations to which it can come."""
-    served = network.columns["service"].given
-    network.names.refuse(~network.any_class(served), "name", "service is missing")
-    if served.all():
-        return
-    lacking = network.reachable.reshape(served.shape) & ~served
-    if lacking.any():
-        name = network.classes[lacking.argmax() % network.width]
-        network.names.refuse(lacking, "name", f"service is missing for the class {name!r}")
+def _mean_servers(shifts: tuple[tuple[float, int], ...]) -> float:
+    if shifts[-1][0] == np.inf:
+        return float(shifts[-1][1])
+    return sum(time * count for time, count in shifts) / sum(time for time, _ in shifts)
 
 
-def _check_rotations(network: Description) -> None:
-    routes, rotates = network.routes, network.numbers("routing") == 1
-    if rotates.any():
-        differs = np.abs(np.diff(routes.probabilities, prepend=0)) > ROUNDING
-        uneven = network.sources_of(differs & (np.diff(routes.sources, prepend=-1) == 0))
-        cause = "round-robin routing needs the same probability on each route"
-        network.names.refuse(rotates & uneven, "routes", cause)
+def _graph(sources: NDArray[Any], targets: NDArray[Any], size: int) -> Any:
+    from scipy import sparse
+
+    return sparse.csr_array((np.ones(len(sources)), (sources, targets)), shape=(size, size))
+
+
+def reached(starts: Mask, sources: NDArray[Any], targets: NDArray[Any]) -> Mask:
+    """Tell to which nodes some path of edges leads from those marked, which count themselves."""
+    from scipy.sparse import csgraph
+
+    first, root = np.flatnonzero(starts), len(starts)
+    edges = np.append(sources, np.full(len(first), root)), np.append(targets, first)
+    found = np.zeros(root + 1, bool)
+    order = csgraph.breadth_first_order(_graph(*edges, root + 1), root, return_predecessors=False)
+    found[order] = True
+    return found[:-1]
+
+
+def components(sources: NDArray[Any], targets: NDArray[Any], size: int, connection: str) -> Ids:
+    """Number the "weak" or "strong" components of a graph, and return that of each node."""
+    from scipy.sparse import csgraph
+
+    labels = csgraph.connected_components(_graph(sources, targets, size), connection=connection)[1]
+    return np.asarray(labels, np.int64)
+
+
+def circles(sources: NDArray[Any], targets: NDArray[Any], size: int) -> Mask:
+    """Tell which nodes lie on a cycle."""
+    if len(sources) == 0:
+        return np.zeros(size, bool)
+    parts = components(sources, targets, size, "strong")
+    return np.bincount(sources[parts[sources] == parts[targets]], minlength=size) > 0

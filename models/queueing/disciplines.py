@@ -5,7 +5,7 @@ import math
 import pdes
 
 from .room import Room, Stay
-from .station import RENEGED, STARTED, Station
+from .station import RENEGED, STARTED, Job, Station
 
 DISCIPLINES = ("fcfs", "lcfs", "random", "priority", "preemptive", "sharing")
 FCFS, LCFS, RANDOM, PRIORITY, PREEMPTIVE, SHARING = range(len(DISCIPLINES))
@@ -28,6 +28,18 @@ def precedes(a: Task, b: Task) -> bool:
     return a.rank < b.rank or (a.rank == b.rank and a.serial < b.serial)
 
 
+def place_of(tasks: pdes.Queue[Task], serial: int) -> int:
+    """Return the number of tasks if none has this serial."""
+    place = 0
+    while place < len(tasks) and tasks[place].serial != serial:
+        place += 1
+    return place
+
+
+def with_work(task: Task, work: float) -> Task:
+    return Task(task.stay, work, task.rank, task.serial, task.timer)
+
+
 class OrderedStation(Room, report_as=Station):
     """Serves whole jobs from a sorted line, which they may leave when their patience ends."""
 
@@ -38,32 +50,51 @@ class OrderedStation(Room, report_as=Station):
 
     def take(self, stay: Stay, work: float, patience: float) -> None:
         self.serial += -1 if self.discipline == LCFS else 1
-        rank = self.priorities[stay.job.job_class] if self.discipline >= PRIORITY else 0.0
         timer = pdes.Handle()
         if patience < math.inf:
-            timer = self.schedule(patience, OrderedStation.renege, self.serial)
-        self.line_up(Task(stay, work, rank, self.serial, timer))
+            timer = self.schedule(self.after(patience), OrderedStation.renege, self.serial)
+        self.line_up(Task(stay, work, self.rank_of(stay.job), self.serial, timer))
         self.dispatch()
 
-    def dispatch(self) -> None:
+    def rank_of(self, job: Job) -> float:
+        return self.priorities[job.job_class] if self.discipline >= PRIORITY else 0.0
+
+    def assign_servers(self) -> None:
         self.fill_servers()
 
     def fill_servers(self) -> None:
-        while self.line and self.busy.value + self.blocked.value < self.on_duty():
-            task = self.next_task()
-            self.cancel(task.timer)
-            stay = task.stay
-            if math.isnan(stay.started):
-                stay = Stay(stay.job, stay.joined, self.now)
-                self.note(stay, STARTED, False)
+        while self.can_start():
+            task = self.begin(self.next_task())
             self.busy.add(1)
-            self.serve(task, stay)
+            self.serve(task)
+
+    def can_start(self) -> bool:
+        return len(self.line) > 0 and self.occupied() < self.on_duty()
+
+    def demand(self) -> int:
+        """Return the number of servers that the line has work for."""
+        return len(self.line)
+
+    def occupied(self) -> int:
+        return int(self.busy.value + self.blocked.value)
 
     def on_duty(self) -> int:
         return self.servers
 
-    def serve(self, task: Task, stay: Stay) -> None:
-        self.schedule(task.work, OrderedStation.finish, stay)
+    def begin(self, task: Task) -> Task:
+        """End a task's wait, unless it has been in service before."""
+        self.cancel(task.timer)
+        stay = task.stay
+        if math.isnan(stay.started):
+            stay = Stay(stay.job, stay.joined, self.now)
+            self.note(stay, STARTED, False)
+        return Task(stay, task.work, task.rank, task.serial, pdes.Handle())
+
+    def serve(self, task: Task) -> None:
+        self.schedule(self.after(task.work), OrderedStation.finish, task.stay)
+
+    def conclude(self, task: Task) -> None:
+        self.finish(task.stay)
 
     @pdes.event
     def finish(self, stay: Stay) -> None:
@@ -72,13 +103,16 @@ class OrderedStation(Room, report_as=Station):
 
     @pdes.event
     def renege(self, serial: int) -> None:
-        place = 0
-        while self.line[place].serial != serial:
-            place += 1
-        stay = self.line[place].stay
-        del self.line[place]
-        self.end(stay, RENEGED, True)
-        self.fill_place()
+        self.give_up(serial)
+
+    def give_up(self, serial: int) -> None:
+        """Send a job away if it still waits for its service to start."""
+        place = place_of(self.line, serial)
+        if place < len(self.line) and math.isnan(self.line[place].stay.started):
+            stay = self.line[place].stay
+            del self.line[place]
+            self.end(stay, RENEGED, True)
+            self.fill_place()
 
     def next_task(self) -> Task:
         # Under every discipline but this one the line is sorted.
@@ -113,29 +147,46 @@ class PreemptiveStation(OrderedStation, report_as=Station):
     # The `work` of each is the time at which it will be done.
     in_service: pdes.Queue[Task]
 
-    def serve(self, task: Task, stay: Stay) -> None:
-        timer = self.schedule(task.work, PreemptiveStation.complete, task.serial)
-        self.in_service.append(Task(stay, self.now + task.work, task.rank, task.serial, timer))
+    def serve(self, task: Task) -> None:
+        self.in_service.append(self.time_service(task))
+
+    def time_service(self, task: Task) -> Task:
+        delay = self.after(task.work)
+        timer = self.schedule(delay, PreemptiveStation.complete, task.serial)
+        return Task(task.stay, self.now + delay, task.rank, task.serial, timer)
 
     @pdes.event
     def complete(self, serial: int) -> None:
-        place = 0
-        while self.in_service[place].serial != serial:
-            place += 1
-        stay = self.in_service[place].stay
+        place = place_of(self.in_service, serial)
+        task = self.in_service[place]
         del self.in_service[place]
-        self.finish(stay)
+        self.conclude(task)
 
-    def dispatch(self) -> None:
-        while self.in_service and self.busy.value + self.blocked.value > self.on_duty():
-            self.put_back(self.last_in_service())
+    def assign_servers(self) -> None:
+        self.withdraw_servers()
         self.fill_servers()
         while self.discipline == PREEMPTIVE and self.line and self.in_service:
             place = self.last_in_service()
-            if self.in_service[place].rank <= self.line[0].rank:
+            # A server that works overtime takes no other job.
+            if self.in_service[place].rank <= self.line[0].rank or self.occupied() > self.on_duty():
                 break
-            self.put_back(place)
+            self.preempt(self.interrupt(place))
             self.fill_servers()
+
+    def withdraw_servers(self) -> None:
+        while self.in_service and self.occupied() > self.on_duty():
+            self.pause(self.interrupt(self.last_in_service()))
+
+    def pause(self, task: Task) -> None:
+        """Deal with a task whose server has gone off duty."""
+        self.put_back(task)
+
+    def preempt(self, task: Task) -> None:
+        """Deal with a task whose server has turned to a more urgent one."""
+        self.put_back(task)
+
+    def forget(self, task: Task) -> None:
+        """Called as a task that has been in service leaves for good."""
 
     def last_in_service(self) -> int:
         last = 0
@@ -144,14 +195,18 @@ class PreemptiveStation(OrderedStation, report_as=Station):
                 last = place
         return last
 
-    def put_back(self, place: int) -> None:
+    def interrupt(self, place: int) -> Task:
+        """Take a task off its server, and return it with the work that is left."""
         task = self.in_service[place]
         del self.in_service[place]
         self.cancel(task.timer)
         self.busy.add(-1)
+        return with_work(task, task.work - self.now)
+
+    def put_back(self, task: Task) -> None:
         # A job that only lost its server goes before all that have not started.
         rank = task.rank if self.discipline == PREEMPTIVE else -math.inf
-        self.line_up(Task(task.stay, task.work - self.now, rank, task.serial, pdes.Handle()))
+        self.line_up(Task(task.stay, task.work, rank, task.serial, pdes.Handle()))
 
 
 class VaryingStation(PreemptiveStation, report_as=Station):
@@ -178,22 +233,23 @@ class VaryingStation(PreemptiveStation, report_as=Station):
     @pdes.event
     def begin_shift(self, shift: int) -> None:
         self.available.set(self.shifts[shift, SERVERS])
-        following = shift + 1 if shift + 1 < self.end_shift else self.first_shift
-        # A job that is done just as its shift ends is not interrupted.
-        duration = self.shifts[shift, DURATION]
-        self.schedule(duration, VaryingStation.begin_shift, following, priority=1)
+        delay = self.after(self.shifts[shift, DURATION])
+        self.schedule(delay, VaryingStation.begin_shift, self.following(shift), priority=1)
         self.dispatch()
+
+    def following(self, shift: int) -> int:
+        return shift + 1 if shift + 1 < self.end_shift else self.first_shift
 
     @pdes.event
     def fail(self) -> None:
         self.available.add(-1)
-        self.schedule(self.time_to_repair.draw(), VaryingStation.repair)
+        self.schedule(self.after(self.time_to_repair.draw()), VaryingStation.repair)
         self.dispatch()
 
     @pdes.event
     def repair(self) -> None:
         self.available.add(1)
-        self.schedule(self.time_to_failure.draw(), VaryingStation.fail, priority=1)
+        self.schedule(self.after(self.time_to_failure.draw()), VaryingStation.fail, priority=1)
         self.dispatch()
 
 
@@ -235,4 +291,4 @@ class SharingStation(Room, report_as=Station):
         self.busy.set(min(self.servers, len(self.jobs)))
         if self.jobs:
             remaining = max(self.jobs.peek_priority() - self.progress, 0.0)
-            self.timer = self.schedule(remaining / self.speed(), SharingStation.finish)
+            self.timer = self.schedule(self.after(remaining / self.speed()), SharingStation.finish)

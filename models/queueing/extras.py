@@ -6,7 +6,7 @@ import types
 
 import pdes
 
-from .station import REJECTED, Job, Station
+from .station import JOB_MASK, REJECTED, Job, Station
 
 
 class Visit(pdes.Record):
@@ -28,15 +28,13 @@ class Percentiles(pdes.LP):
 class Recording(pdes.LP):
     def record(self, job: Job, outcome: int, joined: float, started: float) -> None:
         started = math.nan if outcome == REJECTED else started
-        self.write(Visit(self.id, job.number, job.job_class, outcome, joined, started, self.now))
+        number = job.number & JOB_MASK
+        self.write(Visit(self.id, number, job.job_class, outcome, joined, started, self.now))
 
 
 @functools.cache
-def with_extras(base: type[pdes.LP], percentiles: bool, visits: bool) -> type[pdes.LP]:
-    """Return a subclass that behaves as `base` does, and reports more."""
-    mixins = [
-        mixin for mixin, wanted in ((Percentiles, percentiles), (Recording, visits)) if wanted
-    ]
+def with_mixins(base: type[pdes.LP], *mixins: type[pdes.LP]) -> type[pdes.LP]:
+    """Return a subclass that has the name of `base`, as checkpoints and results know it."""
     if not mixins:
         return base
     return types.new_class(

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 import pdes
 
-from .description import Description
+from .description import Description, Ids
 from .keys import UNLIMITED
 
 MOST_SHOWN = 10
 SHOWN = ("utilisation.mean", "queue_length.mean", "wait.mean", "wait.p95", "sojourn.mean")
+OVERFLOWING = ("rejected", "reneged", "balked")
 
 Table = dict[str, NDArray[Any]]
 
@@ -22,23 +23,45 @@ Table = dict[str, NDArray[Any]]
 class Figures:
     """Keeps only what the report needs of a network, so that the rest can be freed."""
 
-    def __init__(self, network: Description, station_ids: NDArray[np.int64]) -> None:
+    def __init__(self, network: Description, station_ids: Ids, *, idles: bool) -> None:
         self._ids, self._classes, self._servers = station_ids, network.classes, network.servers
         blocking = network.blocking_routes
         self._holders = network.routes.sources[blocking] // network.width
         self._blockers = network.routes.targets[blocking] // network.width
-        self._has_patience = network.has("patience")
+        self._has_patience, self._overflowing = network.has("patience"), network.overflows[0]
+        self._has_endless_shift = network.varies & (network.servers == UNLIMITED)
+        self._idle_schedules = network.columns["schedule"] if idles else None
 
     def __call__(self, report: pdes.Report) -> None:
         table = report.tables["Station"]
         if (np.diff(self._ids) < 0).any():
             table.update({name: column[self._ids] for name, column in table.items()})
+        self._correct_available(report)
         self._derive(table)
+        report.tables.pop("Dispatcher", None)
         self._add_classes(table, report.tables.get("StationClass", {}))
         self._add_totals(report)
         report.highlights["Busiest stations"] = _bottlenecks(table)
         if len(self._holders):
             report.warnings += self._deadlocks(table, report.tables["BlockingRoute"])
+
+    def _correct_available(self, report: pdes.Report) -> None:
+        table = report.tables["Station"]
+        if self._idle_schedules is not None and report.end > report.start:
+            # An empty station does not follow its schedule, but the schedule tells what it missed.
+            planned = self._idle_schedules.map(
+                lambda shifts: (
+                    _server_time(shifts, report.end) - _server_time(shifts, report.start)
+                ),
+                math.nan,
+            ) / (report.end - report.start)
+            table["available.mean"] = np.where(np.isnan(planned), table["available.mean"], planned)
+            report.stats["Station.available"]["mean"] = np.nanmean(table["available.mean"])
+        if self._has_endless_shift.any():
+            for figure in report.stats["Station.available"]:
+                column = f"available.{figure}"
+                table[column] = np.where(self._has_endless_shift, np.nan, table[column])
+                report.stats["Station.available"][figure] = None
 
     def _derive(self, table: Table) -> None:
         count, busy = len(self._ids), table["busy.mean"]
@@ -47,7 +70,8 @@ class Figures:
         available = table.get("available.mean", np.full(count, np.nan))
         servers = np.where(np.isnan(available), self._servers, available)
         table["utilisation.mean"] = np.where(self._servers < UNLIMITED, busy / servers, np.nan)
-        waiting = table["present.mean"] - busy - table["blocked.mean"]
+        serving = np.fmax(table.get("serving.mean", busy), busy)
+        waiting = table["present.mean"] - serving - table["blocked.mean"]
         table["queue_length.mean"] = np.where(waiting < 1e-9 * busy, 0.0, waiting)
 
     def _add_classes(self, table: Table, doors: Table) -> None:
@@ -59,12 +83,14 @@ class Figures:
     def _add_totals(self, report: pdes.Report) -> None:
         stats, totals = report.stats, {}
         span = report.end - report.start if report.end > report.start else math.nan
-        parts = {"Network": "Station"}
-        parts |= {f"Network[{name}]": f"StationClass[{name}]" for name in self._classes}
-        for whole, part in parts.items():
+        parts, table = [("Network", "Station", "")], report.tables["Station"]
+        parts += [(f"Network[{c}]", f"StationClass[{c}]", f"by_class.{c}.") for c in self._classes]
+        for whole, part, prefix in parts:
             left, present = stats[f"{part}.time_in_network"]["count"], stats[f"{part}.present"]
-            losses = (stats.get(f"{part}.{way}") for way in ("rejected", "reneged", "balked"))
+            losses = (stats.get(f"{part}.{way}") for way in (*OVERFLOWING, "dropped"))
             lost = sum(loss["count"] for loss in losses if loss)
+            for way in OVERFLOWING:
+                lost -= int(table[f"{prefix}{way}.count"][self._overflowing].sum())
             mean = math.nan if present["mean"] is None else present["mean"] * len(self._ids)
             totals[f"{whole}.present"] = {"mean": mean}
             totals[f"{whole}.completed"] = {"count": left, "rate": left / span}
@@ -99,6 +125,15 @@ class Figures:
             f"deadlock: the cycle {' -> '.join(shown)} is blocked for good, and stops "
             f"{len(stuck):,} station{'s' * (len(stuck) > 1)} in all; give one of them more room"
         ]
+
+
+def _server_time(shifts: tuple[tuple[float, int], ...], until: float) -> float:
+    """Integrate the servers of a schedule from time 0."""
+    durations, servers = np.array(shifts, float).T
+    rounds, rest = divmod(until, durations.sum())
+    begins = np.append(0.0, np.cumsum(durations[:-1]))
+    whole = rounds * (durations @ servers) if rounds else 0.0
+    return float(whole + np.clip(rest - begins, 0.0, durations) @ servers)
 
 
 def _cycle_from(station: int, blocker_of: dict[int, int]) -> list[int]:

@@ -13,13 +13,15 @@ import numpy as np
 import pdes
 
 from .disciplines import DISCIPLINES
+from .features.interruptions import PREEMPTIONS, SHIFT_ENDS
 
 # Stands for no limit in a count. Sums of a few of these are still exact as floats.
 UNLIMITED = 2**50
 MOST_SERVERS = 10**9
 MOST_JOBS = 10**7
-ROUTINGS = ("random", "round-robin")
-ARRIVAL_PROCESSES = ("batches", "poisson_process", "recorded", "renewal")
+ROUTINGS = ("random", "round-robin", "shortest-queue")
+ROUND_ROBIN, SHORTEST_QUEUE = 1, 2
+ARRIVAL_PROCESSES = ("batches", "mmpp", "poisson_process", "recorded", "renewal")
 
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> str:
@@ -80,7 +82,7 @@ def _time(value: Any) -> pdes.Distribution:
 
 
 def _advancing(time: pdes.Distribution) -> pdes.Distribution:
-    if np.min(time.mean) <= 0:
+    if np.min(time.mean) <= 0 and time.family != "recorded":
         raise ValueError("must have a mean above 0, or time would stand still")
     return time
 
@@ -115,15 +117,66 @@ def _balking(value: Any) -> tuple[float, ...]:
     return chances
 
 
+def _setup(value: Any) -> pdes.Distribution | None:
+    return None if as_number(value) == 0 else _time(value)
+
+
+def _speed(value: Any) -> tuple[float, ...] | None:
+    is_list = isinstance(value, list | tuple | range | np.ndarray)
+    speeds = tuple(map(as_number, value if is_list else [value]))
+    if not speeds or not all(0 < speed < math.inf for speed in speeds):
+        raise ValueError(f"must be a list of speeds above 0, such as [1, 1.5, 2], not {value!r}")
+    return None if set(speeds) == {1} else speeds
+
+
+def is_batch_range(value: Any) -> bool:
+    return isinstance(value, Mapping) and bool(value) and value.keys() <= {"least", "most"}
+
+
+def _service_batch(value: Any) -> tuple[int, int] | None:
+    if isinstance(value, Mapping) and not (is_batch_range(value) and "most" in value):
+        raise ValueError(f"must be a number, or like {{ least = 1, most = 5 }}, not {value!r}")
+    sizes = (value.get("least", 1), value["most"]) if isinstance(value, Mapping) else (value, value)
+    least, most = (_count(size, 1, MOST_JOBS) for size in sizes)
+    if least > most:
+        raise ValueError(f"least is {least}, which is above most, {most}")
+    return None if most == 1 else (least, most)
+
+
+def _station(value: Any) -> str:
+    if not (isinstance(value, str) or (is_number(value) and isinstance(value, numbers.Integral))):
+        raise ValueError(f"must name a station, not {value!r}")
+    return str(value)
+
+
+def _fork(value: Any) -> tuple[str, ...]:
+    if not isinstance(value, list | tuple | range | np.ndarray) or len(value) == 0:
+        raise ValueError(f'must be a list of stations, such as ["a", "b"], not {value!r}')
+    return tuple(map(_station, value))
+
+
+def _flag(value: Any) -> bool | None:
+    word = value.lower() if isinstance(value, str) else value
+    if word not in (True, "true", "yes", "1", False, "false", "no", "0"):
+        raise ValueError(f"must be true or false, not {value!r}")
+    return word in (True, "true", "yes", "1") or None
+
+
 def _schedule(value: Any) -> tuple[tuple[float, int], ...]:
     shifts = value if isinstance(value, list | tuple) else ()
     if not shifts or not all(
         isinstance(shift, Mapping) and shift.keys() == {"duration", "servers"} for shift in shifts
     ):
         raise ValueError(f"must be a list such as [{{duration = 8, servers = 2}}], not {value!r}")
-    pairs = [(as_number(s["duration"]), _count(s["servers"], 0, MOST_SERVERS)) for s in shifts]
-    if not all(0 < duration < math.inf for duration, _ in pairs):
-        raise ValueError("each duration must be finite and above 0")
+    pairs = [
+        (
+            as_number(shift["duration"]),
+            _count(shift["servers"], 0, MOST_SERVERS, may_be_infinite=True),
+        )
+        for shift in shifts
+    ]
+    if not (all(0 < duration < math.inf for duration, _ in pairs[:-1]) and pairs[-1][0] > 0):
+        raise ValueError('each duration must be above 0, and only the last can be "inf"')
     if not any(servers for _, servers in pairs):
         raise ValueError("must have a server in some shift")
     return tuple(pairs)
@@ -150,7 +203,15 @@ KEYS = {
     "schedule": Key(_schedule),
     "time_to_failure": Key(lambda value: _advancing(_time(value))),
     "time_to_repair": Key(_time),
+    "at_shift_end": Key(_one_of(*SHIFT_ENDS), 0),
+    "preempted": Key(_one_of(*PREEMPTIONS), 0),
+    "overflow": Key(_station),
+    "setup": Key(_setup),
+    "speed": Key(_speed),
+    "service_batch": Key(_service_batch),
+    "fork": Key(_fork),
+    "join": Key(_flag),
 }
 CLASS_KEYS = ("arrivals", "batch", "service", "population", "patience")
 # The value of each of these is itself a list.
-LIST_KEYS = ("balking", "schedule")
+LIST_KEYS = ("balking", "schedule", "speed", "fork")

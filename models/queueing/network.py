@@ -10,14 +10,17 @@ import numpy as np
 
 import pdes
 
+from .advice import warnings_about
 from .building import ModelBuilder
+from .checks import check_combinations
 from .columns import Names, read_class_column, read_column
-from .description import Description, check_combinations
+from .description import Description
 from .figures import Figures
+from .fork_plan import plan_forks
 from .keys import CLASS_KEYS, KEYS, is_number, unknown
-from .routes import merge_routes, route_list
+from .routes import merge_routes, route_list, with_branches
 from .solver import Solution, solve
-from .traffic import solve_traffic, warnings_about
+from .traffic import solve_traffic
 
 MOST_ROWS = 20_000_000
 MOST_CLASSES = 1000
@@ -67,9 +70,10 @@ class Network:
         given = [routes, *(its.get("routes") for its in own.values() or [{}])]
         common, *lists = (route_list(each, names, list(classes)) for each in given)
         priorities = np.array(list(classes.values()) or [0], float)
-        merged = merge_routes(common, lists, names)
+        merged = with_branches(merge_routes(common, lists, names), columns["fork"], names)
         self._description = Description(names, list(classes), priorities, columns, merged)
         check_combinations(self._description)
+        self._forks = plan_forks(self._description)
         is_small = len(merged.leaving) <= MOST_ROWS_WITH_PERCENTILES
         self._percentiles = is_small if percentiles is None else bool(percentiles)
         self._until, self._warmup, self._visits = until, warmup, bool(visits)
@@ -91,13 +95,17 @@ class Network:
     def model(self) -> pdes.Model:
         """Return the model, for `pdes.run`."""
         network, model = self._description, pdes.Model(until=self._until, warmup=self._warmup)
-        traffic, assembly = solve_traffic(network), ModelBuilder(network, model)
+        traffic = solve_traffic(network, self._forks.shares)
+        is_closed = (traffic.circuits >= 0) & network.reachable
+        is_endless = bool(network.has_endless_arrivals.any() or is_closed.any())
+        idles = self._until is None and not is_endless and bool(network.varies.any())
+        assembly = ModelBuilder(network, model, self._forks, idles=idles)
         assembly.add_lps(self._percentiles, self._visits)
         assembly.add_links(traffic)
-        model.report(Figures(network, assembly.station_ids))
-        for warning in warnings_about(network, traffic):
+        model.report(Figures(network, assembly.station_ids, idles=idles))
+        for warning in warnings_about(network, traffic, self._forks):
             model.warn(warning)
-        if self._until is None and (traffic.outside.any() or (traffic.circuits >= 0).any()):
+        if self._until is None and is_endless:
             model.warn("the network sets no until; unless the run does, it may never end")
         return model
 

@@ -53,8 +53,11 @@ class Door(Entrance):
 
     @pdes.event
     def knock(self, job: Job, via: int) -> None:
+        self.pass_on(self.draw_needs(job, via))
+
+    def draw_needs(self, job: Job, via: int) -> Request:
         patience = self.patience.draw() if self.is_impatient else math.inf
-        self.pass_on(Request(job, self.service.draw(), patience, via))
+        return Request(job, self.service.draw(), patience, via)
 
     def pass_on(self, request: Request) -> None:
         raise NotImplementedError
@@ -144,6 +147,10 @@ class Room(Door, Station):
         raise NotImplementedError
 
     def dispatch(self) -> None:
+        """Follow up a change in the jobs or the servers."""
+        self.assign_servers()
+
+    def assign_servers(self) -> None:
         """Start whatever service can start."""
 
     def pass_on(self, request: Request) -> None:
@@ -151,11 +158,17 @@ class Room(Door, Station):
 
     @pdes.event
     def enter(self, request: Request) -> None:
-        present = int(self.present.value)
-        chance = self.balking[min(self.first_balk + present, self.last_balk)]
-        if present >= self.capacity and request.via != NOWHERE:
+        self.screen(request)
+
+    def is_full(self) -> bool:
+        return self.present.value >= self.capacity
+
+    def screen(self, request: Request) -> None:
+        """Admit a job, hold it back, or turn it away."""
+        chance = self.balking[min(self.first_balk + int(self.present.value), self.last_balk)]
+        if self.is_full() and request.via != NOWHERE:
             self.held_back.append(request)
-        elif present >= self.capacity:
+        elif self.is_full():
             self.end(Stay(request.job, self.now, math.nan), REJECTED, True)
         elif chance > 0 and self.rng.random() < chance:
             self.end(Stay(request.job, self.now, math.nan), BALKED, True)
@@ -171,33 +184,45 @@ class Room(Door, Station):
     def admit(self, request: Request) -> None:
         if request.via != NOWHERE:
             self.send(request.via, 0.0, BlockingRoute.accept)
-        stay = Stay(request.job, self.now, math.nan)
-        self.note(stay, JOINED, False)
-        self.take(stay, request.work, request.patience)
+        self.note(Stay(request.job, self.now, math.nan), JOINED, False)
+        self.receive(request)
+
+    def receive(self, request: Request) -> None:
+        self.take(Stay(request.job, self.now, math.nan), request.work, request.patience)
 
     def fill_place(self) -> None:
-        """Follow up a departure. Those who wait inside go before those who are held back."""
+        """Follow up a departure."""
         self.dispatch()
-        if self.held_back and self.present.value < self.capacity:
+        while self.held_back and not self.is_full():
             self.admit(self.held_back.popleft())
 
     def send_on(self, stay: Stay) -> None:
-        """Route a job whose service is done. On a blocking route it keeps its server for now."""
-        route = self.choose_route(stay.job.job_class)
+        """Route a job whose service is done."""
+        self.follow(stay, self.choose_route(stay.job.job_class))
+
+    def follow(self, stay: Stay, route: int) -> None:
+        """On a blocking route the job keeps its server for now."""
         target = NOWHERE if route == NOWHERE else int(self.routes[route, TARGET])
         if target >= self.first_blocking_route:
             self.blocked.add(1)
             self.send(target, 0.0, BlockingRoute.offer, stay)
             return
         if target != NOWHERE:
-            job = Job(stay.job.number, int(self.routes[route, NEW_CLASS]), stay.job.entered)
-            self.send(target, self.transit.draw(), Entrance.arrive, job)
+            self.forward(stay.job, route)
         self.end(stay, SERVED, target == NOWHERE)
         self.fill_place()
 
+    def forward(self, job: Job, route: int) -> None:
+        target, delay = int(self.routes[route, TARGET]), self.after(self.transit.draw())
+        job = Job(job.number, int(self.routes[route, NEW_CLASS]), job.entered)
+        self.send(target, delay, Entrance.arrive, job)
+
+    def routes_of(self, job_class: int) -> tuple[int, int]:
+        row = self.first_row + job_class
+        return self.route_starts[row], self.route_starts[row + 1]
+
     def choose_route(self, job_class: int) -> int:
-        first = self.route_starts[self.first_row + job_class]
-        end = self.route_starts[self.first_row + job_class + 1]
+        first, end = self.routes_of(job_class)
         route = self.draw_route(first, end)
         if route == NOWHERE or self.rotating_classes == 0:
             return route

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 import pdes
 
-from .columns import Names
+from .columns import Column, Names
 from .keys import as_number, unknown
 
 # A sum of probabilities this close to 1 is taken for 1, as that of thirds typed as 0.333333 is.
@@ -136,3 +136,24 @@ def merge_routes(common: RouteList, own: Sequence[RouteList], names: Names) -> R
     is_whole = totals >= 1 - ROUNDING
     probabilities /= np.where(is_whole, totals, 1.0)[sources]
     return Routes(sources, targets, probabilities, np.where(is_whole, 0.0, 1 - totals))
+
+
+def with_branches(routes: Routes, forks: Column, names: Names) -> Routes:
+    """Give each fork, for each class, a route of probability 1 to each of its branches."""
+    is_fork, classes = forks.given, len(routes.leaving) // len(names)
+    if not is_fork.any():
+        return routes
+    has_routes = np.bincount(routes.sources // classes, minlength=len(names)) > 0
+    cause = "a fork sends a task to each of its branches, so it can have no routes"
+    names.refuse(is_fork & has_routes, "fork", cause)
+    pairs = [
+        (station, names.number(branch, f"{names.place(station, 'fork')}fork: "))
+        for station in np.flatnonzero(is_fork).tolist()
+        for branch in forks.values[forks.index[station]]
+    ]
+    rows = (np.array(pairs).T[:, :, None] * classes + np.arange(classes)).reshape(2, -1)
+    sources, targets = np.hstack([[routes.sources, routes.targets], rows]).astype(np.int32)
+    order = np.argsort(sources, kind="stable")
+    probabilities = np.append(routes.probabilities, np.ones(rows.shape[1]))[order]
+    leaving = np.where(np.repeat(is_fork, classes), 0.0, routes.leaving)
+    return Routes(sources[order], targets[order], probabilities, leaving)

@@ -7,9 +7,12 @@ NOWHERE = -1
 # The columns of a table of routes. A threshold is the sum of the probabilities so far.
 THRESHOLD, TARGET, NEW_CLASS = 0, 1, 2
 # How a visit ends. The first two only begin one.
-JOINED, STARTED, SERVED, REJECTED, RENEGED, BALKED = -2, -1, 0, 1, 2, 3
+JOINED, STARTED, SERVED, REJECTED, RENEGED, BALKED, DROPPED = -2, -1, 0, 1, 2, 3, 4
 # Keeps a promise true although a time that is reached by a delay can round downwards.
 ROUNDING_MARGIN = 1 - 2.0**-48
+# The bits of a job's number above these tell which of its tasks it is, if it has been forked.
+TASK_SHIFT = 44
+JOB_MASK = 2**TASK_SHIFT - 1
 
 
 class Job(pdes.Record):
@@ -42,13 +45,13 @@ class Entrance(pdes.LP):
         for _ in range(self.population):
             self.schedule(0.0, Entrance.arrive, self.new_job())
         if self.has_arrivals:
-            self.schedule(self.arrivals.draw(), Entrance.come_in)
+            self.schedule(self.after(self.arrivals.draw()), Entrance.come_in)
 
     @pdes.event
     def come_in(self) -> None:
         for _ in range(self.batch_size()):
             self.arrive(self.new_job())
-        self.schedule(self.arrivals.draw(), Entrance.come_in)
+        self.schedule(self.after(self.arrivals.draw()), Entrance.come_in)
 
     @pdes.event
     def arrive(self, job: Job) -> None:
@@ -56,6 +59,10 @@ class Entrance(pdes.LP):
 
     def prepare(self) -> None:
         pass
+
+    def after(self, duration: float) -> float:
+        """Return the delay of an event that is due after a duration."""
+        return duration
 
     def batch_size(self) -> int:
         return 1
@@ -114,10 +121,10 @@ class PlainStation(Station, report_as=Station):
     @pdes.event
     def arrive(self, job: Job) -> None:
         if self.present.value >= self.capacity:
-            self.rejected.add()
-            self.record(job, REJECTED, self.now, self.now)
+            self.reject(job)
         else:
-            self.join()
+            self.present.add(1)
+            self.line_up()
             self.book(job)
         self.look_ahead()
 
@@ -135,8 +142,11 @@ class PlainStation(Station, report_as=Station):
             self.busy.add(-1)
         self.look_ahead()
 
-    def join(self) -> None:
-        self.present.add(1)
+    def reject(self, job: Job) -> None:
+        self.rejected.add()
+        self.record(job, REJECTED, self.now, self.now)
+
+    def line_up(self) -> None:
         if self.busy.value < self.servers:
             self.busy.add(1)
             self.wait.add(0.0)
@@ -167,8 +177,11 @@ class PlainStation(Station, report_as=Station):
         if len(self.free_times) == self.servers:
             self.free_at = self.free_times.peek_priority()
 
-    def look_ahead(self) -> None:
+    def least_delay(self) -> float:
         # With several servers, a later and shorter job can overtake the next one.
         service = self.next_service if self.servers == 1 else self.service.lower_bound
-        delay = service + self.transit.lower_bound
+        return service + self.transit.lower_bound
+
+    def look_ahead(self) -> None:
+        delay = self.least_delay()
         self.promise(time=(self.free_at + delay) * ROUNDING_MARGIN, delay=delay)

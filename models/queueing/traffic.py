@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .description import Description, Mask
+from .description import Description, Mask, components
 from .keys import UNLIMITED
 
 MOST_SOLVED_DIRECTLY = 2000
 SWEEPS = 300
 TOLERANCE = 1e-10
-MOST_NAMED = 5
 
 Rates = NDArray[np.float64]
 
@@ -33,12 +32,18 @@ class Traffic:
     is_converged: bool
 
 
-def solve_traffic(network: Description) -> Traffic:
+def solve_traffic(
+    network: Description, shares: Rates | float = 1.0, counted: Mask | bool = True
+) -> Traffic:
+    """`shares` is the part of a job that each route carries, which is less than 1 into a join.
+
+    `counted` marks the rows whose outside arrivals count.
+    """
     from scipy import sparse
 
     routes, gaps = network.routes, network.columns["arrivals"].means
     size, sizes = len(routes.leaving), network.columns["batch"].map(lambda batch: batch.mean, 1.0)
-    outside = np.divide(sizes, gaps, out=np.zeros(gaps.shape), where=gaps > 0).ravel()
+    outside = np.divide(sizes, gaps, out=np.zeros(gaps.shape), where=gaps > 0).ravel() * counted
     circuits = _circuits(network)
     # Cutting the routes into one row of each circuit leaves a system that has one solution: that
     # row is visited once in each round.
@@ -46,7 +51,7 @@ def solve_traffic(network: Description) -> Traffic:
     pivots = pivots[circuits[pivots] >= 0]
     is_closed, enters = circuits >= 0, circuits[routes.targets] >= 0
     is_cut = np.isin(routes.targets, pivots) | (enters & ~is_closed[routes.sources])
-    entries = np.where(is_cut, 0.0, routes.probabilities), (routes.targets, routes.sources)
+    entries = np.where(is_cut, 0.0, routes.probabilities * shares), (routes.targets, routes.sources)
     supply = np.where(is_closed, 0.0, outside)
     supply[pivots] = network.reachable[pivots]
     flows, is_converged = _fixed_point(sparse.csr_array(entries, shape=(size, size)), supply)
@@ -58,15 +63,11 @@ def solve_traffic(network: Description) -> Traffic:
 
 
 def _circuits(network: Description) -> NDArray[np.int64]:
-    from scipy import sparse
-    from scipy.sparse import csgraph
-
-    routes, size = network.routes, len(network.routes.leaving)
-    graph = sparse.csr_array((routes.probabilities, (routes.sources, routes.targets)), (size, size))
-    count, parts = csgraph.connected_components(graph, connection="strong")
-    leaks = np.bincount(parts, routes.leaving, count) > 0
+    routes = network.routes
+    parts = components(routes.sources, routes.targets, len(routes.leaving), "strong")
+    leaks = np.bincount(parts, routes.leaving) > 0
     leaks[parts[routes.sources[parts[routes.sources] != parts[routes.targets]]]] = True
-    return np.where(leaks[parts], -1, parts).astype(np.int64)
+    return np.where(leaks[parts], -1, parts)
 
 
 def _fixed_point(matrix: Any, supply: Rates) -> tuple[Rates, bool]:
@@ -100,41 +101,11 @@ def _throughput_bounds(network: Description, visits: Rates, circuits: NDArray[np
 
 
 def offered_load(network: Description, traffic: Traffic) -> Rates:
-    """Return the work that open traffic brings to each station, over what it can do."""
-    columns = network.columns
+    """Return the work that open traffic brings to each station, over the most that it can do."""
     flows = np.where(traffic.circuits < 0, traffic.flows, 0.0).reshape(-1, network.width)
-    work = np.multiply(flows, columns["service"].means, out=np.zeros(flows.shape), where=flows > 0)
-    scheduled = columns["schedule"].map(
-        lambda shifts: sum(time * count for time, count in shifts) / sum(t for t, _ in shifts), 0.0
-    )
-    up, down = (
-        columns["time_to_failure"].map(lambda t: t.mean, 1.0),
-        columns["time_to_repair"].means,
-    )
-    servers = np.where(scheduled > 0, scheduled, network.servers / (1 + down / up))
-    return np.where(network.servers < UNLIMITED, work.sum(axis=1) / servers, 0.0)
-
-
-def warnings_about(network: Description, traffic: Traffic) -> list[str]:
-    loads = offered_load(network, traffic)
-    queues_grow = ~network.sheds_load | (network.blocks & ~network.has("patience"))
-    overloaded = np.flatnonzero((loads >= 1 - 1e-9) & queues_grow)
-    overloaded = overloaded[np.argsort(-loads[overloaded], kind="stable")]
-    flooded = network.any_class(traffic.flooded)
-    findings = [
-        ("overloaded, so queues will grow unless jobs are lost upstream", overloaded),
-        ("unreachable, so no job will come", np.flatnonzero(~network.any_class(network.reachable))),
-        ("jobs arrive but have no route out", np.flatnonzero(flooded & ~network.sheds_load)),
-    ]
-    warnings = []
-    for finding, stations in findings:
-        named = [
-            f"{network.names.texts[at]!r}" + f" (load {loads[at]:.3g})" * (stations is overloaded)
-            for at in stations[:MOST_NAMED]
-        ]
-        more = f" and {len(stations) - MOST_NAMED:,} more" * (len(stations) > MOST_NAMED)
-        if named:
-            warnings.append(f"{finding}: station{'s' * (len(named) > 1)} {', '.join(named)}{more}")
-    if not traffic.is_converged:
-        warnings.append("the traffic equations did not converge, so an overload may go unnoticed")
-    return warnings
+    means = network.columns["service"].means
+    work = np.multiply(flows, means, out=np.zeros(flows.shape), where=flows > 0).sum(axis=1)
+    speeds = network.columns["speed"].map(lambda speeds: speeds[-1], 1.0)
+    power = network.mean_servers * speeds * network.batch_sizes
+    loads = np.divide(work, power, out=np.where(work > 0, np.inf, 0.0), where=power > 0)
+    return np.where(network.servers < UNLIMITED, loads, 0.0)

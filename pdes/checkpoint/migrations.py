@@ -13,6 +13,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from pdes.errors import InputError
 from pdes.rank.plan import Plan
 
@@ -34,6 +36,30 @@ class Migration:
     convert_state: Callable[[Data, Plan], None] | None = None
 
 
+def _without_links(parts: Data, plan: Plan) -> None:
+    """A network's links follow from its stations' fields, which are compared too."""
+    del parts["links"]
+
+
+def _with_weaker_promises(part: Data, plan: Plan) -> None:
+    """Times that are now rounded to decimals could fall just short of what was promised."""
+    for saved in part["classes"].values():
+        for name in saved["numbers"].keys() & {"(promise).time", "(promise).delay"}:
+            saved["numbers"][name] = np.zeros_like(saved["numbers"][name])
+
+
+# Stations of networks in which times can coincide defer their admissions and choices.
+_RULE_FOR_AN_INSTANT = Migration(
+    added_fields=(
+        *("Instants.*_step", "Instants.will_*", "Instants.arrived", "Instants.admitted"),
+        *("Instants.sorter", "Instants.entrance_count", "OrderedInstants.expired"),
+        *("Idling.*_on_duty", "Idling.is_idle", "Idling.change*"),
+    ),
+    handlers=dict.fromkeys(("Instants.settle", "Instants.choose", "Idling.notice_change")),
+    earlier_parts=_without_links,
+    convert_state=_with_weaker_promises,
+)
+
 # By the package or module that defines an LP class or one of its bases, and the oldest first. A
 # revision is the number of migrations so far. The scheduler's hidden fields belong to `pdes`.
 MIGRATIONS: dict[str, list[Migration]] = {
@@ -43,7 +69,7 @@ MIGRATIONS: dict[str, list[Migration]] = {
     "pdes_models.phold": [],
     "pdes_models.queue_events": [],
     "pdes_models.queue_processes": [],
-    "pdes_models.queueing": [],
+    "pdes_models.queueing": [_RULE_FOR_AN_INSTANT],
     "pdes_models.roundabout": [],
 }
 

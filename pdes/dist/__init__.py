@@ -34,6 +34,7 @@ from pdes.dist.counts import (
 )
 from pdes.dist.families import constant
 from pdes.dist.inverted import from_scipy, truncated
+from pdes.dist.markovian import coxian, mmpp, phase_type
 from pdes.dist.multivariate import multivariate_lognormal, multivariate_normal
 from pdes.dist.observed import discrete, empirical, trace
 from pdes.dist.spelling import parse
@@ -47,6 +48,7 @@ __all__ = [
     "binomial",
     "chi_square",
     "constant",
+    "coxian",
     "discrete",
     "discrete_uniform",
     "empirical",
@@ -62,6 +64,7 @@ __all__ = [
     "log_logistic",
     "lognormal",
     "mixture",
+    "mmpp",
     "multivariate_lognormal",
     "multivariate_normal",
     "negative_binomial",
@@ -71,6 +74,7 @@ __all__ = [
     "pascal",
     "pearson5",
     "pearson6",
+    "phase_type",
     "poisson",
     "poisson_process",
     "recorded",

@@ -15,6 +15,10 @@ from numpy.typing import NDArray
 from pdes.dist.recipe import Sampler
 
 _ONLY_IN_HANDLERS = "only an LP's field can be drawn from, inside a handler; here, use sample()"
+_DISCRETE_FAMILIES = (
+    *("bernoulli", "binomial", "discrete_uniform", "geometric", "negative_binomial", "pascal"),
+    *("poisson", "constant", "discrete", "trace", "recorded", "batches"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,6 +87,23 @@ class Distribution(Description):
     _remembers: bool = False
     # Whether it is an arrival process, whose draws are the times from one arrival to the next.
     _is_process: bool = False
+
+    @property
+    def is_independent(self) -> bool:
+        """Whether its draws depend neither on each other nor on the time."""
+        return not (self._remembers or self._is_process)
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether no single value has a chance above 0, so that two draws never tie."""
+        if self.family in _DISCRETE_FAMILIES or np.any(self.variance == 0):
+            return False
+        if self.family == "empirical":
+            return bool((self._twin[1] < self._twin[2]).all())
+        given = (value if isinstance(value, tuple) else (value,) for _, value in self._arguments)
+        parts = [part for values in given for part in values if isinstance(part, Distribution)]
+        needed = any if self.family in ("sum_of", "shifted") else all
+        return needed(part.is_continuous for part in parts)
 
     def draw(self) -> float:
         """Draw a value. This works on an LP's field, inside a handler."""

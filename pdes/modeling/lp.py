@@ -25,6 +25,7 @@ F = TypeVar("F", bound=Callable[..., None])
 Payload = TypeVarTuple("Payload")
 
 INDEX_BITS = 32
+LONGEST_STEP = 2**20
 
 
 def event(method: F) -> F:
@@ -128,6 +129,20 @@ class LP(ProcessMembers):
 
     # Processes use these, which a model's own `schedule` or `cancel` does not hide.
     _pdes_schedule, _pdes_cancel = schedule, cancel
+
+    @inline
+    def defer(self, step: int, handler: Callable[[Any], None], /) -> None:
+        """Run one of this LP's handlers later in this instant, at the next multiple of a depth.
+
+        An event's depth counts the sends without delay that led to it. So if all LPs use one
+        `step`, every shorter chain of such sends ends before the deferred handlers run.
+        """
+        step = as_int(step, "the step")
+        if not 1 <= step <= LONGEST_STEP:
+            raise SendError(f"the step of defer must be from 1 to {LONGEST_STEP}, not {step}")
+        self._pdes_schedule(0.0, handler)
+        event = context().outbox[len(context().outbox) - 1]
+        event.depth = (max(event.depth - 1, 0) // step + 1) * step
 
     @inline
     def promise(self, *, time: float = 0.0, delay: float = 0.0) -> None:

@@ -31,14 +31,14 @@ def network(until, warmup=0, **stations):
     has_classes = any(name in keys for keys in stations.values() for name in CLASSES)
     idle = IDLE | (IDLE_WITH_CLASSES if has_classes else IDLE_WITHOUT_CLASSES)
     stations |= {name: keys | {"service": 1} for name, keys in idle.items()}
-    keywords = _by_key(stations)
-    by_class = {name: _by_key(keywords.pop(name)) for name in CLASSES if name in keywords}
+    keywords = by_key(stations)
+    by_class = {name: by_key(keywords.pop(name)) for name in CLASSES if name in keywords}
     classes = CLASSES if has_classes else None
     times = {"until": until, "warmup": warmup}
     return Network(stations, **times, classes=classes, by_class=by_class, visits=True, **keywords)
 
 
-def _by_key(stations):
+def by_key(stations):
     keywords = {}
     for name, keys in stations.items():
         for key, value in keys.items():

@@ -1,0 +1,178 @@
+"""Warnings about a network that runs, but probably not as its author meant."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from . import disciplines
+from .description import Description, Ids, Mask, reached
+from .features.fork_join import JOIN
+from .features.interruptions import DROP, FINISH, RESTART
+from .fork_plan import ForkPlan
+from .keys import ROUND_ROBIN, UNLIMITED
+from .kinds import compared_routes
+from .routes import ROUNDING
+from .traffic import Rates, Traffic, offered_load, solve_traffic
+
+MOST_NAMED = 5
+FULL_LOAD = 1 - 1e-9
+
+
+def warnings_about(network: Description, traffic: Traffic, forks: ForkPlan) -> list[str]:
+    flooded, routes = network.any_class(traffic.flooded), network.routes
+    preempts = network.numbers("discipline") == disciplines.PREEMPTIVE
+    drops = preempts & (network.numbers("preempted") == DROP)
+    has_no_room = network.is_limited & (network.numbers("waiting_room") == 0) & ~network.varies
+    loses = (network.sheds_load & ~network.has("overflow") & ~network.blocks) | drops
+    loses |= network.has("patience") & ~network.has("overflow")
+    differs = np.abs(np.diff(routes.probabilities, prepend=0)) > ROUNDING
+    differs &= (np.diff(routes.sources, prepend=-1) == 0) & compared_routes(network)
+    findings = {
+        "unreachable, so no job will come": ~network.any_class(network.reachable),
+        "jobs arrive but have no route out": flooded & ~network.sheds_load,
+        "with no waiting room an urgent job is turned away and never preempts; give it room, or "
+        'set preempted = "drop"': preempts & has_no_room & ~drops & _has_ranks(network),
+        "a task can be lost here, and the others of its job then wait at the join for ever": (
+            forks.inside & loses
+        ),
+        "shortest-queue routing heeds only the sum of the probabilities, not their differences": (
+            network.sources_of(differs)
+        ),
+        "a restarted job never ends, since its service is longer than any shift": (
+            _never_finishes(network)
+        ),
+    }
+    warnings = _overloads(network, traffic, forks)
+    for finding, stations in (findings | _idle_keys(network, forks)).items():
+        warnings += _about(finding, network, np.flatnonzero(stations))
+    if not traffic.is_converged:
+        warnings.append("the traffic equations did not converge, so an overload may go unnoticed")
+    return warnings
+
+
+def _about(
+    finding: str, network: Description, stations: Ids, notes: list[str] | None = None
+) -> list[str]:
+    named = [repr(network.names.texts[station]) for station in stations[:MOST_NAMED]]
+    named = (
+        [f"{name} ({note})" for name, note in zip(named, notes, strict=True)] if notes else named
+    )
+    more = f" and {len(stations) - MOST_NAMED:,} more" * (len(stations) > MOST_NAMED)
+    return [f"{finding}: station{'s' * (len(named) > 1)} {', '.join(named)}{more}"] * bool(named)
+
+
+def _overloads(network: Description, traffic: Traffic, forks: ForkPlan) -> list[str]:
+    if (traffic.outside[~network.has_endless_arrivals] > 0).any():
+        traffic = solve_traffic(network, forks.shares, network.has_endless_arrivals)
+    loads = _balanced(network, offered_load(network, traffic))
+    queues_grow = ~network.sheds_load | (network.blocks & ~network.has("patience"))
+    queues_grow &= ~(network.has("schedule") & (network.numbers("at_shift_end") == FINISH))
+    queues_grow &= (network.numbers("preempted") != DROP) & (loads >= FULL_LOAD)
+    if (queues_grow & (loads * FULL_LOAD <= 1)).any():
+        queues_grow &= (loads * FULL_LOAD > 1) | _is_irregular(network)
+    stations = np.flatnonzero(queues_grow)
+    stations = stations[np.argsort(-loads[stations], kind="stable")]
+    notes = [f"load {load:.3g}" for load in loads[stations[:MOST_NAMED]]]
+    finding = "overloaded, so queues will grow unless jobs are lost upstream"
+    return _about(finding, network, stations, notes)
+
+
+def _balanced(network: Description, loads: Rates) -> Rates:
+    """Shortest-queue routing shares out the work by what each station can do, not evenly."""
+    chosen, routes = compared_routes(network), network.routes
+    rows, targets = routes.sources[chosen], routes.targets[chosen] // network.width
+    reserves = np.bincount(rows, 1 / np.clip(loads[targets], 1e-100, 1e100))
+    loads[targets] = np.bincount(rows)[rows] / reserves[rows]
+    return loads
+
+
+def _is_irregular(network: Description) -> Mask:
+    """Tell where chance makes a queue grow even at a load of exactly 1."""
+
+    def is_random(*keys: str) -> Mask:
+        masks = [network.columns[key].map(lambda time: time.variance != 0, False) for key in keys]
+        return np.asarray(np.any([network.any_class(mask) for mask in masks], axis=0))
+
+    routes, width = network.routes, network.width
+    is_dealt = (network.numbers("routing") >= ROUND_ROBIN)[routes.sources // width]
+    by_chance = np.where(is_dealt, routes.leaving[routes.sources] > 0, routes.probabilities < 1)
+    starts = is_random("arrivals", "batch")
+    starts[routes.targets[by_chance] // width] = True
+    is_fed = reached(starts, routes.sources // width, routes.targets // width)
+    return is_fed | is_random("service", "time_to_failure", "time_to_repair")
+
+
+def _has_ranks(network: Description) -> bool:
+    return len(set(network.priorities.tolist())) > 1
+
+
+def _never_finishes(network: Description) -> Mask:
+    def longest_opening(shifts: tuple[tuple[float, int], ...]) -> float:
+        if all(servers for _, servers in shifts):
+            return np.inf
+        openings = [0.0]
+        for duration, servers in shifts * (1 if shifts[-1][0] == np.inf else 2):
+            openings.append(openings[-1] + duration if servers else 0.0)
+        return max(openings)
+
+    columns = network.columns
+    shortest = columns["service"].map(lambda time: time.lower_bound, 0.0).max(axis=1)
+    is_long = shortest / columns["speed"].map(max, 1.0) > columns["schedule"].map(
+        longest_opening, np.inf
+    )
+    return np.asarray(is_long & (network.numbers("at_shift_end") == RESTART))
+
+
+def _idle_keys(network: Description, forks: ForkPlan) -> dict[str, Mask]:
+    """Find the keys that can have no effect. One value for all stations may suit only some."""
+    has, numbers, routes, width = network.has, network.numbers, network.routes, network.width
+    discipline, size = numbers("discipline"), len(network.names)
+    can_wait = (network.mean_servers < UNLIMITED) | has("setup") | has("service_batch")
+    choices = network.any_class(np.bincount(routes.sources, minlength=size * width) > 1)
+    is_entered = np.bincount(routes.targets // width, minlength=size) > 0
+    is_paired = np.bincount(forks.tasks[1:, JOIN], minlength=size) > 0
+    moves_on = (np.bincount(routes.sources // width, minlength=size) > 0) | has("overflow")
+    has_room = numbers("waiting_room") < UNLIMITED
+    is_ranked = np.isin(discipline, (disciplines.PRIORITY, disciplines.PREEMPTIVE))
+    is_ordered = (discipline != disciplines.FCFS) & (discipline != disciplines.SHARING)
+    # The key, where it is set, where it can act, and why it cannot elsewhere.
+    rules = [
+        (
+            "batch",
+            has("batch"),
+            network.any_class(network.columns["batch"].given & network.columns["arrivals"].given),
+            "without arrivals from outside; to serve several jobs at once, use service_batch",
+        ),
+        ("when_full", numbers("when_full") > 0, network.is_limited, "without a limited room"),
+        ("when_full", network.blocks, is_entered, "where no route leads"),
+        ("waiting_room", has_room, network.is_limited, "with unlimited servers"),
+        ("patience", has("patience"), can_wait, "with unlimited servers"),
+        ("discipline", is_ordered, can_wait, "with unlimited servers"),
+        (
+            "discipline",
+            is_ranked,
+            np.full(size, _has_ranks(network)),
+            "without classes of different priorities",
+        ),
+        ("routing", numbers("routing") > 0, choices, "without several routes"),
+        ("transit", network.columns["transit"].means > 0, moves_on, "without a route"),
+        (
+            "overflow",
+            has("overflow"),
+            network.sheds_load,
+            "without a limited room, patience or balking",
+        ),
+        ("at_shift_end", numbers("at_shift_end") > 0, has("schedule"), "without a schedule"),
+        (
+            "preempted",
+            numbers("preempted") > 0,
+            discipline == disciplines.PREEMPTIVE,
+            'without discipline = "preemptive"',
+        ),
+        ("join", has("join"), is_paired, "where no fork sends all its tasks"),
+    ]
+    return {
+        f"{key} has no effect {reason}": is_set & ~acts
+        for key, is_set, acts, reason in rules
+        if not (is_set.all() and acts.any())
+    }
