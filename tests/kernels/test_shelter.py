@@ -8,7 +8,8 @@ from support import answer, simulated
 import pdes
 from pdes.engine.event import SHELTER_SHIFT
 from pdes.placement import border_distances
-from pdes.placement.links import link_table, links_from
+from pdes.placement.links import border_of, link_table, links_from
+from pdes.placement.owners import Listed
 from pdes_models import roundabout
 
 
@@ -24,23 +25,25 @@ def test_a_shelter_never_exceeds_the_shortest_path_from_the_border(hops, monkeyp
     is_here = np.arange(200) >= 3
     crossing = is_here[sources] != is_here[targets]
     paths = networkx.multi_source_dijkstra_path_length(
-        graph, {*sources[crossing], *targets[crossing]}
+        graph, set(targets[crossing & is_here[targets]])
     )
     exact = np.array([paths.get(lp, math.inf) for lp in range(3, 200)])
 
-    table = link_table(links_from(model, is_here), np.flatnonzero(is_here))
+    owners = Listed(np.where(is_here, 0, 1), 2)
+    table = link_table(links_from(model, owners, 0), owners.ids_of(0))
     found = (
-        border_distances.shelters(model, is_here, *table).astype(np.int64) << SHELTER_SHIFT
+        border_distances.shelters(border_of(model, owners, 0), owners.ids_of(0), *table).astype(
+            np.int64
+        )
+        << SHELTER_SHIFT
     ).view(float)
     assert (found <= exact).all()
     assert (found >= exact * 0.94).all() == (hops > 2)
 
 
-def test_sheltered_events_leave_no_history_and_change_no_answer():
+def test_events_far_from_the_border_are_safe_although_the_cut_has_no_lookahead():
     model = roundabout.build(junctions=200)
-    settings = {"kernel": "timewarp", "partition": "block", "batch": 256, "until": 200}
-    sheltered = simulated(model, 2, **settings)
-    exposed = simulated(model, 2, forced_rollbacks=1e-9, **settings)
-    assert answer(sheltered) == answer(exposed) == answer(pdes.run(model, until=200))
-    history = [run.to_dict()["memory"]["peak_history_bytes"] for run in (sheltered, exposed)]
-    assert 3 * history[0] < history[1]
+    model.link([99, 199], [100, 0], lookahead=0)
+    result = simulated(model, 2, kernel="auto", partition="block", batch=256, until=200)
+    assert answer(result) == answer(pdes.run(model, until=200))
+    assert result.sync.safe_events > 5 * result.sync.speculative_events > 0
