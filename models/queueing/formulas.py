@@ -19,14 +19,16 @@ def relative_wait(work: Floats, servers: Counts) -> Floats:
     return waiting / (servers - work)
 
 
-def finite_room(work: float, servers: int, capacity: int) -> tuple[float, float]:
-    """Return the share of jobs that M/M/c/K admits, and their wait over their service time."""
+def finite_room(
+    work: float, servers: int, speeds: tuple[float, ...], capacity: int
+) -> tuple[float, float, float]:
+    """Return the share of jobs that M/M/c/K admits, and the jobs present and in service."""
     if work == 0:
-        return 1.0, 0.0
-    logs = _log_weights(work, servers, capacity)
+        return 1.0, 0.0, 0.0
+    jobs = np.arange(capacity + 1)
+    logs = jobs * np.log(work) - log_rates(servers, speeds, capacity)
     chances = np.exp(logs - np.logaddexp.reduce(logs))
-    admitted = chances[:-1].sum()
-    return admitted, chances @ np.maximum(np.arange(capacity + 1) - servers, 0) / (work * admitted)
+    return chances[:-1].sum(), chances @ jobs, chances @ np.minimum(jobs, servers)
 
 
 def single_server(
@@ -41,37 +43,8 @@ def single_server(
     return waits, waits + (means / (1 - before @ loads) if preempts else means)
 
 
-def mean_value_analysis(
-    demands: Floats, servers: Counts, jobs: int, travel: float
-) -> tuple[float, Floats]:
-    """Return a circuit's throughput and mean populations, if jobs queue only at single servers."""
-    present, throughput = np.zeros(len(demands)), 0.0
-    for count in range(1, jobs + 1):
-        stays = demands * (1 + present * (servers == 1))
-        throughput = count / (travel + stays.sum())
-        present = throughput * stays
-    return throughput, present
-
-
-def convolution(demands: Floats, servers: Counts, jobs: int, travel: float) -> tuple[float, Floats]:
-    """Return the same for any numbers of servers. Logarithms keep the constants in range."""
-    weights = [_log_weights(*station, jobs) for station in zip(demands, servers, strict=True)]
-    before = [_log_weights(travel, jobs, jobs)]
-    for own in weights:
-        before.append(_convolve(before[-1], own))
-    whole, after, present = before.pop(), _log_weights(0.0, 1, jobs), []
-    for own in reversed(weights):
-        others = _convolve(before.pop(), after)
-        present.append(np.exp(own + others[::-1] - whole[-1]) @ np.arange(jobs + 1))
-        after = _convolve(after, own)
-    return float(np.exp(whole[-2] - whole[-1])), np.array(present[::-1])
-
-
-def _log_weights(work: float, servers: int, most: int) -> Floats:
-    with np.errstate(divide="ignore"):
-        steps = np.log(work / np.minimum(np.arange(1, most + 1), servers))
-    return np.append(0.0, np.cumsum(steps))
-
-
-def _convolve(a: Floats, b: Floats) -> Floats:
-    return np.array([np.logaddexp.reduce(a[: n + 1] + b[n::-1]) for n in range(len(a))])
+def log_rates(servers: int, speeds: tuple[float, ...], most: int) -> Floats:
+    """For 0 to `most` jobs, sum the logarithms of a station's rates of work with 1 to as many."""
+    jobs = np.arange(1, most + 1)
+    rates = np.minimum(jobs, servers) * np.array(speeds)[np.minimum(jobs, len(speeds)) - 1]
+    return np.append(0.0, np.cumsum(np.log(rates)))

@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import disciplines, formulas
-from .description import Description, Mask
+from . import disciplines, formulas, product_form
+from .description import Description, Ids, Mask, components, reached
 from .figures import plain
-from .keys import UNLIMITED
+from .keys import ROUTINGS, UNLIMITED
 from .traffic import offered_load, solve_traffic
 
 MOST_STATES = 10**7
-MOST_STEPS = 2 * 10**8
+WITHOUT_FORMULA = (
+    *("batch", "patience", "balking", "schedule", "time_to_failure"),
+    *("fork", "overflow", "setup", "service_batch"),
+)
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ def solve(network: Description) -> Solution:
 
 
 class _Solver:
-    """Takes apart the stations that stand alone, the open network, and each closed circuit."""
+    """Takes apart the stations that stand alone, the open network, and the closed circuits."""
 
     def __init__(self, network: Description) -> None:
         self.network, self.traffic = network, solve_traffic(network)
@@ -65,10 +68,16 @@ class _Solver:
         self.offered = self.traffic.flows.reshape(-1, network.width)
         self.means, self.discipline = service.means, network.numbers("discipline")
         self.methods: dict[str, None] = {}
-        # These three are the answer, for each class at each station.
+        # These four are the answer, for each class at each station.
         self.flows = self.offered.copy()
         self.sojourns, self.waits = self.means.copy(), np.zeros(self.means.shape)
-        comes = self.offered > 0
+        self.services = self.means.copy()
+        comes, transit = self.offered > 0, network.columns["transit"]
+        is_open = comes & (self.traffic.circuits < 0).reshape(comes.shape)
+        self.open_work = (self.offered * np.where(is_open, self.means, 0.0)).sum(axis=1)
+        self.has_speed, self.transit = network.has("speed"), transit.means
+        self.is_continuous = service.map(lambda time: time.is_continuous, False)
+        self.is_continuous |= transit.map(lambda time: time.is_continuous, False)[:, None]
         self.longest = np.where(comes, self.means, 0.0).max(axis=1)
         is_other = ~service.map(lambda time: time.family == "exponential", False)
         is_odd = comes & (is_other | (self.means != self.longest[:, None]))
@@ -76,7 +85,7 @@ class _Solver:
         self.is_ranked = np.isin(self.discipline, [disciplines.PRIORITY, disciplines.PREEMPTIVE])
         self.is_ranked &= len(set(network.priorities.tolist())) > 1
         self.shares = self.discipline == disciplines.SHARING
-        self.never_queues = self.shares | (network.servers == UNLIMITED)
+        self.never_queues = self.shares | (network.servers == UNLIMITED) | network.is_instant
 
     def solve(self) -> Solution:
         network, routes = self.network, self.network.routes
@@ -87,14 +96,15 @@ class _Solver:
         is_alone[routes.sources // network.width] = is_alone[routes.targets // network.width] = (
             False
         )
-        is_limited = network.capacity < UNLIMITED
+        is_limited = network.is_limited
         is_product = self.never_queues | (self.is_memoryless & ~self.is_ranked)
         joined = is_used & ~is_alone
         self._refuse(joined & is_limited, "has a finite room and is part of a network")
         self._refuse(joined & self.is_ranked & ~is_product, "has priorities within a network")
         self._refuse(joined & ~is_product, "queues for service that is not one exponential time")
+        is_overloaded = offered_load(network, self.traffic) >= 1 - 1e-9
+        self._refuse(is_overloaded & ~is_limited, "is overloaded")
         is_open = is_used & ~is_closed & ~is_limited
-        self._refuse(is_open & (offered_load(network, self.traffic) >= 1 - 1e-9), "is overloaded")
         self._solve_open(is_open & is_product, is_alone)
         for station in np.flatnonzero(is_alone & is_limited).tolist():
             self._solve_limited(station, is_product)
@@ -111,23 +121,49 @@ class _Solver:
 
     def _require_basics(self) -> None:
         network = self.network
+        for key in WITHOUT_FORMULA:
+            self._refuse(network.has(key), f"has {key}")
         if not self.traffic.is_converged:
             raise _NoFormula("the traffic equations did not converge")
-        for key in ("batch", "patience", "balking", "schedule", "time_to_failure"):
-            self._refuse(network.has(key), f"has {key}")
-        self._refuse(network.numbers("routing") == 1, "has round-robin routing")
+        for number, routing in enumerate(ROUTINGS[1:], 1):
+            self._refuse(network.numbers("routing") == number, f"has {routing} routing")
+        loses_work = (self.discipline == disciplines.PREEMPTIVE) & (network.numbers("preempted") > 0)
+        self._refuse(loses_work & self.is_ranked, "restarts or drops the jobs that are preempted")
         other = network.columns["arrivals"].map(lambda gap: gap.family != "exponential", False)
         self._refuse(network.any_class(other), "has arrivals that are not Poisson")
+        for key, plural in (("service", "services"), ("transit", "transit times")):
+            is_linked = network.columns[key].map(lambda time: not time.is_independent, False)
+            self._refuse(network.any_class(is_linked), f"has {plural} that are not independent")
+            is_endless = ~np.isfinite(network.columns[key].means)
+            self._refuse(network.any_class(is_endless), f"has {plural} of infinite mean")
         self._refuse(network.any_class(self.traffic.flooded), "gets jobs that have no route out")
+
+    def _speeds_at(self, station: int) -> tuple[float, ...]:
+        column = self.network.columns["speed"]
+        return column.values[column.index[station]] or (1.0,)
+
+    def _share_out(self, stations: Any, work: Any, present: Any, busy: Any) -> None:
+        """Each class stays in proportion to its service time."""
+        scale = self.means[stations] / np.where(work > 0, work, np.inf)[..., None]
+        self.sojourns[stations] = scale * np.asarray(present)[..., None]
+        self.services[stations] = scale * np.asarray(busy)[..., None]
+        self.waits[stations] = np.maximum(self.sojourns[stations] - self.services[stations], 0.0)
 
     def _solve_open(self, chosen: Mask, is_alone: Mask) -> None:
         if (chosen & is_alone).any():
             self.methods["M/M/c"] = None
         if (chosen & ~is_alone).any():
             self.methods["Jackson network"] = None
-        chosen = chosen & (self.network.servers < UNLIMITED)
-        work = (self.offered * self.means)[chosen].sum(axis=1)
-        stretch = formulas.relative_wait(work, self.network.servers[chosen])[:, None]
+        servers = self.network.servers
+        for station in np.flatnonzero(chosen & self.has_speed).tolist():
+            work = self.open_work[station]
+            try:
+                means = product_form.open_station(work, servers[station], self._speeds_at(station))
+            except product_form.TooLarge:
+                self._refuse(station, "is too close to an overload to solve")
+            self._share_out(station, work, *means)
+        chosen = chosen & (servers < UNLIMITED) & ~self.has_speed
+        stretch = formulas.relative_wait(self.open_work[chosen], servers[chosen])[:, None]
         self.waits[chosen] = self.means[chosen] * stretch
         self.sojourns[chosen] += self.waits[chosen]
 
@@ -139,15 +175,16 @@ class _Solver:
         if capacity > MOST_STATES:
             self._refuse(station, f"has room for more than {MOST_STATES:,} jobs")
         self.methods["M/M/c/K"] = None
-        work = float(self.offered[station] @ self.means[station])
-        admitted, stretch = formulas.finite_room(work, servers, capacity)
+        work = self.open_work[station]
+        admitted, *means = formulas.finite_room(work, servers, self._speeds_at(station), capacity)
         self.flows[station] *= admitted
-        self.waits[station] = self.means[station] * stretch
-        self.sojourns[station] += self.waits[station]
+        self._share_out(station, work * admitted, *means)
 
     def _solve_single_server(self, station: int) -> None:
         if self.network.servers[station] > 1:
             self._refuse(station, "has several servers, and priorities or general service")
+        if self.has_speed[station]:
+            self._refuse(station, "has speed, and priorities or general service")
         self.methods["M/G/1"] = None
         column = self.network.columns["service"]
         variances = np.array(
@@ -169,34 +206,64 @@ class _Solver:
         )
 
     def _solve_closed(self, is_closed: Mask) -> None:
-        network = self.network
-        circuits = np.where(self.offered > 0, self.traffic.circuits.reshape(self.offered.shape), -2)
-        own, population = circuits.max(axis=1), network.numbers("population")
-        is_mixed = network.any_class((circuits != -2) & (circuits != own[:, None]))
-        self._refuse(is_closed & is_mixed, "is shared by a closed circuit and other traffic")
-        strays = (population > 0) & (self.traffic.circuits.reshape(population.shape) < 0)
-        self._refuse(network.any_class(strays), "starts with jobs that are outside the circuits")
-        transit = network.columns["transit"].means
-        for circuit in np.unique(own[is_closed]):
-            chosen = np.flatnonzero(own == circuit)
-            visits, jobs = self.offered[chosen], int(population[chosen].sum())
-            demands, servers = (visits * self.means[chosen]).sum(axis=1), network.servers[chosen]
-            is_simple = ((servers == 1) | (servers >= jobs)).all()
-            if len(chosen) * jobs * (1 if is_simple else 10 * jobs) > MOST_STEPS:
-                self._refuse(chosen[0], "is in a circuit that is too large to solve")
-            self.methods["mean value analysis" if is_simple else "convolution"] = None
-            method = formulas.mean_value_analysis if is_simple else formulas.convolution
-            travel = float(visits.sum(axis=1) @ transit[chosen])
-            throughput, present = method(demands, servers, jobs, travel)
-            stretch = present / np.where(demands > 0, throughput * demands, np.inf)
-            self.flows[chosen] = visits * throughput
-            self.sojourns[chosen] = self.means[chosen] * stretch[:, None]
-            self.waits[chosen] = np.maximum(self.sojourns[chosen] - self.means[chosen], 0.0)
+        """Solve each set of circuits that share stations, with the open traffic through these."""
+        network, circuits = self.network, self.traffic.circuits
+        population = network.numbers("population").ravel()
+        strays = (population > 0) & (circuits < 0)
+        if (reached(strays, *network.moves()) & (circuits >= 0)).any():
+            self._refuse(network.any_class(strays), "starts with jobs that are outside the circuits")
+        rows = np.flatnonzero((circuits >= 0) & network.reachable)
+        stations, size = rows // network.width, len(is_closed)
+        parts = components(stations, size + circuits[rows], size + len(circuits), "weak")[stations]
+        order = np.argsort(parts, kind="stable")
+        for own in np.split(rows[order], np.flatnonzero(np.diff(parts[order])) + 1):
+            self._solve_chains(own, population[own])
+
+    def _solve_chains(self, rows: Ids, population: Ids) -> None:
+        network, width = self.network, self.network.width
+        chosen, places = np.unique(rows // width, return_inverse=True)
+        chains = np.unique(self.traffic.circuits[rows], return_inverse=True)[1]
+        visits, demands = self.offered.flat[rows], np.zeros((chains.max() + 1, len(chosen)))
+        np.add.at(demands, (chains, places), visits * self.means.flat[rows])
+        open_work = self.open_work[chosen]
+        part = product_form.Part(
+            demands,
+            np.bincount(chains, population).astype(np.int64),
+            np.bincount(chains, visits * self.transit[rows // width]),
+            open_work,
+            network.servers[chosen],
+            [self._speeds_at(station) for station in chosen.tolist()],
+        )
+        self._require_mixing(part, rows, chains)
+        method = product_form.mean_value_analysis if part.is_simple else product_form.convolution
+        self.methods[method.__name__.replace("_", " ")] = None
+        try:
+            means = method(part)
+        except product_form.TooLarge:
+            self._refuse(chosen[0], "is in a circuit that is too large to solve")
+        self._share_out(chosen, open_work, means.present[-1], means.busy[-1])
+        work = (means.rounds[:, None] * demands)[chains, places]
+        scale = self.means.flat[rows] / np.where(work > 0, work, np.inf)
+        self.flows.flat[rows] = visits * means.rounds[chains]
+        self.sojourns.flat[rows] = scale * means.present[chains, places]
+        self.services.flat[rows] = scale * means.busy[chains, places]
+        self.waits.flat[rows] = np.maximum(self.sojourns.flat[rows] - self.services.flat[rows], 0.0)
+
+    def _require_mixing(self, part: product_form.Part, rows: Ids, chains: Ids) -> None:
+        """Jobs whose times are all fixed keep in step, and never reach the steady state."""
+        stations = rows // self.network.width
+        for chain in np.flatnonzero(part.demands.sum(axis=1) + part.travel == 0):
+            self._refuse(stations[chains == chain][0], "is in a circuit that takes no time")
+        is_random = np.bincount(chains, self.is_continuous.flat[rows]) > 0
+        is_shared = self.shares[stations] | self.has_speed[stations]
+        if part.jobs.sum() > 1 or part.open_work.any():
+            for station in stations[is_shared & ~is_random[chains]]:
+                self._refuse(station, "is in a circuit without a continuous random time")
 
     def _table(self) -> dict[str, NDArray[Any]]:
         network, flows = self.network, self.flows
         self.waits[self.never_queues] = 0.0
-        rate, busy = flows.sum(axis=1), (flows * self.means).sum(axis=1)
+        rate, busy = flows.sum(axis=1), (flows * self.services).sum(axis=1)
         present = (flows * self.sojourns).sum(axis=1)
         divisor = np.where(rate > 0, rate, np.nan)
         table = {
@@ -217,4 +284,6 @@ class _Solver:
             for figure, values in (("wait", self.waits), ("sojourn", self.sojourns)):
                 column = np.where(flows[:, number] > 0, values[:, number], np.nan)
                 table[f"by_class.{name}.{figure}.mean"] = column
+            table[f"by_class.{name}.served.rate"] = flows[:, number]
+            table[f"by_class.{name}.present.mean"] = flows[:, number] * self.sojourns[:, number]
         return table
