@@ -127,7 +127,9 @@ class _Solver:
             raise _NoFormula("the traffic equations did not converge")
         for number, routing in enumerate(ROUTINGS[1:], 1):
             self._refuse(network.numbers("routing") == number, f"has {routing} routing")
-        loses_work = (self.discipline == disciplines.PREEMPTIVE) & (network.numbers("preempted") > 0)
+        loses_work = (self.discipline == disciplines.PREEMPTIVE) & (
+            network.numbers("preempted") > 0
+        )
         self._refuse(loses_work & self.is_ranked, "restarts or drops the jobs that are preempted")
         other = network.columns["arrivals"].map(lambda gap: gap.family != "exponential", False)
         self._refuse(network.any_class(other), "has arrivals that are not Poisson")
@@ -211,7 +213,9 @@ class _Solver:
         population = network.numbers("population").ravel()
         strays = (population > 0) & (circuits < 0)
         if (reached(strays, *network.moves()) & (circuits >= 0)).any():
-            self._refuse(network.any_class(strays), "starts with jobs that are outside the circuits")
+            self._refuse(
+                network.any_class(strays), "starts with jobs that are outside the circuits"
+            )
         rows = np.flatnonzero((circuits >= 0) & network.reachable)
         stations, size = rows // network.width, len(is_closed)
         parts = components(stations, size + circuits[rows], size + len(circuits), "weak")[stations]

@@ -48,7 +48,9 @@ def main():
         for settings in runs:
             failed |= {seeds[place] for place in differing(cases, expected, **settings)}
         visits += len(expected)
-        print(f"{done + len(cases)} networks, {visits} visits, failed: {sorted(failed)}", flush=True)
+        print(
+            f"{done + len(cases)} networks, {visits} visits, failed: {sorted(failed)}", flush=True
+        )
     for seed in range(options.first, options.first + options.alone):
         case = generate(seed, unit=options.unit)
         if case.visits(interpret=True) != case.expected():

@@ -10,16 +10,34 @@ from pdes_models.queueing import Network
 
 SAMPLES = Path(__file__).parent / "networks"
 CLASSES = {"high": 0, "low": 1}
-IDLE = {
-    "idle holder": {"routes": {"idle blocker": 1}},
-    "idle blocker": {"waiting_room": 0, "when_full": "block"},
-}
-IDLE_WITHOUT_CLASSES = {
-    "idle plain": {},
-    "idle sharing": {"discipline": "sharing"},
-    "idle varying": {"schedule": [{"duration": 1e9, "servers": 1}]},
-}
-IDLE_WITH_CLASSES = {"idle preemptive": {"discipline": "preemptive"}}
+
+
+def idle_stations():
+    """Stations to which no job comes. With them, each kind of station has all its features."""
+    routing = {"routing": "shortest-queue", "routes": {"idle blocker": 1}}
+    moving = {"fork": ["idle end"], "join": True, "overflow": "idle end"}
+    served = {"setup": 1, "speed": [2]}
+    preempts = {"discipline": "preemptive"}
+    shifts = {"schedule": [{"duration": 1e9, "servers": 1}]}
+    stations = {
+        "end": {},
+        "blocker": {"waiting_room": 0, "when_full": "block"},
+        "router": routing,
+        "mover": moving | {"setup": 1},
+        "dropper": routing | preempts | {"preempted": "drop"},
+        "restarter": preempts | {"preempted": "restart"},
+        "batcher": moving | served | {"service_batch": 2},
+        "shift dropper": shifts | routing | preempts | {"preempted": "drop"},
+        "shift restarter": shifts | {"at_shift_end": "restart"},
+        "shift batcher": shifts | moving | served | {"service_batch": 2, "at_shift_end": "finish"},
+        "sharing router": {
+            "discipline": "sharing",
+            "routing": "shortest-queue",
+            "routes": {"idle router": 1},
+        },
+        "sharing mover": moving | {"discipline": "sharing", "speed": [2]},
+    }
+    return {f"idle {name}": keys | {"service": 1} for name, keys in stations.items()}
 
 
 def exponential(mean):
@@ -29,8 +47,7 @@ def exponential(mean):
 def network(until, warmup=0, **stations):
     """Each station is a dictionary of its keys, with those of a class under the class's name."""
     has_classes = any(name in keys for keys in stations.values() for name in CLASSES)
-    idle = IDLE | (IDLE_WITH_CLASSES if has_classes else IDLE_WITHOUT_CLASSES)
-    stations |= {name: keys | {"service": 1} for name, keys in idle.items()}
+    stations |= idle_stations()
     keywords = by_key(stations)
     by_class = {name: by_key(keywords.pop(name)) for name in CLASSES if name in keywords}
     classes = CLASSES if has_classes else None

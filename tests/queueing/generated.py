@@ -114,7 +114,11 @@ class _Draft:
 
     def station(self, place):
         pick, later = self.chance.choice, self.names[place + 1 :]
-        disciplines = ["lcfs", "sharing", *["priority", "preemptive", "preemptive"] * bool(self.classes)]
+        disciplines = [
+            "lcfs",
+            "sharing",
+            *["priority", "preemptive", "preemptive"] * bool(self.classes),
+        ]
         options = {
             "discipline": (2, lambda: pick(disciplines)),
             "waiting_room": (2.5, lambda: pick([0, 0, 1, 2])),
@@ -137,7 +141,9 @@ class _Draft:
         targets = later if is_instant else self.names
         # Sharing gives thirds, which floats cannot make tie further on.
         targets = [] if keys.get("discipline") == "sharing" else targets
-        owns = [self.own(place, is_instant, targets, "routing" in keys) for _ in self.classes or [0]]
+        owns = [
+            self.own(place, is_instant, targets, "routing" in keys) for _ in self.classes or [0]
+        ]
         return keys | (dict(zip(self.classes, owns, strict=True)) if self.classes else owns[0])
 
     def servers(self):

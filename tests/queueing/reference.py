@@ -44,7 +44,9 @@ class Station:
         self.number, self.name, self.keys, self.classes = number, name, keys, classes
         self.discipline = keys.get("discipline", "fcfs")
         self.least, self.most = keys.get("service_batch", {"least": 1, "most": 1}).values()
-        self.shifts = [(exact(s["duration"]), exact(s["servers"])) for s in keys.get("schedule", ())]
+        self.shifts = [
+            (exact(s["duration"]), exact(s["servers"])) for s in keys.get("schedule", ())
+        ]
         self.servers = max([n for _, n in self.shifts] or [exact(keys.get("servers", 1))])
         self.capacity = self.servers * self.most + keys.get("waiting_room", inf)
         if "time_to_failure" in keys:
@@ -232,7 +234,9 @@ class Reference:
             if visit in station.blocked:
                 station.blocked.remove(visit)
         lengths = {s: min(s.present() + len(s.arrived), s.capacity) for s in self.stations.values()}
-        for station, visit, routes in sorted(queries, key=lambda q: (q[0].number, q[1].job.job_class)):
+        for station, visit, routes in sorted(
+            queries, key=lambda q: (q[0].number, q[1].job.job_class)
+        ):
             target, job = min(routes, key=lambda route: lengths[route[0]])
             if not station.keys.get("transit"):
                 lengths[target] = min(lengths[target] + 1, target.capacity)
@@ -290,7 +294,10 @@ class Reference:
             job_class, serial = visit.job.job_class, next(station.serials)
             visit.work = visit.whole_work = exact(next(station.services[job_class]))
             visit.deadline = self.now + exact(station.get("patience", job_class, "inf"))
-            visit.order = station.rank(visit.job), -serial if station.discipline == "lcfs" else serial
+            visit.order = (
+                station.rank(visit.job),
+                -serial if station.discipline == "lcfs" else serial,
+            )
             station.line.append(visit)
         station.admitted = []
         if station.discipline == "sharing":
@@ -353,6 +360,8 @@ class Reference:
         station.ready = station.occupied()
         paused = sum(visit.started is not None for visit in station.line)
         full, rest = divmod(len(station.line) - paused, station.most)
-        wanted = int(max(min(paused + full + (rest >= station.least), station.on_duty - station.ready), 0))
+        wanted = int(
+            max(min(paused + full + (rest >= station.least), station.on_duty - station.ready), 0)
+        )
         ends = self.now + exact(station.keys["setup"])
         station.setups = (station.setups + [ends] * wanted)[:wanted]
