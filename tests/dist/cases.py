@@ -48,6 +48,15 @@ CONTINUOUS = {
     "hyperexponential(means=[1e-9, 5, 1e9], weights=[0.999, 0, 0.001])": Blend(
         (0.999, stats.expon(0, 1e-9)), (0.001, stats.expon(0, 1e9))
     ),
+    "coxian(rates=[2, 2, 2], continuing=[1, 0.25])": Blend(
+        (0.75, stats.erlang(2, 0, 0.5)), (0.25, stats.erlang(3, 0, 0.5))
+    ),
+    # Both phases are left for good at the rate 1, however the chain moves between them.
+    "phase_type(initial=[1, 3], generator=[[-3, 2], [5, -6]])": stats.expon(),
+    "phase_type(initial=[1, 1], generator=[[-1e-6, 0], [0, -1e6]])": Blend(
+        (0.5, stats.expon(0, 1e6)), (0.5, stats.expon(0, 1e-6))
+    ),
+    "truncated(coxian(rates=[1, 1], continuing=[0]), high=2)": stats.truncexpon(2),
     "gamma(shape=2, scale=1.5)": stats.gamma(2, 0, 1.5),
     "gamma(shape=1, scale=2)": stats.gamma(1, 0, 2),
     "gamma(shape=0.4, scale=2)": stats.gamma(0.4, 0, 2),
@@ -149,6 +158,7 @@ SEQUENCES = [
     "arta(gamma(shape=2, scale=1), correlation=-0.4)",
     "renewal(uniform(low=1, high=2), first=0)",
     "poisson_process(times=[0, 2, 5], rates=[1, 0, 4], period=7)",
+    "mmpp(rates=[1, 0, 4], switching=[[0, 1, 0], [0, 0, 2], [3, 0, 0]])",
     "batches(poisson_process(times=[1], rates=[2]), size=geometric(p=0.4))",
     f"recorded(times={list(range(0, 200, 2))})",
 ]
