@@ -31,7 +31,7 @@ def warnings_about(network: Description, traffic: Traffic, forks: ForkPlan) -> l
         "unreachable, so no job will come": ~network.any_class(network.reachable),
         "jobs arrive but have no route out": flooded & ~network.sheds_load,
         "with no waiting room an urgent job is turned away and never preempts; give it room, or "
-        'set preempted = "drop"': preempts & has_no_room & ~drops & _has_ranks(network),
+        'set preempted = "drop"': preempts & has_no_room & ~drops & network.has_ranks,
         "a task can be lost here, and the others of its job then wait at the join for ever": (
             forks.inside & loses
         ),
@@ -90,7 +90,7 @@ def _is_irregular(network: Description) -> Mask:
     """Tell where chance makes a queue grow even at a load of exactly 1."""
 
     def is_random(*keys: str) -> Mask:
-        masks = [network.columns[key].map(lambda time: time.variance != 0, False) for key in keys]
+        masks = [network.marks(key, lambda time: time.variance != 0) for key in keys]
         return np.asarray(np.any([network.any_class(mask) for mask in masks], axis=0))
 
     routes, width = network.routes, network.width
@@ -100,10 +100,6 @@ def _is_irregular(network: Description) -> Mask:
     starts[routes.targets[by_chance] // width] = True
     is_fed = reached(starts, routes.sources // width, routes.targets // width)
     return is_fed | is_random("service", "time_to_failure", "time_to_repair")
-
-
-def _has_ranks(network: Description) -> bool:
-    return len(set(network.priorities.tolist())) > 1
 
 
 def _never_finishes(network: Description) -> Mask:
@@ -151,7 +147,7 @@ def _idle_keys(network: Description, forks: ForkPlan) -> dict[str, Mask]:
         (
             "discipline",
             is_ranked,
-            np.full(size, _has_ranks(network)),
+            np.full(size, network.has_ranks),
             "without classes of different priorities",
         ),
         ("routing", numbers("routing") > 0, choices, "without several routes"),

@@ -74,7 +74,7 @@ def _check_rotations(network: Description) -> None:
 
 def _check_overflows(network: Description) -> None:
     sources, targets = network.overflows
-    is_hasty = network.any_class(network.columns["patience"].map(lambda t: t.mean == 0, False))
+    is_hasty = network.any_class(network.marks("patience", lambda t: t.mean == 0))
     at_once = network.is_limited | network.has("balking") | is_hasty
     kept = (at_once & (network.columns["transit"].means == 0))[sources]
     cause = (

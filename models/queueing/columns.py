@@ -106,10 +106,11 @@ class Column:
 def read_column(key: str, given: Any, names: Names, label: str | None = None) -> Column:
     """Check one value for all stations, a sequence with one for each, or a mapping by name."""
     label = label or key
-    if isinstance(given, Mapping) and not (key == "service_batch" and is_batch_range(given)):
+    by_name = isinstance(given, Mapping) and not (key == "service_batch" and is_batch_range(given))
+    if by_name:
         by_number = {names.number(name, f"{label}: "): value for name, value in given.items()}
         given = [by_number.get(station) for station in range(len(names))]
-    if not _is_one_for_each(key, given):
+    if not (by_name or _is_one_for_each(key, given)):
         distinct, index = [given], np.zeros(len(names), np.int32)
     elif len(given) == len(names):
         distinct, index = _factorise(given.tolist() if isinstance(given, np.ndarray) else given)

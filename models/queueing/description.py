@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,8 +17,8 @@ from .columns import Column, Names
 from .keys import UNLIMITED
 from .routes import Routes
 
-# In the text of an arrival process: recorded times, or a last rate of 0 and no period after it.
-_ENDING = re.compile(r"^recorded\(|poisson_process\(times=[^=]*=\[([^=]*, )?0\]\)")
+# In the text of an arrival process: a last rate of 0, and no period after it.
+_ENDING = re.compile(r"poisson_process\(times=[^=]*=\[([^=]*, )?0\]\)")
 
 Mask = NDArray[np.bool_]
 Ids = NDArray[np.int64]
@@ -43,6 +44,10 @@ class Description:
     def has(self, key: str) -> Mask:
         """Tell which stations give a key, for any class."""
         return self.any_class(self.columns[key].given)
+
+    def marks(self, key: str, test: Callable[[Any], Any], missing: bool = False) -> Mask:
+        """Tell where a key's value passes a test: by station, or for a class's key by class too."""
+        return np.asarray(self.columns[key].map(test, missing), bool)
 
     def any_class(self, rows: NDArray[Any]) -> Mask:
         return np.asarray(rows.reshape(len(self.names), -1).any(axis=1))
@@ -80,6 +85,11 @@ class Description:
     @cached_property
     def is_limited(self) -> Mask:
         return np.asarray(self.capacity < UNLIMITED)
+
+    @property
+    def has_ranks(self) -> bool:
+        """Whether the classes differ in their priorities."""
+        return len(set(self.priorities.tolist())) > 1
 
     @cached_property
     def is_instant(self) -> Mask:
@@ -137,7 +147,7 @@ class Description:
     @cached_property
     def has_endless_arrivals(self) -> Mask:
         """Tell in which rows jobs never stop coming from outside."""
-        return self.columns["arrivals"].map(lambda gap: not _ENDING.search(str(gap)), False).ravel()
+        return self.marks("arrivals", _is_endless).ravel()
 
     def times(self, key: str, rows: Ids, missing: float = 0.0) -> Any:
         """Return a key's distributions as `Model.add` takes them."""
@@ -160,6 +170,12 @@ class Description:
         bounds, index = np.cumsum([0, *map(len, lists)]), column.index[chosen]
         items = np.array([item for items in lists for item in items], float)
         return items, bounds[index], bounds[index + 1]
+
+
+def _is_endless(arrivals: pdes.Distribution) -> bool:
+    if arrivals.family in ("poisson_process", "batches"):
+        return not _ENDING.search(str(arrivals))
+    return arrivals.family != "recorded"
 
 
 def _mean_servers(shifts: tuple[tuple[float, int], ...]) -> float:

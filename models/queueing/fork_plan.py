@@ -78,9 +78,8 @@ class _Planner:
                 self._regions[fork] = region
         for join in self._idle_joins():
             self._hand_over(join)
-        idle = set(self._idle_joins())
         for fork in (fork for fork in forks if fork not in self._regions):
-            for join in (join for join in self._joins_after(fork) if join in idle):
+            for join in self._joins_entered(fork):
                 name = network.names.texts[join]
                 self._refuse(fork, f"some of its tasks can miss the join {name!r}; route all there")
             if fork in self._walk(self._branches(fork), NOWHERE):
@@ -109,6 +108,14 @@ class _Planner:
 
     def _joins_after(self, fork: int) -> Iterable[int]:
         stations = (row // self._width for row in self._walk(self._branches(fork), NOWHERE))
+        return (station for station in stations if self._is_join[station])
+
+    def _joins_entered(self, fork: int) -> Iterable[int]:
+        """Yield the joins to which a fork's tasks can come other than by way of another fork."""
+        branches = self._branches(fork)
+        rows = self._walk(branches, NOWHERE, skips_forks=True)
+        steps = (step for row in rows if row not in self._regions for step in self._next[row])
+        stations = (row // self._width for row in (*branches, *steps))
         return (station for station in stations if self._is_join[station])
 
     def _region(self, fork: int, join: int) -> _Region | None:

@@ -83,7 +83,7 @@ class _Solver:
         is_odd = comes & (is_other | (self.means != self.longest[:, None]))
         self.is_memoryless = ~network.any_class(is_odd)
         self.is_ranked = np.isin(self.discipline, [disciplines.PRIORITY, disciplines.PREEMPTIVE])
-        self.is_ranked &= len(set(network.priorities.tolist())) > 1
+        self.is_ranked &= network.has_ranks
         self.shares = self.discipline == disciplines.SHARING
         self.never_queues = self.shares | (network.servers == UNLIMITED) | network.is_instant
 
