@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import itertools
 import json
 import pickle
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,6 +46,9 @@ def column(words: Words, type_name: str) -> list[Any]:
 def render(pieces: list[Any], rows: Words) -> list[str]:
     """Fill the holes of a text once for each row of words."""
     holes = [piece for piece in pieces if not isinstance(piece, str)]
+    if any(hole[0] in ("length", "is_int") for hole in holes):
+        columns = [column(rows[:, at], hole[0]) for at, hole in enumerate(holes)]
+        return [_piece_by_piece(iter(pieces), iter(row)) for row in zip(*columns, strict=True)]
     template = "".join(
         piece.replace("{", "{{").replace("}", "}}")
         if isinstance(piece, str)
@@ -54,6 +59,39 @@ def render(pieces: list[Any], rows: Words) -> list[str]:
         return [template.format()] * len(rows)
     columns = [column(rows[:, at], type_name) for at, (type_name, _) in enumerate(holes)]
     return list(map(template.format, *columns))
+
+
+def _piece_by_piece(pieces: Iterator[Any], values: Iterator[Any]) -> str:
+    """Fill a text whose shape depends on its values.
+
+    The hole for a tuple's length precedes the pieces of all its room. The hole that tells whether a
+    number is an int precedes one for each kind.
+    """
+    text = ""
+    for piece in pieces:
+        if isinstance(piece, str):
+            text += piece
+        elif piece[0] == "length":
+            length, (_, room, size) = next(values), piece
+            items = [_piece_by_piece(itertools.islice(pieces, size), values) for _ in range(room)]
+            text += f"({', '.join(items[:length])}{',' if length == 1 else ''})"
+        elif piece[0] == "is_int":
+            (is_int, whole, real), (_, spec), _ = (
+                itertools.islice(values, 3),
+                next(pieces),
+                next(pieces),
+            )
+            text += _formatted(whole if is_int else real, spec)
+        else:
+            text += format(next(values), piece[1])
+    return text
+
+
+def _formatted(number: float, spec: str) -> str:
+    try:
+        return format(number, spec)
+    except ValueError:  # the format suits only the other kind of number
+        return str(number)
 
 
 def take_failure(failure: Failure) -> Raised:

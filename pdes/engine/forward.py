@@ -24,7 +24,7 @@ def start_lps(core: Core, ids: int, count: int) -> None:
         cause.sender, cause.target, cause.process = lp, lp, process
         core.enter(cause, process)
         if call_export(handler.function, address_of(process), 0):
-            _halt_on(core, cause)
+            halt_on(core, cause)
             break
         for sent in core.outbox:
             sent.identity = 0
@@ -48,7 +48,7 @@ def run_forward(core: Core, limit_time: float, limit_depth: int, budget: int) ->
             core.timers.take_like(event)
         handler = core.topology.handler(event.process.lp_class, event.handler)
         if core.execute(event, handler):
-            _halt_on(core, event)
+            halt_on(core, event)
             break
         if core.critical_path >= 0:
             _extend_path(core, event)
@@ -60,7 +60,7 @@ def run_forward(core: Core, limit_time: float, limit_depth: int, budget: int) ->
 
 
 @cold
-def _halt_on(core: Core, event: Event) -> None:
+def halt_on(core: Core, event: Event) -> None:
     core.fail(event, True)
     core.status.halted_at = event.point()
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from pdes.engine import snapshot
 from pdes.engine.context import Note
 from pdes.engine.core import Core
+from pdes.engine.ending import end_lps
 from pdes.engine.event import Event
 from pdes.engine.forward import run_forward, start_lps
 from pdes.engine.points import BEGINNING, END_OF_TIME
@@ -24,6 +25,7 @@ from pdes.native.struct import Struct, dtype_of, layout_of
 
 ENTRY_POINTS: tuple[Callable[..., Any], ...] = (
     start_lps,
+    end_lps,
     snapshot.copy_events_out,
     snapshot.copy_events_in,
     snapshot.copy_items_out,
@@ -90,6 +92,10 @@ class Engine:
 
     def start(self, ids: NDArray[np.int32]) -> None:
         self.bind(start_lps, self.core._address)(ids.ctypes.data, len(ids))
+
+    def end(self, ids: NDArray[np.int32], slots: NDArray[np.int32], time: float) -> None:
+        arrays = ids.ctypes.data, len(ids), slots.ctypes.data, len(slots)
+        self.bind(end_lps, self.core._address)(*arrays, time)
 
     def run_forward(self, limit: tuple[float, int], budget: int) -> None:
         """Run events one by one, without a kernel. Only the sequential kernel's code has this."""

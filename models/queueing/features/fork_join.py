@@ -47,14 +47,10 @@ class Fork(Room):
         return 0
 
 
-class Gathering(pdes.Record):
-    number: int
-    count: int
-
-
 class Join(Room):
     tasks: pdes.Table[int]
-    gatherings: pdes.Queue[Gathering]
+    # How many tasks of a fork have come, by the number of its first.
+    gathered: pdes.Map[int, int]
 
     unjoined: pdes.Level
 
@@ -70,16 +66,11 @@ class Join(Room):
     def gather(self, job: Job) -> bool:
         """Count a task, and tell whether it is the last of its fork."""
         task = job.number >> TASK_SHIFT
-        number, place = as_task(job, self.tasks[task, FIRST]).number, 0
-        while place < len(self.gatherings) and self.gatherings[place].number != number:
-            place += 1
-        if place == len(self.gatherings):
-            self.gatherings.append(Gathering(number, 0))
-        count = self.gatherings[place].count + 1
+        number = as_task(job, self.tasks[task, FIRST]).number
+        count = self.gathered.pop(number, 0) + 1
         if count < self.tasks[task, COUNT]:
-            self.gatherings[place] = Gathering(number, count)
+            self.gathered[number] = count
             self.unjoined.add(1)
             return False
-        del self.gatherings[place]
         self.unjoined.add(1 - count)
         return True
