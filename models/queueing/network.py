@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -15,6 +16,7 @@ from .building import ModelBuilder
 from .checks import check_combinations
 from .columns import Names, read_class_column, read_column
 from .description import Description
+from .doubts import doubts_about
 from .figures import Figures
 from .fork_plan import plan_forks
 from .keys import CLASS_KEYS, KEYS, is_number, unknown
@@ -103,7 +105,7 @@ class Network:
         assembly.add_lps(self._percentiles, self._visits)
         assembly.add_links(traffic)
         model.report(Figures(network, assembly.station_ids, idles=idles))
-        for warning in warnings_about(network, traffic, self._forks):
+        for warning in [*doubts_about(network), *warnings_about(network, traffic, self._forks)]:
             model.warn(warning)
         if self._until is None and is_endless:
             model.warn("the network sets no until; unless the run does, it may never end")
@@ -111,6 +113,8 @@ class Network:
 
     def solve(self) -> Solution:
         """Return the exact steady state if theory gives one, and else the reason why not."""
+        for warning in doubts_about(self._description):
+            logging.getLogger("pdes").warning(warning)
         return solve(self._description)
 
 
