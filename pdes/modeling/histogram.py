@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from pdes.dist.stream import LARGEST_WORD
 from pdes.engine.context import context
 from pdes.modeling.containers import Container
 from pdes.modeling.statistics import Columns, Figures, Tally
@@ -17,6 +18,11 @@ PERCENTILES = (50, 90, 95, 99)
 # A bin's number is the top of a float's bits: the exponent and four more, so 16 bins to an octave.
 BIN_SHIFT = 48
 MOST_BINS = 512
+WORD_BITS = 64
+# Counts start with 8 bits.
+FIRST_PACKING = 3
+
+Counts = NDArray[np.int64]
 
 
 class Histogram(Tally, Container):
@@ -27,7 +33,12 @@ class Histogram(Tally, Container):
     percentile that may be negative is undefined.
     """
 
-    # The positions of the items are the numbers of the bins. This counts what lies beneath them.
+    # Each item holds the counts of 2**_packing bins. They start narrow and widen as they fill,
+    # since many histograms together must fit in the processor's cache.
+    _packing: int
+    # A bin's item has the position (number >> _packing) + _offset.
+    _offset: int
+    # The observations below the first bin.
     _beneath: int
 
     _item: ClassVar[Any] = int
@@ -39,29 +50,70 @@ class Histogram(Tally, Container):
         if context().now >= context().warmup:
             self._observe(value)
             number = float_bits(value) >> BIN_SHIFT
-            if value > 0 and (self._start <= number < self._end or self._reach(number)):
-                self._store.remember(number)
-                words_at(self._store.address(number))[0] += 1
+            is_held = self._start <= self._position_of(number) < self._end
+            if value > 0 and (is_held or self._reach(number)):
+                self._count_in(number)
             else:
                 self._beneath += 1
+
+    @inline
+    def _position_of(self, number: int) -> int:
+        return (number >> self._packing) + self._offset
+
+    @inline
+    def _count_in(self, number: int) -> None:
+        while True:
+            position, width = self._position_of(number), WORD_BITS >> self._packing
+            item, shift = words_at(self._store.address(position)), number * width % WORD_BITS
+            if ~item[0] >> shift & _largest_count(width) != 0:
+                self._store.remember(position)
+                item[0] += 1 << shift
+                return
+            self._widen()
+
+    @inline
+    def _take_first(self) -> int:
+        self._store.remember(self._start)
+        self._start += 1
+        return words_at(self._store.address(self._start - 1))[0]
+
+    @inline
+    def _append(self, item: int) -> None:
+        self._store.make_room(self._start, self._end)
+        words_at(self._store.address(self._end))[0] = item
+        self._end += 1
+
+    @cold
+    def _widen(self) -> None:
+        """Double the bits of each count, by taking each item from the front and appending two."""
+        width, half = WORD_BITS >> self._packing, 1 << (self._packing - 1)
+        self._offset = self._end - 2 * (self._start - self._offset)
+        for _ in range(len(self)):
+            item = self._take_first()
+            for first in range(0, 2 * half, half):
+                wide = 0
+                for place in range(half):
+                    count = item >> (first + place) * width & _largest_count(width)
+                    wide |= count << 2 * place * width
+                self._append(wide)
+        self._packing -= 1
 
     @cold
     def _reach(self, number: int) -> bool:
         """Add bins as far as this one, at the cost of the lowest. Tell whether it now exists."""
-        store = self._store
-        while self._start < self._end and number - self._start >= MOST_BINS:
-            store.remember(self._start)
-            self._beneath += words_at(store.address(self._start))[0]
-            self._start += 1
+        width, most = WORD_BITS >> self._packing, MOST_BINS >> self._packing
+        while self._start < self._end and self._position_of(number) - self._start >= most:
+            item = self._take_first()
+            for shift in range(0, WORD_BITS, width):
+                self._beneath += item >> shift & _largest_count(width)
         if self._start == self._end:
-            self._start, self._end = number, number
-        if self._end - number > MOST_BINS:
+            self._packing, self._offset = FIRST_PACKING, self._end - (number >> FIRST_PACKING)
+        position, store = self._position_of(number), self._store
+        if self._end - position > most:
             return False
-        while self._end <= number:
-            store.make_room(self._start, self._end)
-            words_at(store.address(self._end))[0] = 0
-            self._end += 1
-        while self._start > number:
+        while self._end <= position:
+            self._append(0)
+        while self._start > position:
             store.make_room(self._start, self._end)
             self._start -= 1
             words_at(store.address(self._start))[0] = 0
@@ -69,31 +121,54 @@ class Histogram(Tally, Container):
 
     @classmethod
     def _figures(cls, state: Columns, start: float, end: float) -> dict[str, NDArray[Any]]:
-        return super()._figures(state, start, end) | _percentiles(state)
+        return super()._figures(state, start, end) | _percentiles(state, *_unpacked(state))
 
     @classmethod
     def _pooled(cls, state: Columns, start: float, end: float) -> Figures:
         figures = super()._pooled(state, start, end)
-        lengths = state["_end"] - state["_start"]
-        within = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-        counts = state["_items"][np.repeat(state["_first_item"], lengths) + within]
-        bins = np.bincount(np.repeat(state["_start"], lengths) + within, counts).astype(np.int64)
+        counts, lowest, lengths = _unpacked(state)
+        bins = np.bincount(_runs(lowest, lengths), counts).astype(np.int64)
         one = {"_count": figures["count"], "_min": figures["min"], "_max": figures["max"]}
-        one |= {"_beneath": state["_beneath"].sum(), "_start": 0, "_first_item": 0}
-        merged = {name: np.array([value]) for name, value in one.items()} | {"_items": bins}
-        return figures | {name: float(row[0]) for name, row in _percentiles(merged).items()}
+        merged = {name: np.array([value]) for name, value in one.items()}
+        merged["_beneath"] = state["_beneath"].sum(keepdims=True)
+        found = _percentiles(merged, bins, np.zeros(1, np.int64), np.array([len(bins)]))
+        return figures | {name: float(row[0]) for name, row in found.items()}
 
 
-def _percentiles(state: Columns) -> dict[str, NDArray[np.float64]]:
+@inline
+def _largest_count(width: int) -> int:
+    """A count leaves its top bit clear, so that no item is negative."""
+    return LARGEST_WORD >> (WORD_BITS - width)
+
+
+def _runs(firsts: Counts, lengths: Counts) -> Counts:
+    """Return consecutive numbers from each of the firsts, end to end."""
+    return np.arange(lengths.sum()) + np.repeat(firsts - np.cumsum(lengths) + lengths, lengths)
+
+
+def _unpacked(state: Columns) -> tuple[Counts, Counts, Counts]:
+    """Return the counts of all the histograms end to end, and each one's first bin and length."""
+    packing, sizes = state["_packing"], state["_end"] - state["_start"]
+    items, lengths = state["_items"][_runs(state["_first_item"], sizes)], sizes << packing
+    counts = np.empty(lengths.sum(), np.int64)
+    for own in np.unique(packing).tolist():
+        narrow = items[np.repeat(packing == own, sizes)].view(f"<i{WORD_BITS >> own >> 3}")
+        counts[np.repeat(packing == own, lengths)] = narrow
+    return counts, (state["_start"] - state["_offset"]) << packing, lengths
+
+
+def _percentiles(
+    state: Columns, counts: Counts, lowest: Counts, lengths: Counts
+) -> dict[str, NDArray[np.float64]]:
     """Find the bin that holds each percentile, and interpolate within it."""
-    items = np.append(state["_items"], 1)
+    items = np.append(counts, 1)
     before = np.cumsum(items) - items
-    first, least = state["_first_item"], state["_min"]
+    first, least = np.cumsum(lengths) - lengths, state["_min"]
     found = {}
     for percent in PERCENTILES:
         rank = state["_count"] * (percent / 100) - state["_beneath"]
         item = np.searchsorted(before, before[first] + np.ceil(rank).astype(np.int64)) - 1
-        number = state["_start"] + item - first
+        number = lowest + item - first
         low, high = (((number + step) << BIN_SHIFT).view(np.float64) for step in (0, 1))
         share = (rank - (before[item] - before[first])) / items[item]
         value = np.where(rank > 0, low + share * (high - low), np.where(least < 0, np.nan, 0.0))

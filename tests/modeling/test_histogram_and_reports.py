@@ -55,6 +55,18 @@ def test_a_histogram_rolls_back_even_while_it_drops_its_lowest_bins():
     )
 
 
+def test_a_histogram_rolls_back_while_its_counts_widen():
+    values = np.tile([1.0, 1.0, 1.0, 3.0, 100.0], 60)
+    results = one_answer(observing(values, values[::-1]), ranks=(2,))
+    figures = results["sequential", 1].stats["Observer.seen"]
+    assert (figures.p50, figures.p90) == pytest.approx((1 + 300 / 360 / 16, 98))
+
+
+def test_counts_outgrow_16_bits():
+    figures = pdes.run(observing([2.0] * 70_000 + [1.0] * 30_000 + [8.0])).stats["Observer.seen"]
+    assert figures.p50 == pytest.approx(2 + 20_000.5 / 70_000 / 8)
+
+
 def test_a_percentile_among_negative_values_is_undefined():
     figures = pdes.run(observing([-3.0, -2, -1, 5])).stats["Observer.seen"]
     assert figures.p50 is None and figures.p99 == 5
