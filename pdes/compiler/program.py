@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import hashlib
 from dataclasses import dataclass, replace
 from types import FunctionType
@@ -10,7 +11,8 @@ from types import FunctionType
 from pdes.compiler.problems import report
 from pdes.compiler.processes.expansion import with_processes
 from pdes.compiler.reach import Reach
-from pdes.compiler.survey import Survey
+from pdes.compiler.source import read_source
+from pdes.compiler.survey import Reader, Survey
 from pdes.compiler.unit import Export, Slot, Unit
 from pdes.engine.event import START, Process, Promise
 from pdes.errors import CompileError, InputError
@@ -131,13 +133,15 @@ def _payload(owner: type, name: str, user: type | None = None) -> Parameters:
 
 def plan_program(model: Model, *, interpret: bool = False) -> Program:
     slots, classes, exports, facts, lines = _Slots(), [], [], [], []
+    # Classes share many methods, and no global can change while they are surveyed.
+    read = functools.cache(read_source)
     for number, schema in enumerate(map(with_processes, model._schemas.values())):
         field_kinds = _field_kinds(schema, model)
         if interpret or issubclass(schema.cls, PythonLP):
-            classes.append(_interpreted_class(schema, field_kinds, slots))
+            classes.append(_interpreted_class(schema, field_kinds, slots, read))
             facts += [schema.name, *sorted(classes[-1].written)]
             continue
-        survey = _survey(schema, field_kinds)
+        survey = _survey(schema, field_kinds, read)
         layout, parameters_size = _lay_out(schema, field_kinds, survey)
         by_slot = {START: f"class{number}_start"}
         exports.append(Export(by_slot[START], schema.start, (layout,), ()))
@@ -180,14 +184,14 @@ def plan_program(model: Model, *, interpret: bool = False) -> Program:
     return Program(classes, slots.numbered, unit, meaning, slots.by_function, slots.endings)
 
 
-def _survey(schema: Schema, field_kinds: dict[str, Kind]) -> Survey:
+def _survey(schema: Schema, field_kinds: dict[str, Kind], read: Reader) -> Survey:
     payloads = [kind for f in schema.handlers.values() for _, kind in payload_of(f)]
     functions = [schema.start, *schema.handlers.values(), *schema.endings.values()]
-    return Survey(schema.cls, functions, [*field_kinds.values(), *payloads])
+    return Survey(schema.cls, functions, [*field_kinds.values(), *payloads], read)
 
 
 def _interpreted_class(
-    schema: Schema, field_kinds: dict[str, Kind], slots: _Slots
+    schema: Schema, field_kinds: dict[str, Kind], slots: _Slots, read: Reader
 ) -> CompiledClass:
     """Any field may change. The last word is the version; see `interpreted.runners`."""
     layout = Layout(schema.cls, size=layout_of(Process).size + layout_of(Promise).size)
@@ -206,7 +210,7 @@ def _interpreted_class(
         # If it could be compiled, then its checkpoints serve both ways of running it.
         survey = None
         with contextlib.suppress(CompileError):
-            survey = _survey(schema, field_kinds)
+            survey = _survey(schema, field_kinds, read)
         if survey and survey.invalid_constants:
             raise report(survey.invalid_constants, advice="")
         if survey and not survey.is_refused:

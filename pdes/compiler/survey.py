@@ -10,7 +10,7 @@ import ast
 import enum
 import hashlib
 import linecache
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from types import FunctionType
 from typing import Any
 
@@ -22,6 +22,7 @@ from pdes.compiler.source import (
     HandlerName,
     Inherited,
     Refused,
+    Source,
     find_definition,
     is_from,
     is_library,
@@ -42,11 +43,18 @@ _SPECIAL_METHODS = [
     *(f"__{name}__" for name in _OTHERS.split()),
 ]
 
+Reader = Callable[[FunctionType], Source]
+
 
 class Survey:
     def __init__(
-        self, cls: type, roots: Iterable[FunctionType], used: Iterable[kinds.Kind]
+        self,
+        cls: type,
+        roots: Iterable[FunctionType],
+        used: Iterable[kinds.Kind],
+        read: Reader = read_source,
     ) -> None:
+        self._read = read
         self.attributes: set[str] = set()
         self.assigned: set[str] = set()
         self.handlers: list[HandlerName] = []
@@ -155,7 +163,7 @@ class Survey:
     def _visit_function(self, function: FunctionType) -> int:
         if function not in self._numbers:
             self._numbers[function] = len(self._numbers)
-            source = read_source(function)
+            source = self._read(function)
             self.attributes |= source.attributes
             self.assigned |= source.assigned_attributes
             self._is_refused |= any(isinstance(r, Refused) for r in source.references.values())

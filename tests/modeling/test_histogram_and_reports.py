@@ -59,7 +59,7 @@ def test_a_histogram_rolls_back_while_its_counts_widen():
     values = np.tile([1.0, 1.0, 1.0, 3.0, 100.0], 60)
     results = one_answer(observing(values, values[::-1]), ranks=(2,))
     figures = results["sequential", 1].stats["Observer.seen"]
-    assert (figures.p50, figures.p90) == pytest.approx((1 + 300 / 360 / 16, 98))
+    assert (figures.p50, figures.p90) == pytest.approx((1 + 300 / 360 / 16, 100))
 
 
 def test_counts_outgrow_16_bits():

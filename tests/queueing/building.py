@@ -1,4 +1,4 @@
-"""Builds small networks that all have one of two sets of LP classes, so that little is compiled."""
+"""Builds small networks that all have one of three sets of LP classes, so that little is compiled."""
 
 from pathlib import Path
 
@@ -10,34 +10,52 @@ from pdes_models.queueing import Network
 
 SAMPLES = Path(__file__).parent / "networks"
 CLASSES = {"high": 0, "low": 1}
+IDLE = {
+    "idle holder": {"routes": {"idle blocker": 1}},
+    "idle blocker": {"waiting_room": 0, "when_full": "block"},
+}
+IDLE_WITHOUT_CLASSES = {
+    "idle plain": {},
+    "idle sharing": {"discipline": "sharing"},
+    "idle varying": {"schedule": [{"duration": 1e9, "servers": 1}]},
+}
+IDLE_WITH_CLASSES = {
+    f"idle {rule}": {"discipline": "preemptive", "preempted": rule} for rule in ("drop", "restart")
+}
+_ROUTER = {"routing": "shortest-queue", "routes": {"idle blocker": 1}}
+_MOVER = {"fork": ["idle plain"], "join": True, "overflow": "idle plain"}
+_SERVER = {"setup": 1, "speed": [2], "service_batch": 2}
+IDLE_WITH_FEATURES = {
+    "idle router": _ROUTER,
+    "idle mover": _MOVER | {"setup": 1},
+    "idle fast router": _ROUTER | {"speed": [2]},
+    "idle fast mover": _MOVER | _SERVER,
+    "idle shift router": _ROUTER
+    | IDLE_WITHOUT_CLASSES["idle varying"]
+    | {"at_shift_end": "restart"},
+    "idle shift mover": _MOVER
+    | _SERVER
+    | IDLE_WITHOUT_CLASSES["idle varying"]
+    | {"at_shift_end": "finish"},
+    "idle sharing router": _ROUTER | {"discipline": "sharing", "routes": {"idle router": 1}},
+    "idle sharing mover": _MOVER | {"discipline": "sharing", "speed": [2]},
+}
+FEATURES = {*_MOVER, *_SERVER, "at_shift_end"}
 
 
-def idle_stations():
-    """Stations to which no job comes. With them, each kind of station has all its features."""
-    routing = {"routing": "shortest-queue", "routes": {"idle blocker": 1}}
-    moving = {"fork": ["idle end"], "join": True, "overflow": "idle end"}
-    served = {"setup": 1, "speed": [2]}
-    preempts = {"discipline": "preemptive"}
-    shifts = {"schedule": [{"duration": 1e9, "servers": 1}]}
-    stations = {
-        "end": {},
-        "blocker": {"waiting_room": 0, "when_full": "block"},
-        "router": routing,
-        "mover": moving | {"setup": 1},
-        "dropper": routing | preempts | {"preempted": "drop"},
-        "restarter": preempts | {"preempted": "restart"},
-        "batcher": moving | served | {"service_batch": 2},
-        "shift dropper": shifts | routing | preempts | {"preempted": "drop"},
-        "shift restarter": shifts | {"at_shift_end": "restart"},
-        "shift batcher": shifts | moving | served | {"service_batch": 2, "at_shift_end": "finish"},
-        "sharing router": {
-            "discipline": "sharing",
-            "routing": "shortest-queue",
-            "routes": {"idle router": 1},
-        },
-        "sharing mover": moving | {"discipline": "sharing", "speed": [2]},
-    }
-    return {f"idle {name}": keys | {"service": 1} for name, keys in stations.items()}
+def idle_stations(stations):
+    """Stations to which no job comes. They give a network the whole of its set of LP classes."""
+    if any(name in keys for keys in stations.values() for name in CLASSES):
+        idle = IDLE_WITH_CLASSES
+    elif any(map(has_features, stations.values())):
+        idle = IDLE_WITHOUT_CLASSES | IDLE_WITH_FEATURES
+    else:
+        idle = IDLE_WITHOUT_CLASSES
+    return {name: keys | {"service": 1} for name, keys in (IDLE | idle).items()}
+
+
+def has_features(keys):
+    return bool(FEATURES & keys.keys()) or keys.get("routing") == "shortest-queue"
 
 
 def exponential(mean):
@@ -47,7 +65,7 @@ def exponential(mean):
 def network(until, warmup=0, **stations):
     """Each station is a dictionary of its keys, with those of a class under the class's name."""
     has_classes = any(name in keys for keys in stations.values() for name in CLASSES)
-    stations |= idle_stations()
+    stations |= idle_stations(stations)
     keywords = by_key(stations)
     by_class = {name: by_key(keywords.pop(name)) for name in CLASSES if name in keywords}
     classes = CLASSES if has_classes else None

@@ -64,12 +64,14 @@ def _spelt(keys):
     return spelt
 
 
-def generate(seed, *, has_classes=None, prefix="", unit=1):
-    """Draw cases until one is not refused. Each time is a whole multiple of `unit`."""
+def generate(seed, *, has_classes=None, prefix="", unit=1, suits=lambda keys: True):
+    """Draw cases until one is not refused, and suits. Each time is a whole multiple of `unit`."""
     chance = random.Random(seed)
     has_classes = chance.random() < 0.5 if has_classes is None else has_classes
     while True:
         case = _Draft(chance, CLASSES if has_classes else {}, prefix, unit).case()
+        if not all(map(suits, case.stations.values())):
+            continue
         try:
             case.network()
         except pdes.InputError as error:

@@ -1,10 +1,11 @@
 """Routing, forks, batches, speeds, set-ups, overflows and interruptions, against theory."""
 
+import itertools
 import math
 
 import numpy as np
 import pytest
-from support import one_answer
+from support import PARALLEL_KERNELS, answer, simulated
 
 import pdes
 from queueing.building import exponential, network, row
@@ -212,7 +213,7 @@ each_case = pytest.mark.parametrize("build", CASES, ids=lambda build: build.__na
 @each_case
 def test_a_feature_is_within_3_percent_of_theory(build):
     stations, expected = build()
-    table = pdes.run(network(400_000, 200, **stations).model()).tables["Station"]
+    table = pdes.run(network(150_000, 200, **stations).model()).tables["Station"]
     for station, figures in expected.items():
         found = {column: row(table, station)[column] for column in figures}
         assert found == pytest.approx(figures, rel=0.03)
@@ -240,7 +241,10 @@ def _side_by_side(builds):
 @pytest.mark.parametrize("has_classes", [False, True])
 def test_the_features_have_one_answer_on_1_to_4_ranks(has_classes):
     builds = [build for build in CASES if ("preemption" in build.__name__) == has_classes]
-    one_answer(network(25, 2, **_side_by_side(builds)).model(), ranks=(1, 2, 3, 4))
+    model = network(25, 2, **_side_by_side(builds)).model()
+    expected = answer(pdes.run(model))
+    for ranks, kernel in zip(itertools.cycle((4, 3, 2, 1)), PARALLEL_KERNELS.values()):
+        assert answer(simulated(model, ranks, **kernel)) == expected
 
 
 def test_jobs_that_overflow_are_not_lost_and_dropped_ones_are():

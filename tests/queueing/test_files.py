@@ -1,8 +1,11 @@
+import json
+
 import pytest
 
 import pdes
+from pdes.checkpoint.fingerprints import fingerprint, model_parts
 from pdes_models.queueing import Network, read_network
-from queueing.building import SAMPLES
+from queueing.building import SAMPLES, by_key
 
 STATION = 'until = 10\n\n[[station]]\nname = "a"\nservice = 1\n'
 OTHER = '[[station]]\nname = "b"\nservice = 1\n'
@@ -49,6 +52,32 @@ def test_tables_spell_classes(tmp_path):
     routes = "from,to,probability,class,to_class\na,a,0.5,New,old\n"
     table = read(tmp_path, toml, stations=stations, routes=routes).solve().table
     assert table["served.rate"] == pytest.approx([0.3])
+
+
+def test_the_features_read_alike_from_toml_a_table_and_python(tmp_path):
+    keys = {
+        "a": {"arrivals": 1, "service": 0.5, "fork": ["b", "c"]},
+        "b": {"service": 2, "service_batch": {"least": 2, "most": 3}, "routes": {"d": 1}},
+        "c": {"service": 1, "speed": [0.5, 2], "setup": 0.25, "routes": {"d": 1}},
+        "d": {"service": 3, "join": True, "waiting_room": 0, "overflow": "e"},
+        "e": {"service": 3, "service_batch": 2, "at_shift_end": "restart"}
+        | {"schedule": [{"duration": 9, "servers": "inf"}, {"duration": "inf", "servers": 1}]},
+    }
+    table = """name;arrivals;service;fork;service_batch;speed;setup;join;waiting_room;overflow;at_shift_end;routes;schedule
+a;1;0,5;["b", "c"];;;;;;;;;
+b;;2;;{ least = 2, most = 3 };;;;;;;{ d = 1 };
+c;;1;;;[0.5, 2];0,25;no;;;;{ d = 1 };
+d;;3;;;;;TRUE;0;e;;;
+e;;3;;2;;;;;;restart;;[{duration = 9, servers = "inf"}, {duration = inf, servers = 1}]
+"""  # noqa: E501
+    toml = "".join(
+        f'[[station]]\nname = "{name}"\n'
+        + "".join(f"{key} = {json.dumps(v).replace(':', ' =')}\n" for key, v in own.items())
+        for name, own in keys.items()
+    )
+    networks = [Network(keys, **by_key(keys)), read(tmp_path, toml)]
+    networks.append(read(tmp_path, 'stations = "stations.csv"', stations=table))
+    assert len({fingerprint(model_parts(built.model())["field values"]) for built in networks}) == 1
 
 
 def test_a_sum_that_is_off_by_rounding_keeps_a_network_closed():

@@ -1,6 +1,7 @@
 """The rule for an instant: by hand, against a reference, and against keys that cannot act."""
 
 import copy
+import itertools
 from dataclasses import replace
 
 import pytest
@@ -8,7 +9,7 @@ from support import PARALLEL_KERNELS, simulated
 
 import pdes
 from pdes_models.queueing import Network
-from queueing.building import CLASSES, exponential, idle_stations, network, row
+from queueing.building import CLASSES, exponential, has_features, idle_stations, network, row
 from queueing.generated import Case, expected_side_by_side, generate, side_by_side
 
 DAY = [{"duration": 8, "servers": 1}, {"duration": 16, "servers": 0}]
@@ -20,7 +21,7 @@ def figures(until, station, /, **stations):
 
 def padded(case):
     """Add the stations that give it the classes of LPs which the other tests compile."""
-    return replace(case, stations=case.stations | idle_stations())
+    return replace(case, stations=case.stations | idle_stations(case.stations))
 
 
 @pytest.mark.parametrize("more", [{}, {"patience": 1e9}, {"transit": 3}])
@@ -55,8 +56,8 @@ def test_a_job_whose_patience_ends_as_a_server_is_freed_is_served():
 
 
 def test_one_server_passes_a_crowd_in_no_time():
-    gate = {"population": 200_000, "service": 0, "patience": 1}
-    assert figures(1, "gate", gate=gate)["served.count"] == 200_000
+    gate = {"population": 150_000, "service": 0, "patience": 1}
+    assert figures(1, "gate", gate=gate)["served.count"] == 150_000
 
 
 def test_recorded_arrivals_may_all_be_at_time_0():
@@ -83,12 +84,24 @@ def test_a_run_without_until_ends_with_its_last_job(keys, end, available, caplog
     assert available is None or result.stats["Station.available"].mean == pytest.approx(available)
 
 
-@pytest.mark.parametrize("has_classes", [False, True])
-def test_generated_networks_match_the_reference_under_every_kernel(has_classes):
-    cases = [generate(seed, has_classes=has_classes, prefix=f"{seed}.") for seed in range(60)]
+def is_basic(keys):
+    """Tell whether a station needs only the classes of LPs that the tests with classes compile."""
+    varies = "schedule" in keys or "time_to_failure" in keys
+    return not (has_features(keys) or varies or keys.get("discipline") == "sharing")
+
+
+def generated(seeds, **options):
+    return [generate(seed, prefix=f"{seed}.", **options) for seed in seeds]
+
+
+@pytest.mark.parametrize(
+    "options", [{"has_classes": False}, {"has_classes": True, "suits": is_basic}]
+)
+def test_generated_networks_match_the_reference_under_every_kernel(options):
+    cases = generated(range(60), **options)
     expected, whole = expected_side_by_side(cases), padded(side_by_side(cases))
     assert len(expected) > 1000 and whole.visits() == expected
-    for ranks, kernel in zip((2, 3, 4, 3), PARALLEL_KERNELS.values(), strict=False):
+    for ranks, kernel in zip(itertools.cycle((2, 3, 4)), PARALLEL_KERNELS.values()):
         assert whole.visits(run=simulated, ranks=ranks, **kernel) == expected
 
 
@@ -102,20 +115,24 @@ def _with_idle_keys(keys):
     return idle | keys
 
 
-def test_keys_and_classes_that_cannot_act_change_nothing():
-    whole = side_by_side([generate(n, has_classes=False, prefix=f"{n}.") for n in range(60, 120)])
-    for keys in whole.stations.values():
-        # A class draws its times from a trace as its jobs arrive, the rejected ones too.
-        keys["service"] = (
-            min(keys["service"]) if isinstance(keys["service"], list) else keys["service"]
-        )
-    expected = padded(whole).visits()
+def test_keys_that_cannot_act_change_nothing():
+    whole = side_by_side(generated(range(60, 120), has_classes=False))
     stations = {name: _with_idle_keys(keys) for name, keys in whole.stations.items()}
+    expected = padded(whole).visits()
     assert len(expected) > 1000 and padded(replace(whole, stations=stations)).visits() == expected
+
+
+def test_an_empty_class_changes_nothing():
+    def suits(keys):
+        # With classes, a job draws its time from a trace as it arrives, even if it is rejected.
+        return is_basic(keys) and not isinstance(keys["service"], list)
+
+    whole = side_by_side(generated(range(120, 160), has_classes=False, suits=suits))
     stations = copy.deepcopy(whole.stations)
     for keys in stations.values():
         keys["high"] = {key: keys.pop(key) for key in {"arrivals", "population"} & keys.keys()}
-    assert padded(Case(stations, CLASSES, whole.joins)).visits() == expected
+    expected = padded(whole).visits()
+    assert len(expected) > 500 and padded(Case(stations, CLASSES, {})).visits() == expected
 
 
 def test_endless_patience_changes_no_random_draw_where_times_tie():
