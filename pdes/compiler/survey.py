@@ -19,6 +19,7 @@ import numpy as np
 from pdes.compiler.constants import as_constant
 from pdes.compiler.problems import Problem
 from pdes.compiler.source import (
+    Convert,
     HandlerName,
     Inherited,
     Refused,
@@ -35,7 +36,7 @@ from pdes.native.struct import kind_of, layout_of
 _BINARY = "add sub mul matmul truediv floordiv mod pow lshift rshift and or xor divmod"
 _OTHERS = (
     "lt le eq ne gt ge neg pos abs invert bool len getitem setitem delitem contains iter reversed "
-    "call int float index round floor ceil trunc new init getattribute"
+    "call int float index round floor ceil trunc str repr new init getattribute"
 )
 # Operators and built-in functions call these without naming them.
 _SPECIAL_METHODS = [
@@ -112,6 +113,8 @@ class Survey:
             return f"function {self._visit_function(thing)}"
         if isinstance(thing, FunctionType):
             self.attributes.update(thing.__dict__.get("_mentions", ()))
+        if isinstance(thing, Convert):
+            return self._fact(thing.kind)
         if isinstance(thing, HandlerName):
             self.handlers.append(thing)
         if isinstance(thing, HandlerName | Inherited):

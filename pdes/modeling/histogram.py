@@ -11,12 +11,14 @@ from pdes.dist.stream import LARGEST_WORD
 from pdes.engine.context import context
 from pdes.modeling.containers import Container
 from pdes.modeling.statistics import Columns, Figures, Tally
-from pdes.native.memory import words_at
+from pdes.modeling.totals import Totals
+from pdes.native.memory import Array, words_at
 from pdes.native.primitives import as_float, cold, float_bits, inline
 
 PERCENTILES = (50, 90, 95, 99)
 # A bin's number is the top of a float's bits: the exponent and four more, so 16 bins to an octave.
 BIN_SHIFT = 48
+BIN_NUMBERS = 2 ** (63 - BIN_SHIFT)
 MOST_BINS = 512
 WORD_BITS = 64
 # Counts start with 8 bits.
@@ -119,19 +121,29 @@ class Histogram(Tally, Container):
             words_at(store.address(self._start))[0] = 0
         return True
 
+    @inline
+    def _add_bins_to(self, bins: Array[int]) -> None:
+        width = WORD_BITS >> self._packing
+        for position in range(self._start, self._end):
+            item, first = words_at(self._store.address(position))[0], position - self._offset
+            for place in range(1 << self._packing):
+                count = item >> place * width & _largest_count(width)
+                bins[(first << self._packing) + place] += count
+
     @classmethod
     def _figures(cls, state: Columns, start: float, end: float) -> dict[str, NDArray[Any]]:
         return super()._figures(state, start, end) | _percentiles(state, *_unpacked(state))
 
     @classmethod
-    def _pooled(cls, state: Columns, start: float, end: float) -> Figures:
-        figures = super()._pooled(state, start, end)
-        counts, lowest, lengths = _unpacked(state)
-        bins = np.bincount(_runs(lowest, lengths), counts).astype(np.int64)
+    def _pooled(cls, totals: Totals, start: float, end: float) -> Figures:
+        figures = super()._pooled(totals, start, end)
+        lowest = min(totals.bins, default=0)
+        bins = np.zeros(max(totals.bins, default=0) + 1 - lowest, np.int64)
+        bins[[number - lowest for number in totals.bins]] = list(totals.bins.values())
         one = {"_count": figures["count"], "_min": figures["min"], "_max": figures["max"]}
+        one |= {"_beneath": totals.number - bins.sum()}
         merged = {name: np.array([value]) for name, value in one.items()}
-        merged["_beneath"] = state["_beneath"].sum(keepdims=True)
-        found = _percentiles(merged, bins, np.zeros(1, np.int64), np.array([len(bins)]))
+        found = _percentiles(merged, bins, np.array([lowest]), np.array([len(bins)]))
         return figures | {name: float(row[0]) for name, row in found.items()}
 
 

@@ -1,4 +1,4 @@
-"""Builds small networks that all have one of three sets of LP classes, so that little is compiled."""
+"""Builds small networks that have one of three sets of LP classes, so that little is compiled."""
 
 from pathlib import Path
 
