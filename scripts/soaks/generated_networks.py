@@ -44,7 +44,10 @@ def main():
         expected, runs = expected_side_by_side(cases), [{}]
         if done < options.parallel:
             kernels = zip(PARALLEL_KERNELS.values(), itertools.cycle((2, 3, 4)))
-            runs += [{"run": simulated, "ranks": ranks} | kernel for kernel, ranks in kernels]
+            runs += [
+                {"run": simulated, "ranks": ranks, "batch": 256} | kernel
+                for kernel, ranks in kernels
+            ]
         for settings in runs:
             failed |= {seeds[place] for place in differing(cases, expected, **settings)}
         visits += len(expected)

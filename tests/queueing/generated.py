@@ -29,7 +29,7 @@ class Case:
         keywords = by_key(stations)
         by_class = {name: by_key(keywords.pop(name)) for name in self.classes if name in keywords}
         settings = {"classes": self.classes, "by_class": by_class, "until": self.until}
-        return Network(stations, **settings, visits=True, **keywords)
+        return Network(stations, **settings, percentiles=True, visits=True, **keywords)
 
     def expected(self):
         visits = Reference(self.stations, self.classes, self.joins, UNTIL).run()

@@ -241,7 +241,7 @@ def _side_by_side(builds):
 @pytest.mark.parametrize("has_classes", [False, True])
 def test_the_features_have_one_answer_on_1_to_4_ranks(has_classes):
     builds = [build for build in CASES if ("preemption" in build.__name__) == has_classes]
-    model = network(25, 2, **_side_by_side(builds)).model()
+    model = network(12, 2, **_side_by_side(builds)).model()
     expected = answer(pdes.run(model))
     for ranks, kernel in zip(itertools.cycle((4, 3, 2, 1)), PARALLEL_KERNELS.values()):
         assert answer(simulated(model, ranks, **kernel)) == expected

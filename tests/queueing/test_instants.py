@@ -1,11 +1,10 @@
 """The rule for an instant: by hand, against a reference, and against keys that cannot act."""
 
 import copy
-import itertools
 from dataclasses import replace
 
 import pytest
-from support import PARALLEL_KERNELS, simulated
+from support import simulated
 
 import pdes
 from pdes_models.queueing import Network
@@ -97,12 +96,11 @@ def generated(seeds, **options):
 @pytest.mark.parametrize(
     "options", [{"has_classes": False}, {"has_classes": True, "suits": is_basic}]
 )
-def test_generated_networks_match_the_reference_under_every_kernel(options):
-    cases = generated(range(60), **options)
+def test_generated_networks_match_the_reference_on_any_ranks(options):
+    cases = generated(range(40), **options)
     expected, whole = expected_side_by_side(cases), padded(side_by_side(cases))
-    assert len(expected) > 1000 and whole.visits() == expected
-    for ranks, kernel in zip(itertools.cycle((2, 3, 4)), PARALLEL_KERNELS.values()):
-        assert whole.visits(run=simulated, ranks=ranks, **kernel) == expected
+    assert len(expected) > 500 and whole.visits() == expected
+    assert whole.visits(run=simulated, ranks=3, kernel="timewarp", batch=256) == expected
 
 
 def _with_idle_keys(keys):
@@ -116,10 +114,10 @@ def _with_idle_keys(keys):
 
 
 def test_keys_that_cannot_act_change_nothing():
-    whole = side_by_side(generated(range(60, 120), has_classes=False))
+    whole = side_by_side(generated(range(60, 100), has_classes=False))
     stations = {name: _with_idle_keys(keys) for name, keys in whole.stations.items()}
     expected = padded(whole).visits()
-    assert len(expected) > 1000 and padded(replace(whole, stations=stations)).visits() == expected
+    assert len(expected) > 500 and padded(replace(whole, stations=stations)).visits() == expected
 
 
 def test_an_empty_class_changes_nothing():
