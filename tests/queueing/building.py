@@ -1,4 +1,4 @@
-"""Builds small networks that all have one of two sets of LP classes, so that little is compiled."""
+"""Builds small networks that have one of three sets of LP classes, so that little is compiled."""
 
 from pathlib import Path
 
@@ -19,7 +19,43 @@ IDLE_WITHOUT_CLASSES = {
     "idle sharing": {"discipline": "sharing"},
     "idle varying": {"schedule": [{"duration": 1e9, "servers": 1}]},
 }
-IDLE_WITH_CLASSES = {"idle preemptive": {"discipline": "preemptive"}}
+IDLE_WITH_CLASSES = {
+    f"idle {rule}": {"discipline": "preemptive", "preempted": rule} for rule in ("drop", "restart")
+}
+_ROUTER = {"routing": "shortest-queue", "routes": {"idle blocker": 1}}
+_MOVER = {"fork": ["idle plain"], "join": True, "overflow": "idle plain"}
+_SERVER = {"setup": 1, "speed": [2], "service_batch": 2}
+IDLE_WITH_FEATURES = {
+    "idle router": _ROUTER,
+    "idle mover": _MOVER | {"setup": 1},
+    "idle fast router": _ROUTER | {"speed": [2]},
+    "idle fast mover": _MOVER | _SERVER,
+    "idle shift router": _ROUTER
+    | IDLE_WITHOUT_CLASSES["idle varying"]
+    | {"at_shift_end": "restart"},
+    "idle shift mover": _MOVER
+    | _SERVER
+    | IDLE_WITHOUT_CLASSES["idle varying"]
+    | {"at_shift_end": "finish"},
+    "idle sharing router": _ROUTER | {"discipline": "sharing", "routes": {"idle router": 1}},
+    "idle sharing mover": _MOVER | {"discipline": "sharing", "speed": [2]},
+}
+FEATURES = {*_MOVER, *_SERVER, "at_shift_end"}
+
+
+def idle_stations(stations):
+    """Stations to which no job comes. They give a network the whole of its set of LP classes."""
+    if any(name in keys for keys in stations.values() for name in CLASSES):
+        idle = IDLE_WITH_CLASSES
+    elif any(map(has_features, stations.values())):
+        idle = IDLE_WITHOUT_CLASSES | IDLE_WITH_FEATURES
+    else:
+        idle = IDLE_WITHOUT_CLASSES
+    return {name: keys | {"service": 1} for name, keys in (IDLE | idle).items()}
+
+
+def has_features(keys):
+    return bool(FEATURES & keys.keys()) or keys.get("routing") == "shortest-queue"
 
 
 def exponential(mean):
@@ -29,16 +65,15 @@ def exponential(mean):
 def network(until, warmup=0, **stations):
     """Each station is a dictionary of its keys, with those of a class under the class's name."""
     has_classes = any(name in keys for keys in stations.values() for name in CLASSES)
-    idle = IDLE | (IDLE_WITH_CLASSES if has_classes else IDLE_WITHOUT_CLASSES)
-    stations |= {name: keys | {"service": 1} for name, keys in idle.items()}
-    keywords = _by_key(stations)
-    by_class = {name: _by_key(keywords.pop(name)) for name in CLASSES if name in keywords}
+    stations |= idle_stations(stations)
+    keywords = by_key(stations)
+    by_class = {name: by_key(keywords.pop(name)) for name in CLASSES if name in keywords}
     classes = CLASSES if has_classes else None
     times = {"until": until, "warmup": warmup}
     return Network(stations, **times, classes=classes, by_class=by_class, visits=True, **keywords)
 
 
-def _by_key(stations):
+def by_key(stations):
     keywords = {}
     for name, keys in stations.items():
         for key, value in keys.items():
