@@ -70,11 +70,13 @@ def run_model(
         with together(team):
             plan = Plan.unplaced(model, checked_options(model, size, **settings))
             statistics = Statistics(plan)
-            watched = watched_ids(model, plan.options.watch)
+            # Other ranks may have only their own LPs' names.
+            watched = watched_ids(model, plan.options.watch) if is_root else []
             own_files = _own_files(team, plan, cleanup)
             if origin and is_root:
                 origin.check(plan)
         require_same_model(team, plan)
+        watched = list(team.broadcast(watched)) if plan.options.watch else []
         plan = plan.spread_over(team, size)
         writer = None if plan.options.checkpoint is None else CheckpointWriter(team, plan, origin)
         destinations = None

@@ -38,7 +38,9 @@ def build():
 @needs_browser
 def test_a_runs_page_shows_time_series_progress_and_the_model(tmp_path):
     (tmp_path / "ring.py").write_text(NETWORK)
-    summary = cli_json("run", tmp_path / "ring.py", "-n", 2, "--sample", 10, "--out", tmp_path)
+    words = ["-n", 2, "--sample", 10, "--watch", "_s*", "--watch", 2, "--out", tmp_path]
+    summary = cli_json("run", tmp_path / "ring.py", *words)
+    assert [lp["id"] for lp in summary["samples"]["watched"]] == [1, 2]
     seen = check_page(tmp_path / "report.html")
     labels = {text for chart in seen["charts"] for text in chart["texts"]}
     assert labels >= {"Junction.entry_queue", "simulated time (model's units)", "wall time (s)"}

@@ -9,6 +9,7 @@ import pdes
 from pdes.analysis.report.run import report_run
 from pdes.runtime.watching import watched_ids
 from pdes_models import roundabout
+from pdes_models.queueing import Network
 
 SHIFTS = [
     {"duration": 8, "servers": 2},
@@ -89,6 +90,24 @@ def test_the_files_and_the_page_have_the_series_and_the_network(tmp_path):
     assert set(watched["texts"]) >= {"Station.utilisation", "Station.queue_length", " saw"}
     pdes.run(model, out=tmp_path, force=True)
     assert not (tmp_path / "watched.csv").exists()
+
+
+def test_flows_include_overflows_and_leave_those_of_the_shortest_queue_open():
+    # Jobs come at 1, 2, ..., 19. The desk takes those at 1, 3, ... and turns the other 9 away.
+    built = Network(
+        ["desk", "spare", "a", "b"],
+        until=20,
+        arrivals={"desk": 1},
+        service={"desk": 1.5, "spare": 0.5, "a": 0.1, "b": 0.1},
+        waiting_room={"desk": 0},
+        overflow={"desk": "spare"},
+        routing={"spare": "shortest-queue"},
+        routes={"spare": {"a": 0.5, "b": 0.5}},
+    )
+    drawn = pdes.run(built.model(), interpret=True).to_dict()["network"]
+    flows = {(flow["from"], flow["to"]): flow["rate"] for flow in drawn["flows"]}
+    assert flows == {(0, 1): 9 / 20, (1, 2): None, (1, 3): None}
+    assert drawn["stations"][0]["leaving"] == 9 / 20
 
 
 def test_lps_of_any_model_are_watched_and_levels_get_the_peak_of_their_sum():
