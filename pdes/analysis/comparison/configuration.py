@@ -44,8 +44,9 @@ SEQUENTIAL = Configuration("sequential", None, 1)
 
 def configurations(rank_counts: Iterable[int], protocols: Sequence[str]) -> list[Configuration]:
     found = [SEQUENTIAL]
+    chosen: Sequence[str | None] = protocols or [None]
     for ranks in rank_counts:
-        found += [Configuration("conservative", None, ranks, p) for p in [*protocols] or [None]]
+        found += [Configuration("conservative", None, ranks, p) for p in chosen]
         found += [Configuration("timewarp", cancellation, ranks) for cancellation in CANCELLATIONS]
         found.append(Configuration("auto", None, ranks))
     return found

@@ -29,7 +29,8 @@ def places_of(count: int, links: Links, entrances: Sequence[int] = ()) -> NDArra
     height = max(map(len, columns))
     if height > MOST_ROWS or (height == 1 and not sources):
         angles = np.pi / 2 - math.tau * np.arange(count) / count
-        return 0.6 / math.sin(math.pi / count) * np.column_stack([np.cos(angles), np.sin(angles)])
+        radius = 0.6 / math.sin(math.pi / count)
+        return np.column_stack([radius * np.cos(angles), radius * np.sin(angles)])
     places: dict[int, tuple[float, float]] = {}
 
     def level(node: int) -> float:
