@@ -18,6 +18,7 @@ from pdes.modeling.first_items import first_value
 from pdes.modeling.kept import require_keepable
 from pdes.modeling.links import ComputedLinks, Links, Loads, checked_ids, checked_rates
 from pdes.modeling.lp import LP
+from pdes.modeling.picture import Picture
 from pdes.modeling.report import Chooser, Report, Reporter
 from pdes.modeling.schema import Declared, Schema, require_capacity, schema_of
 from pdes.modeling.values import checked_count, checked_time
@@ -143,7 +144,9 @@ class Model:
         self._lookahead_for_all = math.inf
         self._loads: list[Loads] = []
         self._pools: dict[str, NDArray[np.int64]] = {}
+        self._drawings: list[tuple[type[LP], Callable[[Picture, Any], None]]] = []
         self._reporters: list[Reporter] = []
+        self._sums_only: list[str] = []
         self._warnings: list[str] = []
         self._kept: list[tuple[type[LP], str]] = []
         self._kept_rows: dict[type[Record], set[str]] = {}
@@ -274,6 +277,24 @@ class Model:
             if not callable(given):
                 raise InputError(f"model.report takes a function, not {given!r}")
         self._reporters.append(Reporter(function, rows, bool(at_samples)))
+
+    def draw(self, cls: type[LP], function: Callable[[Picture, Any], None], /) -> None:
+        """Have `pdes replay` draw each LP of a class, after each of its events, with a function.
+
+        That gets a `Picture`, and a view of the LP's id and fields, which it must not change.
+        """
+        if not (isinstance(cls, type) and issubclass(cls, LP) and callable(function)):
+            raise InputError("model.draw takes a subclass of pdes.LP, and then a function")
+        self._drawings.append((cls, function))
+
+    def sum_only(self, cls: type[LP], statistic: str, /) -> None:
+        """Say that only a statistic's sum over the LPs means anything. Pages show no LP's own."""
+        if not (isinstance(cls, type) and issubclass(cls, LP)):
+            raise InputError(f"model.sum_only takes a subclass of pdes.LP, not {cls!r}")
+        schema = self._schemas.get(cls.__name__) or schema_of(cls)
+        if statistic not in schema.fields:
+            raise InputError(unknown(f"field of {schema.name}", str(statistic), schema.fields))
+        self._sums_only.append(f"{schema.report_name}.{statistic}")
 
     def warn(self, message: str, /) -> None:
         """Have a warning logged before each run: once, however many ranks there are."""

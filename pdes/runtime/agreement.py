@@ -39,5 +39,5 @@ def _fingerprints(plan: Plan) -> dict[str, Any]:
     options = [getattr(plan.options, name) for name in _SHARED_OPTIONS]
     parts = {} if plan.model._is_piece else model_parts(plan.model, is_quick=True)
     parts["handlers or constants"] = plan.program.meaning
-    parts["options"] = [options, plan.options.checkpoint is None]
+    parts["options"] = [options, plan.options.checkpoint is None, plan.options.watch]
     return {name: quick_fingerprint(part) for name, part in parts.items()}

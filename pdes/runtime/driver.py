@@ -31,6 +31,7 @@ from pdes.runtime.moving import can_move
 from pdes.runtime.reviews import LoadReviewer, Reviewer
 from pdes.runtime.run_loop import Drive, Outputs, RunLoop
 from pdes.runtime.stepping import Observer, Stepper
+from pdes.runtime.watching import watched_ids
 from pdes.transport.base import Team, Transport
 from pdes.transport.failures import together
 
@@ -69,10 +70,13 @@ def run_model(
         with together(team):
             plan = Plan.unplaced(model, checked_options(model, size, **settings))
             statistics = Statistics(plan)
+            # Other ranks may have only their own LPs' names.
+            watched = watched_ids(model, plan.options.watch) if is_root else []
             own_files = _own_files(team, plan, cleanup)
             if origin and is_root:
                 origin.check(plan)
         require_same_model(team, plan)
+        watched = list(team.broadcast(watched)) if plan.options.watch else []
         plan = plan.spread_over(team, size)
         writer = None if plan.options.checkpoint is None else CheckpointWriter(team, plan, origin)
         destinations = None
@@ -102,7 +106,7 @@ def run_model(
         if writer:
             schedule.set(plan.options.checkpoint_every, plan.options.wall_limit)
         merger = Merger(transports[0], destinations) if destinations and plan.has_output else None
-        outputs = Outputs(statistics, destinations, merger, own_files)
+        outputs = Outputs(statistics, destinations, merger, own_files, watched)
         if can_move(plan):
             is_wanted = plan.options.rebalance and not stand_in
             reviewer = LoadReviewer(team) if is_wanted else forced_reviewer

@@ -54,6 +54,7 @@ class Outputs(NamedTuple):
     destinations: Destinations | None
     merger: Merger | None
     own_files: ParquetFiles | None
+    watched: list[int]
 
 
 @dataclass
@@ -77,7 +78,9 @@ class RunLoop:
         self._earlier_counts: Counter[str] = Counter(earlier.get("counts", {}))
         self._samples = Samples(earlier.get("samples"))
         self._sample_number = len(self._samples.data["time"]) + 1
-        self._collector = Collector(self.team, self.outputs.statistics, self._samples)
+        self._collector = Collector(
+            self.team, self.outputs.statistics, self._samples, self.outputs.watched
+        )
         self._began = self._started = 0.0
         self._moves = 0
 
@@ -115,6 +118,7 @@ class RunLoop:
         """Write the files of a complete run, and return the result on rank 0."""
         write = self._writer_of_tables() if is_complete else None
         findings, shown_rows = self._collector.final(self.ranks, end, write)
+        self._collector.watch_end(self.ranks, end, findings.tables)
         with together(self.team):
             if self.outputs.own_files:
                 self.outputs.own_files.finish()
@@ -266,7 +270,7 @@ class RunLoop:
         in_use = int(np.count_nonzero(self.plan.owners.counts()))
         summary["partition"] |= {"moves": self._moves, "ranks_in_use": in_use}
         if self.plan.options.sample:
-            summary["samples"] = self._samples.ending_with(summary["end_time"], summary["stats"])
+            summary["samples"] = self._collector.samples_of(summary)
         if self.plan.options.timeline:
             summary["progress"] = [account["timeline"] for account in accounts]
         return result
