@@ -170,12 +170,12 @@ class PreemptiveStation(OrderedStation, report_as=Station):
             # A server that works overtime takes no other job.
             if self.in_service[place].rank <= self.line[0].rank or self.occupied() > self.on_duty():
                 break
-            self.preempt(self.interrupt(place))
+            self.preempt(self.take_off(place))
             self.fill_servers()
 
     def withdraw_servers(self) -> None:
         while self.in_service and self.occupied() > self.on_duty():
-            self.pause(self.interrupt(self.last_in_service()))
+            self.pause(self.take_off(self.last_in_service()))
 
     def pause(self, task: Task) -> None:
         """Deal with a task whose server has gone off duty."""
@@ -195,7 +195,7 @@ class PreemptiveStation(OrderedStation, report_as=Station):
                 last = place
         return last
 
-    def interrupt(self, place: int) -> Task:
+    def take_off(self, place: int) -> Task:
         """Take a task off its server, and return it with the work that is left."""
         task = self.in_service[place]
         del self.in_service[place]

@@ -46,7 +46,7 @@ class Dispatchers:
     def add_to(self, model: pdes.Model, step: int) -> None:
         if self.members.any():
             columns = self._slots[self._targets], self._network.capacity[self._targets]
-            fields = {"candidates": np.column_stack(columns), "slots": self._sizes}
+            fields: dict[str, Any] = {"candidates": np.column_stack(columns), "slots": self._sizes}
             model.add(Dispatcher, len(self._sizes), routing_step=step, **fields)
 
     def link(self, model: pdes.Model, station_ids: Ids, traffic: Traffic) -> None:

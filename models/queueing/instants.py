@@ -138,7 +138,7 @@ class RoomInstants(Instants, Room):
     def consider(self, request: Request) -> None:
         self.screen(request)
 
-    def receive(self, request: Request) -> None:
+    def welcome(self, request: Request) -> None:
         self.admitted.append(request)
         self.plan_settling()
 

@@ -122,7 +122,7 @@ def _powers(series: Floats, station: _Station) -> Iterator[tuple[int, Floats, Fl
 
 
 def _with(series: Floats, station: _Station) -> Floats:
-    total = series + station.log_weights[0]
+    total: Floats = series + station.log_weights[0]
     for count, _, power in _powers(series, station):
         total = np.logaddexp(total, power + station.log_weights[count])
     return total

@@ -185,9 +185,9 @@ class Room(Door, Station):
         if request.via != NOWHERE:
             self.send(request.via, 0.0, BlockingRoute.accept)
         self.note(Stay(request.job, self.now, math.nan), JOINED, False)
-        self.receive(request)
+        self.welcome(request)
 
-    def receive(self, request: Request) -> None:
+    def welcome(self, request: Request) -> None:
         self.take(Stay(request.job, self.now, math.nan), request.work, request.patience)
 
     def fill_place(self) -> None:

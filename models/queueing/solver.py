@@ -233,7 +233,7 @@ class _Solver:
         part = product_form.Part(
             demands,
             np.bincount(chains, population).astype(np.int64),
-            np.bincount(chains, visits * self.transit[rows // width]),
+            np.bincount(chains, visits * self.transit[rows // width]).astype(float),
             open_work,
             network.servers[chosen],
             [self._speeds_at(station) for station in chosen.tolist()],

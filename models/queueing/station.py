@@ -180,7 +180,7 @@ class PlainStation(Station, report_as=Station):
     def least_delay(self) -> float:
         # With several servers, a later and shorter job can overtake the next one.
         service = self.next_service if self.servers == 1 else self.service.lower_bound
-        return service + self.transit.lower_bound
+        return float(service + self.transit.lower_bound)
 
     def look_ahead(self) -> None:
         delay = self.least_delay()

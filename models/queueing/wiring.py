@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-import pdes
-
 from . import disciplines, instants
 from .description import Description, Ids
 from .dispatchers import Dispatchers
@@ -32,7 +30,7 @@ LONGEST_UNBLOCKING = 5000
 # depth is limited, so long steps leave room for fewer.
 MOST_PASSES, LEAST_PASSES, DEPTH_FOR_PASSES = 64, 4, 2**14
 
-Mixins = dict[type[pdes.LP], dict[str, Any]]
+Mixins = dict[type, dict[str, Any]]
 
 
 class Wiring:
@@ -60,7 +58,7 @@ class Wiring:
         blocking = min(int(network.blocks.sum()), LONGEST_UNBLOCKING)
         self.routing_step = MOVE_DEPTH + UNBLOCKING_DEPTH * blocking
 
-    def door_mixins(self) -> list[type[pdes.LP]]:
+    def door_mixins(self) -> list[type]:
         drops = (self._preempted == interruptions.DROP).any()
         return [interruptions.DropCount] * bool(drops) + [RoundedTimes] * self.has_ties
 
@@ -127,7 +125,7 @@ class Wiring:
             }
         return mixins
 
-    def _speed(self, mixin: type[pdes.LP], chosen: Ids) -> Mixins:
+    def _speed(self, mixin: type, chosen: Ids) -> Mixins:
         if not self._network.has("speed")[chosen].any():
             return {}
         speeds, first, end = self._network.lists("speed", chosen, (1.0,))

@@ -47,9 +47,9 @@ class BatchService(PreemptiveStation):
         self.serving.add(self.size_of(task))
         super().serve(task)
 
-    def interrupt(self, place: int) -> Task:
+    def take_off(self, place: int) -> Task:
         self.serving.add(-self.size_of(self.in_service[place]))
-        return super().interrupt(place)
+        return super().take_off(place)
 
     def conclude(self, task: Task) -> None:
         size = self.size_of(task)

@@ -72,7 +72,7 @@ class Drops(DropCount, PreemptiveStation):
         if self.drops_preempted and request.via == NOWHERE and self.is_full() and self.in_service:
             place = self.last_in_service()
             if self.rank_of(request.job) < self.in_service[place].rank:
-                self.drop(self.interrupt(place))
+                self.drop(self.take_off(place))
         super().screen(request)
 
     def preempt(self, task: Task) -> None:

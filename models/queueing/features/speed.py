@@ -33,8 +33,8 @@ class Speed(_Speeds, PreemptiveStation):
     def serve(self, task: Task) -> None:
         super().serve(with_work(task, task.work / self.current_speed))
 
-    def interrupt(self, place: int) -> Task:
-        task = super().interrupt(place)
+    def take_off(self, place: int) -> Task:
+        task = super().take_off(place)
         return with_work(task, task.work * self.current_speed)
 
 
