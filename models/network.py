@@ -1,44 +1,51 @@
 """An open queueing network of any size, for scale tests: every station is M/M/1 at one load."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 import pdes
 
 from .queueing import Network
 from .queueing.network import require_size
+from .queueing.regular import Ids, Shape, regular_model
 
 # Each route of the torus and of the random graph has this probability, and so has leaving.
 SHARE = 0.2
 FAT_TREE_LEVELS = 3
-
-# Sources, targets and probabilities.
-Edges = tuple[NDArray[np.int64], NDArray[np.int64], Any]
-
-
-def _tandem(stations: int) -> Edges:
-    return np.arange(stations - 1), np.arange(1, stations), 1.0
+UNTIL = 1000
+# A larger network is computed from ids, unless it needs percentiles or warnings of overload.
+MOST_BUILT_WHOLE = 100_000
 
 
-def _torus(stations: int) -> Edges:
+def _tandem(stations: int) -> Shape:
+    return Shape(stations, lambda ids: ids[:, None] + 1, 1.0, routed=stations - 1, fed=1)
+
+
+def _torus(stations: int) -> Shape:
     """The grid is the squarest that holds exactly this many stations."""
     rows = max(n for n in range(1, math.isqrt(stations) + 1) if stations % n == 0)
-    grid = np.arange(stations).reshape(rows, -1)
-    neighbours = [np.roll(grid, step, axis).ravel() for axis in (0, 1) for step in (1, -1)]
-    return np.tile(grid.ravel(), 4), np.concatenate(neighbours), SHARE
+    width = stations // rows
+
+    def neighbours(ids: Ids) -> Ids:
+        row, column = np.divmod(ids[:, None], width)
+        down, across = np.array([[-1, 1, 0, 0], [0, 0, -1, 1]])
+        return np.asarray((row + down) % rows * width + (column + across) % width)
+
+    return Shape(stations, neighbours, SHARE, routed=stations, fed=stations)
 
 
-def _random(stations: int) -> Edges:
+def _random(stations: int) -> Shape:
     """Four permutations, so that each station also has four routes in. They never change."""
-    generator = np.random.RandomState(0)
-    targets = [generator.permutation(stations) for _ in range(4)]
-    return np.tile(np.arange(stations), 4), np.concatenate(targets), SHARE
+    require_size(stations)
+    generator, targets = np.random.RandomState(0), np.empty((stations, 4), np.int32)
+    for column in targets.T:
+        column[:] = generator.permutation(stations)
+    return Shape(stations, lambda ids: targets[ids].astype(np.int64), SHARE, stations, stations)
 
 
-def _fat_tree(stations: int) -> Edges:
+def _fat_tree(stations: int) -> Shape:
     """Jobs climb from edge to aggregation to core switches, and descend to another edge.
 
     Each direction of a switch is a station, so there are five stages of one width. A station has
@@ -48,11 +55,13 @@ def _fat_tree(stations: int) -> Edges:
     if stations % (4 * stages):
         raise pdes.InputError(f"a fat tree needs a multiple of {4 * stages} stations")
     width = stations // stages
-    places = np.arange(width)
-    in_pod, across = places ^ 1, (places + width // 2) % width
-    sources = np.arange(stations - width)
-    turns = [(at + 1) * width + to for at, to in enumerate((in_pod, across, across, in_pod))]
-    return np.tile(sources, 2), np.concatenate([sources + width, *turns]), 0.5
+
+    def onward(ids: Ids) -> Ids:
+        stage, place = np.divmod(ids, width)
+        turn = np.where((stage == 1) | (stage == 2), (place + width // 2) % width, place ^ 1)
+        return np.column_stack([ids + width, (stage + 1) * width + turn])
+
+    return Shape(stations, onward, 0.5, routed=stations - width, fed=width)
 
 
 _TOPOLOGIES = {"tandem": _tandem, "torus": _torus, "random": _random, "fat-tree": _fat_tree}
@@ -65,31 +74,32 @@ def build(
     transit: Annotated[float, "travel time between stations"] = 0.1,
     percentiles: Annotated[bool | None, "on by default for up to 1,000 stations"] = None,
 ) -> pdes.Model:
-    from scipy import sparse
-
-    require_size(stations)
+    is_computed = stations > MOST_BUILT_WHOLE and load < 1 and not percentiles
+    if not is_computed or stations >= 2**31:
+        require_size(stations)
     if topology not in _TOPOLOGIES:
         raise pdes.InputError(f"topology must be one of {', '.join(_TOPOLOGIES)}, not {topology!r}")
     if not 0 < load < math.inf:
         raise pdes.InputError(f"load must be above 0 and finite, not {load}")
     if not 0 <= transit < math.inf:
         raise pdes.InputError(f"transit must be 0 or more and finite, not {transit}")
-    sources, targets, share = _TOPOLOGIES[topology](stations)
-    routes = sparse.coo_array((np.full(len(sources), share), (sources, targets)), (stations,) * 2)
-    arrivals: Any = pdes.dist.exponential(rate=SHARE * load)
-    if share != SHARE:
-        gap, is_fed = (
-            pdes.dist.exponential(rate=load),
-            np.bincount(targets, minlength=stations) == 0,
-        )
-        arrivals = [gap if fed else None for fed in is_fed.tolist()]
+    shape = _TOPOLOGIES[topology](stations)
+    gap = pdes.dist.exponential(rate=SHARE * load if shape.probability == SHARE else load)
     service = pdes.dist.exponential(mean=1)
+    if is_computed:
+        return regular_model(shape, gap, service, transit, UNTIL)
+    from scipy import sparse
+
+    targets = shape.targets(np.arange(shape.routed))
+    ends = np.repeat(np.arange(shape.routed), targets.shape[1]), targets.ravel()
+    routes = sparse.coo_array((np.full(targets.size, shape.probability), ends), (stations,) * 2)
+    unfed = [None] * (stations - shape.fed)
     return Network(
         stations,
-        until=1000,
+        until=UNTIL,
         routes=routes,
         service=service,
-        arrivals=arrivals,
+        arrivals=gap if shape.probability == SHARE else [gap] * shape.fed + unfed,
         transit=transit,
         percentiles=percentiles,
     ).model()

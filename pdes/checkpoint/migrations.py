@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pdes.errors import InputError
+from pdes.modeling.computed import Computed
 from pdes.rank.plan import Plan
 
 Data = dict[str, Any]
@@ -32,6 +33,12 @@ class Migration:
     # For all else, these change in place what `identity.parts_of` and `state.capture` return.
     earlier_parts: Callable[[Data, Plan], None] | None = None
     convert_state: Callable[[Data, Plan], None] | None = None
+
+
+def _without_computed_routes(parts: Data, plan: Plan) -> None:
+    """A large `network` had one table of routes, and now has one for each station."""
+    if any(isinstance(group._values.get("routes"), Computed) for group in plan.model._groups):
+        del parts["field values"]
 
 
 def _add_sums(part: Data, plan: Plan) -> None:
@@ -58,6 +65,7 @@ MIGRATIONS: dict[str, list[Migration]] = {
     "pdes_models.queue_processes": [],
     "pdes_models.queueing": [],
     "pdes_models.roundabout": [],
+    "pdes_models.queueing.station": [Migration(earlier_parts=_without_computed_routes)],
 }
 
 # Modules that the pickled state of Python LPs can name, and where their contents are now.
@@ -93,7 +101,7 @@ def revert_parts(migrations: list[Migration], parts: Data, plan: Plan) -> None:
     for migration in reversed(migrations):
         for name, fields in parts["fields"]:
             fields[:] = sorted(_earlier_names(migration, classes[name], fields).values())
-        for group, values in zip(plan.model._groups, parts["field values"], strict=True):
+        for group, values in zip(plan.model._groups, parts.get("field values", ()), strict=False):
             earlier = _earlier_names(migration, group._schema.cls, [name for name, _ in values])
             values[:] = sorted((earlier[name], v) for name, v in values if name in earlier)
         sizes = ((label, migration.handlers.get(label, size)) for label, size in parts["payloads"])

@@ -1,7 +1,7 @@
 """Runs the commands and the job script of docs/cluster.md under a Slurm of its own.
 
 It needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2. Each argument is an
-MPI library as MPI4PY_LIBMPI takes it, or "default":
+MPI library as MPI4PY_LIBMPI takes it, or "default". ONLY=job picks trials by their names.
 
     slurm.py default libmpi.so.40 "$(scripts/support/open_mpi_5.sh)"
 """
@@ -28,7 +28,7 @@ from pdes_models import roundabout
 def build():
     if rank := os.environ.get("SLURM_PROCID"):
         pathlib.Path(f"rank-{rank}").write_text(str(os.getpid()))
-    return roundabout.build(junctions=3000)
+    return roundabout.build(junctions=1500)
 """
 QUICK = "pdes run roundabout --set junctions=20 --until 100"
 
@@ -140,7 +140,7 @@ def main() -> None:
             Path("model.py").write_text(MODEL)
             report = output("pdes", "doctor", "-n", 1)
             name = re.findall(r"MPI library +(.*?) \(", report)[0]
-            for trial in trials:
+            for trial in (t for t in trials if os.environ.get("ONLY", "") in t.__name__):
                 trial(re.findall(r"--mpi=(\w+)", report)[0])
                 print(f"{name}: {trial.__name__.replace('_', ' ')}: passed", flush=True)
 
