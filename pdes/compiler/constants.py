@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pdes.errors import CompileError
 from pdes.native import kinds
@@ -35,12 +34,6 @@ def as_constant(value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         return value.copy() if value.nbytes <= LARGEST_CONSTANT_ARRAY else None
     return None
-
-
-def widened(array: NDArray[Any]) -> NDArray[Any]:
-    """Return an array whose items are as wide as Python's floats, and as a handler's ints."""
-    wide = {"b": np.bool_, "f": np.float64}.get(array.dtype.kind, np.int64)
-    return array.astype(wide, copy=False)
 
 
 def require_valid_records(constant: Any) -> None:

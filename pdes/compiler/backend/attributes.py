@@ -7,7 +7,7 @@ import inspect
 from types import FunctionType
 from typing import Any
 
-from pdes.compiler.backend import foreign, subscripts
+from pdes.compiler.backend import foreign, iteration, subscripts
 from pdes.compiler.backend.calls import plan_call
 from pdes.compiler.backend.code import POINTER, offset_by
 from pdes.compiler.backend.constants import constant, plan_constant
@@ -20,6 +20,7 @@ from pdes.compiler.backend.types import (
     Array,
     CalleeType,
     EnumType,
+    LimitsType,
     StructType,
     record_class,
 )
@@ -45,6 +46,10 @@ def get(out: Emitter, holder: Value, name: str) -> Value:
             return make_tuple(out, [Value(INT, extent) for extent in shape])
         size = functools.reduce(out.builder.mul, shape, constant(out, 1).code)
         return Value(INT, size) if name == "size" else constant(out, len(shape))
+    if isinstance(holder.type, Array) and name == "flat":
+        return iteration.grid_items(out, holder, with_indices=False)
+    if isinstance(holder.type, LimitsType) and hasattr(holder.type.limits, name):
+        return apply(out, plan_constant(getattr(holder.type.limits, name), name))
     if foreign.is_foreign(holder.type) or name in ("real", "imag"):
         return foreign.evaluate(out, f"{{}}.{name}", [holder], f".{name}")
     raise CompileError(f"{spell(holder.type)} has no attribute {name!r}")

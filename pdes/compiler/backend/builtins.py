@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import enum
 import functools
 import inspect
@@ -30,6 +31,7 @@ from pdes.compiler.backend.types import (
     BoundedType,
     CalleeType,
     EnumType,
+    LimitsType,
     Optional,
     Tuple,
     is_number,
@@ -37,6 +39,7 @@ from pdes.compiler.backend.types import (
 )
 from pdes.compiler.backend.values import (
     NONE,
+    NOTHING,
     Value,
     choose,
     integer,
@@ -53,6 +56,9 @@ def call_builtin(out: Emitter, callee: Value, given: list[Value], named: dict[st
     name = getattr(function, "__name__", str(function))
     if isinstance(function, enum.EnumType) and len(given) == 1 and not named:
         return _member_of(out, function, *given)
+    if function in (np.finfo, np.iinfo) and len(given) == 1:
+        with contextlib.suppress(AttributeError, TypeError, ValueError):
+            return Value(LimitsType(function(given[0].type.target)), NOTHING)
     if function not in _FUNCTIONS:
         is_cast = isinstance(function, type) and issubclass(function, np.number)
         if is_cast and issubclass(function, np.integer):
@@ -167,6 +173,8 @@ _FUNCTIONS: dict[Any, Callable[..., Value]] = {
     range: iteration.make_range,
     enumerate: iteration.enumerated,
     zip: iteration.zipped,
+    np.ndindex: iteration.grid_indices,
+    np.ndenumerate: iteration.grid_items,
     iter: lambda out, whole, /: iteration.as_value(iteration.iterator(out, whole)),
     reversed: lambda out, whole, /: iteration.as_value(
         iteration.iterator(out, whole, backward=True)

@@ -34,7 +34,3 @@ def packed_words(builder: Any, words: list[Any]) -> Any:
 
 def unpacked(builder: Any, whole: Any) -> list[Any]:
     return [builder.extract_value(whole, position) for position in range(len(whole.type))]
-
-
-def bytes_constant(content: bytes) -> Any:
-    return ir.Constant(ir.ArrayType(BYTE, len(content)), bytearray(content))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pdes.compiler.backend.code import BIT, DOUBLE, I64, bytes_constant
+from pdes.compiler.backend.code import BIT, DOUBLE, I64
 from pdes.compiler.backend.conversions import bounded_tuple
 from pdes.compiler.backend.plans import Emitter, Plan
 from pdes.compiler.backend.storage import array_at, number_type, type_of
@@ -25,7 +25,7 @@ from pdes.compiler.backend.types import (
     WideType,
 )
 from pdes.compiler.backend.values import NOTHING, UNKNOWN, Value
-from pdes.compiler.constants import as_constant, require_valid_records, widened
+from pdes.compiler.constants import as_constant, require_valid_records
 from pdes.errors import CompileError
 from pdes.native.primitives import signed
 from pdes.native.record import Record
@@ -72,8 +72,13 @@ def _type_for(value: Any) -> Any:
     if isinstance(value, tuple):
         return Tuple([_type_for(item) for item in value])
     if isinstance(value, np.ndarray):
-        return Array(number_type(widened(value).dtype), value.ndim)
+        return Array(number_type(_native(value).dtype), value.ndim)
     raise CompileError(f"cannot compile {value!r}, a {type(value).__name__}")
+
+
+def _native(array: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
+    is_odd_float = array.dtype.kind == "f" and array.itemsize not in (4, 8)
+    return array.astype(float if is_odd_float else array.dtype.newbyteorder("="), copy=False)
 
 
 def _code_of(out: Emitter, value: Any, type_: Any) -> Any:
@@ -92,7 +97,7 @@ def _code_of(out: Emitter, value: Any, type_: Any) -> Any:
         pairs = zip(tuple.__iter__(value), type_, strict=True)
         return out.aggregate(type_, [_code_of(out, *pair) for pair in pairs])
     if isinstance(value, np.ndarray):
-        data = out.constant_data(bytes_constant(widened(value).tobytes() or b"\0"))
+        data = out.constant_bytes(_native(value).tobytes() or b"\0")
         shape = [I64(extent) for extent in value.shape]
         return array_at(out.builder, type_, data, shape)
     return NOTHING

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -14,7 +15,15 @@ from pdes.compiler.backend.operators import special_method
 from pdes.compiler.backend.plans import Emitter
 from pdes.compiler.backend.storage import spell
 from pdes.compiler.backend.types import BOOL, INT, RANGE, Array, IteratorType, SequenceType, Tuple
-from pdes.compiler.backend.values import NOTHING, UNKNOWN, Value, integer, make_tuple, present
+from pdes.compiler.backend.values import (
+    NOTHING,
+    UNKNOWN,
+    Value,
+    integer,
+    make_tuple,
+    members,
+    present,
+)
 from pdes.compiler.source import is_library
 from pdes.errors import CompileError
 
@@ -129,6 +138,38 @@ def zipped(out: Emitter, *iterables: Value, strict: Value | None = None) -> Valu
         return make_tuple(out, items) if flow.join(onward) else None
 
     return as_value(advance)
+
+
+def grid_indices(out: Emitter, *extents: Value) -> Value:
+    """`np.ndindex`."""
+    is_shape = len(extents) == 1 and isinstance(extents[0].type, Tuple)
+    given = members(out, extents[0]) if is_shape else extents
+    shape = [range_parts(out, make_range(out, extent))[2] for extent in given]
+    return _over_grid(out, shape, lambda index: make_tuple(out, index))
+
+
+def grid_items(out: Emitter, array: Value, /, *, with_indices: bool = True) -> Value:
+    """`np.ndenumerate`, or an array's `flat`."""
+    if not isinstance(array.type, Array):
+        raise CompileError(f"{spell(array.type)} is not an array")
+
+    def item_at(index: list[Value]) -> Value:
+        item = subscripts.array_item(out, array, [part.code for part in index])
+        return make_tuple(out, [make_tuple(out, index), item]) if with_indices else item
+
+    return _over_grid(out, subscripts.shape_of(out, array), item_at)
+
+
+def _over_grid(out: Emitter, shape: list[Any], item_at: Callable[[list[Value]], Value]) -> Value:
+    def at_count(count: Any) -> Value:
+        index: list[Value] = []
+        for extent in reversed(shape):
+            index.insert(0, Value(INT, out.builder.urem(count, extent)))
+            count = out.builder.udiv(count, extent)
+        return item_at(index)
+
+    total = functools.reduce(out.builder.mul, shape, I64(1))
+    return as_value(_counting(out, total, at_count, backward=False))
 
 
 def _counter(out: Emitter, first: Any) -> Any:

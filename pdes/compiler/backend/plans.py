@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite import ir
 
 from pdes.compiler.backend import conversions
-from pdes.compiler.backend.code import DOUBLE, I64, POINTER, bytes_constant, offset_by, packed
+from pdes.compiler.backend.code import BYTE, DOUBLE, I64, POINTER, offset_by, packed
 from pdes.compiler.backend.storage import store, type_of
 from pdes.native import kinds
 from pdes.native.kinds import WORD, Kind
@@ -107,20 +107,24 @@ class Emitter:
     def pointer(self, address: Any) -> Any:
         return self.builder.inttoptr(address, POINTER)
 
-    def constant_data(self, content: Any) -> Any:
+    def constant_data(self, content: Any, identity: bytes | None = None) -> Any:
         """Return a pointer to a constant. It is named by its content, and so is shared."""
         module = self.builder.module
-        name = f"data.{hashlib.sha256(str(content).encode()).hexdigest()[:24]}"
+        name = f"data.{hashlib.sha256(identity or str(content).encode()).hexdigest()[:24]}"
         if name not in module.globals:
             data = ir.GlobalVariable(module, content.type, name)
             data.linkage, data.global_constant, data.initializer = "internal", True, content
             data.align, data.unnamed_addr = WORD, True
         return module.globals[name]
 
+    def constant_bytes(self, content: bytes) -> Any:
+        array = ir.Constant(ir.ArrayType(BYTE, len(content)), bytearray(content))
+        return self.constant_data(array, b"bytes " + content)
+
     def text_address(self, text: str) -> Any:
         """Return the address of a constant, zero-terminated UTF-8 string."""
-        content = bytes_constant(text.encode(errors="backslashreplace") + b"\0")
-        return self.builder.ptrtoint(self.constant_data(content), I64)
+        content = self.constant_bytes(text.encode(errors="backslashreplace") + b"\0")
+        return self.builder.ptrtoint(content, I64)
 
     def runtime_variable(self) -> Any:
         """Return the global in which each export leaves the address of its `Runtime`."""

@@ -187,6 +187,14 @@ class CalleeType(Type):
         super().__init__(name, receiver.llvm if receiver else POINTER, (target, receiver))
 
 
+class LimitsType(Type):
+    """What `np.finfo` or `np.iinfo` gives."""
+
+    def __init__(self, limits: Any) -> None:
+        self.limits = limits
+        super().__init__(f"the limits of {limits.dtype}")
+
+
 class ClassType(Type):
     """A struct class, as the argument of a primitive."""
 
