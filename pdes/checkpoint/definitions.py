@@ -167,10 +167,19 @@ class _Definitions:
             found = names & vars(holder).keys() if is_own else set()
             members = [(name, self.value(vars(holder)[name], names)) for name in sorted(found)]
             return members if is_own else holder.__name__
+        if not isinstance(holder, type) and not self._own_bases(type(holder)):
+            if is_library(type(holder)):
+                return None  # a field's first value, which has a fingerprint of its own
+            if callable(holder):
+                inner = getattr(holder, "__wrapped__", None)
+                if isinstance(inner, FunctionType):
+                    return self.value(inner, names)
+                is_math = getattr(holder, "__module__", None) == "math"
+                return f"{'math.' * is_math}{getattr(holder, '__name__', '')}"
         if not isinstance(holder, type):
             state = {} if self._may_change_globals else _attributes(holder, names)
             members = [(name, self.value(state[name], names)) for name in sorted(state)]
-            return [getattr(holder, "__name__", None), self.value(type(holder), names), members]
+            return [self.value(type(holder), names), members]
         bases = self._own_bases(holder)
         if not issubclass(holder, LP):
             # Its instances may be anywhere, so any of its methods may run.
@@ -204,7 +213,8 @@ class _Definitions:
 def _is_written(cls: type, name: str) -> bool:
     """Tell a member that its author wrote from one that Python or pdes added."""
     member = vars(cls)[name]
-    added = (*getattr(cls, "_fields", ()), "_fields", "_signature", "_abc_impl")
+    added = {*getattr(cls, "_fields", ()), *getattr(cls, "__members__", ())}
+    added |= {"_fields", "_signature", "_abc_impl"}
     if name.startswith("_pdes_") or name in added:
         return False
     if name.startswith("_") and name.endswith("_"):

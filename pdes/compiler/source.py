@@ -23,6 +23,7 @@ import numpy as np
 from pdes.compiler.constants import InvalidConstant, as_constant, require_valid_records
 from pdes.compiler.patterns import PATTERN_NAMES, SUBJECT, rewrite_matches
 from pdes.compiler.problems import Problem, located
+from pdes.compiler.references import Convert, HandlerName, Inherited, Raise, Refused, Template
 from pdes.errors import CompileError, InputError
 from pdes.modeling.schema import has_handler
 from pdes.native.kinds import Bounded
@@ -59,50 +60,6 @@ _REFUSED_SYNTAX: dict[type[ast.AST], str] = {
 _PURE_MODULES = ("builtins", "math", "numpy", "operator", "_operator")
 _NUMPY_FUNCTION = type(np.sum)
 _RANDOM = "is not part of the LP's state; use self.rng or a pdes.Distribution field"
-
-
-@dataclass(frozen=True)
-class HandlerName:
-    """`Station.arrive`, used as a value."""
-
-    owner: type
-    name: str
-
-
-@dataclass(frozen=True)
-class Inherited:
-    """`super().name` in a method of `owner`. It is called with the instance first."""
-
-    owner: type
-    name: str
-
-
-@dataclass(frozen=True)
-class Template:
-    """A text with holes. It is called with a value for each; a hole is its format."""
-
-    pieces: tuple[str | tuple[str], ...]
-
-
-@dataclass(frozen=True)
-class Raise:
-    """Records an exception of this name. It is called with the parts of the message."""
-
-    exception: str
-
-
-@dataclass(frozen=True)
-class Convert:
-    """Gives a tuple the room that its variable's annotation asks for."""
-
-    kind: Bounded
-
-
-@dataclass(frozen=True)
-class Refused:
-    """Stands for what cannot be compiled, so that it is reported with the model's other errors."""
-
-    problem: str
 
 
 @dataclass

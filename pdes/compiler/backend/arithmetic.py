@@ -25,6 +25,7 @@ from pdes.compiler.backend.types import (
 )
 from pdes.compiler.backend.values import UNKNOWN, Value, by_cases, cast, choose
 from pdes.errors import CompileError
+from pdes.native.primitives import signed
 
 Operator = Callable[..., Any]
 
@@ -179,6 +180,14 @@ def _on_integers(out: Emitter, op: Operator, a: Value, b: Value) -> Value:
         if out.is_checked and not wide:
             return call(out, exact.divide_integers, Value(INT, x), Value(INT, y))
         return _on_floats(out, op, a, b)
+    if (
+        op is operator.mod
+        and wide
+        and b.known is not UNKNOWN
+        and b.known > 0
+        and b.known.bit_count() == 1
+    ):
+        return Value(INT, builder.and_(x, I64(signed(b.known - 1))))
     if wide and (wide[-1] is b or op not in (operator.pow, operator.lshift)):
         raise CompileError(f"{wide[-1].known} does not fit in the 64 bits of an int")
     if op is operator.pow:

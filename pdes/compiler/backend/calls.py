@@ -27,16 +27,8 @@ from pdes.compiler.backend.types import (
 )
 from pdes.compiler.backend.values import NOTHING, Value, apply
 from pdes.compiler.constants import require_plain_record
-from pdes.compiler.source import (
-    Convert,
-    HandlerName,
-    Inherited,
-    Raise,
-    Refused,
-    Template,
-    is_from,
-    is_library,
-)
+from pdes.compiler.references import Convert, HandlerName, Inherited, Raise, Refused, Template
+from pdes.compiler.source import is_from, is_library
 from pdes.errors import CompileError, unknown
 from pdes.native import kinds
 from pdes.native.record import Record

@@ -17,7 +17,8 @@ from pdes.compiler.backend.storage import spell
 from pdes.compiler.backend.subscripts import Index, Slice
 from pdes.compiler.backend.types import Array, BoundedType, CalleeType, SequenceType, Tuple
 from pdes.compiler.backend.values import NONE, Value, make_tuple, members, present
-from pdes.compiler.source import REDUCTIONS, Raise, Source, Template, is_library
+from pdes.compiler.references import Raise, Template
+from pdes.compiler.source import REDUCTIONS, Source, is_library
 from pdes.errors import CompileError
 from pdes.modeling.lp import LP
 
@@ -46,7 +47,7 @@ OPERATORS: dict[type, Any] = {
     ast.Invert: operator.invert,
 }
 # A hidden variable that carries an expression's value to where its paths join.
-_CARRIED = "this"
+_CARRIED = "this.value"
 
 
 class Expressions:
