@@ -78,7 +78,11 @@ COMPOUND = [
     "match {r}:\n case Job(2, u):{BB}\n case Job(number=m) if {t}:{BB}",
     "match ({i}, {t}):\n case (State.BUSY, _) | (_, False):{BB}\n case (n, *_):{BB}",
 ]
-INTS = st.integers(-6, 12) | st.sampled_from([1000, -77, 2**53, 2**53 + 1, 2**63 - 1, -(2**63)])
+INTS = (
+    st.integers(1, 12)
+    | st.integers(-6, 6)
+    | st.sampled_from([1000, -77, 2**53, 2**53 + 1, 2**63 - 1, -(2**63)])
+)
 FLOATS = (
     st.integers(-4000, 4000).map(lambda thousandths: thousandths / 1000)
     | st.sampled_from([0.0, -0.0, 2.675, 2.0**53, 2.0**63, 1e-320, math.inf, math.nan])
@@ -92,14 +96,14 @@ INPUTS = st.fixed_dictionaries(
 @dataclass
 class Handler:
     lines: list[str]
-    # The fields of each LP that runs it.
-    inputs: list[dict]
     statements: int
+    # Those with an operator or a call, and so not the names and constants within them.
+    expressions: int
 
 
 class _Writer:
     def __init__(self, draw):
-        self.draw, self.statements = draw, 0
+        self.draw, self.statements, self.expressions = draw, 0, 0
 
     def pick(self, choices):
         # Hypothesis favours the first of a list, so the place is scrambled.
@@ -115,6 +119,7 @@ class _Writer:
     def part(self, kind, depth):
         if kind in LEAVES:
             is_leaf = depth <= 0 or self.pick([False, False, True])
+            self.expressions += not is_leaf
             return self.filled(
                 self.pick(LEAVES[kind].split() if is_leaf else FORMS[kind]), depth - 1
             )
@@ -130,14 +135,14 @@ class _Writer:
 
 
 @st.composite
-def handlers(draw):
+def any_handler(draw):
     writer = _Writer(draw)
     lines = writer.block(4)
-    return Handler(lines, [draw(INPUTS) for _ in range(3)], writer.statements)
+    return Handler(lines, writer.statements, writer.expressions)
 
 
-def some_handlers(count, number):
-    """Return the same handlers for the same number. Shrinking would cost a compile a step."""
+def examples(strategy, count, number):
+    """Return the same examples for the same number. Shrinking would cost a compile a step."""
     found = []
 
     @seed(number)
@@ -148,9 +153,9 @@ def some_handlers(count, number):
         deadline=None,
         suppress_health_check=list(HealthCheck),
     )
-    @given(handlers())
-    def collect(handler):
-        found.append(handler)
+    @given(strategy)
+    def collect(example):
+        found.append(example)
 
     collect()
     return found

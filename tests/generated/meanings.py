@@ -9,6 +9,7 @@ from types import SimpleNamespace
 from unittest import mock
 
 import pdes
+from generated.handlers import INPUTS, any_handler, examples
 from pdes.rank import plan
 
 TABLE, FLAGS = [1.5, -2.0, 0.25], [True, False, True]
@@ -80,7 +81,9 @@ CLOSING = ["self.log(m, n, u, v, job, self.i, self.x, len(self.line))"]
 
 @dataclass
 class Comparison:
+    # Within the handlers that run to their end for some inputs.
     statements: int = 0
+    expressions: int = 0
     # Runs of a handler: those compared, those among them that fail, and those beyond comparison.
     runs: int = 0
     failing: int = 0
@@ -170,8 +173,9 @@ def _in_pdes(cls, lps, folder, interpret):
     return logs
 
 
-def compare(handlers, folder, comparison):
-    """Compile all the handlers as one model, and add what they give to the comparison."""
+def compare(count, seed, folder, comparison):
+    """Compile so many handlers as one model, and add what they give to the comparison."""
+    handlers, inputs = examples(any_handler(), count, seed), examples(INPUTS, 40, seed)
     path, text = folder / "cases.py", _text_of(handlers)
     path.write_text(text)
     cls, plain = runpy.run_path(str(path))["Cases"], {"_guard": _guard, "__name__": "plain"}
@@ -181,15 +185,18 @@ def compare(handlers, folder, comparison):
     plain |= {"SIZES": plain["SIZES"].tolist(), "GRID": _Grid(plain["GRID"].tolist())}
     passing, failing = [], []
     for number, handler in enumerate(handlers):
-        comparison.statements += handler.statements
-        for inputs in handler.inputs:
-            fields = inputs | {"case": number}
+        outcomes = []
+        for fields in (each | {"case": number} for each in inputs):
             try:
-                expected = _in_cpython(plain, path, fields)
+                outcomes.append((fields, _in_cpython(plain, path, fields)))
             except _BeyondComparison:
                 comparison.left_out += 1
-            else:
-                (passing if isinstance(expected, list) else failing).append((fields, expected))
+        ended = [outcome for outcome in outcomes if isinstance(outcome[1], list)]
+        passing += ended
+        # Each failure takes a run of its own.
+        failing += [outcome for outcome in outcomes if isinstance(outcome[1], tuple)][-1:]
+        comparison.statements += handler.statements if ended else 0
+        comparison.expressions += handler.expressions if ended else 0
     comparison.runs += len(passing) + len(failing)
     comparison.failing += len(failing)
 

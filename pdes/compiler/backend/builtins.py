@@ -113,7 +113,7 @@ def _tuple(out: Emitter, whole: Value, /) -> Value:
 
 
 def _is_instance(out: Emitter, value: Value, classes: Value, /) -> Value:
-    named = list(classes.type) if isinstance(classes.type, Tuple) else [classes.type]
+    named: list[Any] = list(classes.type) if isinstance(classes.type, Tuple) else [classes.type]
     if not all(isinstance(each, CalleeType) and isinstance(each.target, type) for each in named):
         raise CompileError("isinstance takes a class, or a tuple of classes")
     wanted = tuple(each.target for each in named)

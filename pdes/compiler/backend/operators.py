@@ -170,7 +170,7 @@ def _by_method(out: Emitter, op: Operator, a: Value, b: Value, in_place: bool) -
 
 def _equality_with_optional(out: Emitter, op: Operator, pair: list[Value], at: int) -> Value:
     def given(value: Value) -> Value:
-        return binary(out, op, *pair[:at], value, *pair[at + 1 :])
+        return binary(out, op, pair[0], value) if at else binary(out, op, value, pair[1])
 
     code, is_valid = (out.builder.extract_value(pair[at].code, part) for part in (0, 1))
     return choose(

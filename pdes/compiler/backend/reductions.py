@@ -48,7 +48,7 @@ class Reduction:
             source, *rest = compiler.values(self.node.args)
         key = named.pop("key", None)
         if function in (min, max) and rest and not named:
-            return self.extreme(function, [source, *rest], key, None)  # type: ignore[list-item]
+            return self.extreme(function, [source, *rest], key, None)
         rest += compiler.values(list(named.values()))
         if len(rest) > (function not in (any, all)):
             raise CompileError(f"cannot compile {name} with these arguments")
@@ -106,7 +106,7 @@ class Reduction:
         beats = operator.lt if function is min else operator.gt
         key_of = self.key_function(key)
         if isinstance(source, list) and key is None:
-            best = source[0]
+            best: Value = source[0]
             for item in source[1:]:
                 best = _chosen(out, operators.binary(out, beats, item, best), item, best)
             return best
