@@ -22,6 +22,7 @@ KERNELS = ("sequential", "conservative", "timewarp", "auto")
 PROTOCOLS = ("null-messages", "windows", "adaptive")
 TRANSPORTS = ("auto", "mpi")
 CANCELLATIONS = ("aggressive", "lazy")
+FORMATS = ("csv", "parquet")
 DEFAULT_SEED = 1
 DEFAULT_CANCELLATION: str = _Default("aggressive")
 DEFAULT_MEMORY: str = _Default("256M")
@@ -60,6 +61,8 @@ class Options:
     max_depth: int
     max_events: int
     out: PathLike | None
+    format: str
+    tables: bool
     log: PathLike | None
     trace: PathLike | None
     force: bool
@@ -95,6 +98,8 @@ def checked_options(
     max_depth: int = DEFAULT_MAX_DEPTH,
     max_events: int = DEFAULT_MAX_EVENTS,
     out: PathLike | None = None,
+    format: str = "csv",
+    tables: bool | None = None,
     log: PathLike | None = None,
     trace: PathLike | None = None,
     force: bool = False,
@@ -117,6 +122,8 @@ def checked_options(
         raise InputError(
             "a wall limit or a checkpoint interval needs a folder: add --checkpoint DIR"
         )
+    if format == "parquet" and out is None:
+        raise InputError("Parquet files need a folder: add --out DIR")
     every = DEFAULT_CHECKPOINT_EVERY if checkpoint_every is None else checkpoint_every
     if kernel is None and ranks > 1:
         is_default = [isinstance(value, _Default) for value in (cancellation, memory)]
@@ -149,6 +156,8 @@ def checked_options(
         max_depth=checked_count(max_depth, "max depth", 1, 2**31 - 2),
         max_events=checked_count(max_events, "max events", 1, _LARGEST),
         out=out,
+        format=_one_of("format", format, FORMATS),
+        tables=format == "csv" if tables is None else bool(tables),
         log=log,
         trace=trace,
         force=bool(force),
@@ -189,11 +198,13 @@ def _size(given: int | str) -> int:
 
 
 def duration(given: float | str, what: str) -> float:
-    """Return the seconds in a number, in a text such as 90s or 1h30m, or in HH:MM:SS."""
+    """Return the seconds in a number, in a text such as 90s or 1h30m, or in a time of Slurm's."""
     text = repr(float(given)) if isinstance(given, int | float) else str(given).strip().lower()
     number = r"(\d+(?:\.\d+)?(?:e-?\d\d?)?)"
-    match = re.fullmatch(r"()(\d+):(\d\d):(\d\d)", text) or re.fullmatch(
-        f"(?:{number}d)?(?:{number}h)?(?:{number}m)?(?:{number}s?)?", text
+    match = (
+        re.fullmatch(r"(\d+)-(\d+)(?::(\d\d?)(?::(\d\d?))?)?", text)
+        or re.fullmatch(r"()(?:(\d+):)?(\d+):(\d\d?)", text)
+        or re.fullmatch(f"(?:{number}d)?(?:{number}h)?(?:{number}m)?(?:{number}s?)?", text)
     )
     parts = match.groups() if match else ()
     seconds = sum(
@@ -201,7 +212,7 @@ def duration(given: float | str, what: str) -> float:
     )
     if not 0 < seconds < math.inf:
         raise InputError(
-            f"{what} must be a time such as 30s, 10m, 1h30m or 01:30:00, not {given!r}"
+            f"{what} must be a time such as 30s, 10m, 1h30m, 01:30:00 or 1-12:00:00, not {given!r}"
         )
     return seconds
 
