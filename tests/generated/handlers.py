@@ -131,7 +131,7 @@ class _Writer:
     def block(self, count, nested=False):
         self.statements += count
         forms = [self.pick(SIMPLE if nested else SIMPLE + COMPOUND) for _ in range(count)]
-        return "\n".join(self.filled(form, self.pick([1, 2, 2])) for form in forms).splitlines()
+        return "\n".join(self.filled(form, self.pick([3, 2, 3])) for form in forms).splitlines()
 
 
 @st.composite

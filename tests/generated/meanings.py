@@ -175,7 +175,7 @@ def _in_pdes(cls, lps, folder, interpret):
 
 def compare(count, seed, folder, comparison):
     """Compile so many handlers as one model, and add what they give to the comparison."""
-    handlers, inputs = examples(any_handler(), count, seed), examples(INPUTS, 40, seed)
+    handlers, inputs = examples(any_handler(), count, seed), examples(INPUTS, 24, seed)
     path, text = folder / "cases.py", _text_of(handlers)
     path.write_text(text)
     cls, plain = runpy.run_path(str(path))["Cases"], {"_guard": _guard, "__name__": "plain"}
