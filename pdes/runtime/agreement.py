@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import logging
+from typing import Any
 
 from pdes import errors
-from pdes.checkpoint.fingerprints import fingerprint, mathematics_fingerprint, model_parts
+from pdes.checkpoint.fingerprints import mathematics_fingerprint, model_parts, quick_fingerprint
 from pdes.rank.plan import Plan
 from pdes.transport.base import Team
 from pdes.transport.failures import together
 
 _log = logging.getLogger("pdes")
+
+_SHARED_OPTIONS = ("kernel", "seed", "replication", "antithetic", "until", "warmup", "sample")
 
 
 def require_same_model(team: Team, plan: Plan) -> None:
@@ -32,9 +35,9 @@ def require_same_model(team: Team, plan: Plan) -> None:
             )
 
 
-def _fingerprints(plan: Plan) -> dict[str, str]:
-    chosen = ("kernel", "seed", "replication", "antithetic", "until", "warmup", "sample")
-    options = [getattr(plan.options, name) for name in chosen]
-    parts = model_parts(plan.model, is_quick=True) | {"handlers or constants": plan.program.meaning}
+def _fingerprints(plan: Plan) -> dict[str, Any]:
+    options = [getattr(plan.options, name) for name in _SHARED_OPTIONS]
+    parts = {} if plan.model._is_piece else model_parts(plan.model, is_quick=True)
+    parts["handlers or constants"] = plan.program.meaning
     parts["options"] = [options, plan.options.checkpoint is None]
-    return {name: fingerprint(part) for name, part in parts.items()}
+    return {name: quick_fingerprint(part) for name, part in parts.items()}
