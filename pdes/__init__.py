@@ -22,6 +22,7 @@ from pdes.modeling.processes.members import Interrupt, Process, Steps
 from pdes.modeling.processes.resources import Resource, Store
 from pdes.modeling.python_lp import PythonLP
 from pdes.modeling.report import Report
+from pdes.modeling.simpy_lp import SimPyLP
 from pdes.modeling.statistics import Counter, Level, Tally
 from pdes.modeling.table import Table
 from pdes.native.record import Record
@@ -98,6 +99,7 @@ __all__ = [
     "Result",
     "RunError",
     "Sheet",
+    "SimPyLP",
     "Steps",
     "Store",
     "Stream",

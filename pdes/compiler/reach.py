@@ -84,7 +84,7 @@ class Reach:
 
     def _visit_function(self, function: FunctionType) -> None:
         self.functions.append(function)
-        codes = list(_codes_within(function.__code__))
+        codes = list(codes_within(function.__code__))
         names = sorted({name for code in codes for name in code.co_names})
         self.names.update(names)
         for name in _globals_of(function.__code__):
@@ -104,16 +104,16 @@ class Reach:
         self._visit(read())
 
 
-def _codes_within(code: CodeType) -> Iterator[CodeType]:
+def codes_within(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _codes_within(constant)
+            yield from codes_within(constant)
 
 
 @functools.lru_cache(maxsize=1024)
 def _globals_of(code: CodeType) -> list[str]:
-    steps = (step for inner in _codes_within(code) for step in dis.get_instructions(inner))
+    steps = (step for inner in codes_within(code) for step in dis.get_instructions(inner))
     return sorted({step.argval for step in steps if step.opname.endswith("_GLOBAL")})
 
 

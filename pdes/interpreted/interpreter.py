@@ -19,6 +19,7 @@ from pdes.engine.event import START
 from pdes.engine.interface import Engine
 from pdes.errors import RunError, short_path
 from pdes.interpreted import saving
+from pdes.interpreted.global_random import global_random_for
 from pdes.interpreted.members import Routes, members_for, running_class, text_words
 from pdes.interpreted.payload_engine import PayloadEngine
 from pdes.interpreted.payloads import PayloadStore, PythonPayload, TypedPayload
@@ -26,6 +27,7 @@ from pdes.interpreted.runners import Callback, Runner, Speculation, UndoableRunn
 from pdes.interpreted.services import fast_view
 from pdes.modeling.model import Model
 from pdes.modeling.python_lp import PythonLP
+from pdes.modeling.simpy_lp import SimPyLP
 from pdes.native.kinds import WORD, Inline
 from pdes.native.memory import Failure
 from pdes.native.primitives import interpreted_runtime
@@ -42,6 +44,8 @@ class Interpreter:
         # The engine holds only the addresses of these.
         self._entries: list[Callable[[int, int], bool | None]] = []
         self._python_runners: dict[int, Runner] = {}
+        self._simpy_runners: list[Any] = []
+        self._global_random = global_random_for(model)
         self._payload_engine: PayloadEngine | None = None
         self._forms: dict[int, PythonPayload | TypedPayload] = {}
         routes: Routes = {}
@@ -67,6 +71,9 @@ class Interpreter:
         for number, address, values in lps:
             lp = self._new_lp(cls, compiled, number, address)
             vars(lp).update(values)
+            if isinstance(lp, SimPyLP):
+                entries.append(self._simpy_runner(lp, callbacks).run)
+                continue
             runner = Runner(lp, callbacks, self._fail)
             if is_python and self._speculation:
                 runner = UndoableRunner(lp, callbacks, self._fail)
@@ -89,10 +96,9 @@ class Interpreter:
             self._for_lp(number, runner.catch_up)
             yield number, self._for_lp(number, saving.save, runner.lp)
 
-    def require_savable(self) -> None:
-        """Raise `RunError` if an LP holds what cannot be saved."""
-        for _ in self.states():
-            pass
+    def close(self) -> None:
+        for runner in self._simpy_runners:
+            self._within(runner.close)()
 
     def capture(self) -> dict[str, Any]:
         """Return, as plain data, what a checkpoint needs beside the native state."""
@@ -124,6 +130,8 @@ class Interpreter:
                 return function(*arguments)
             finally:
                 interpreted_runtime.reset(token)
+                if self._global_random:
+                    self._global_random.switch_to(None)
 
         return call
 
@@ -143,8 +151,20 @@ class Interpreter:
         vars(lp).update(provided)
         return lp
 
+    def _simpy_runner(self, lp: SimPyLP, callbacks: dict[int, Callback]) -> Runner:
+        from pdes.interpreted.simpy_runner import SimPyRunner
+
+        runner = SimPyRunner(lp, callbacks, self._fail)
+        runner.attach(
+            self._core, self._program.routes[SimPyLP._pdes_simpy].number, self._global_random
+        )
+        self._simpy_runners.append(runner)
+        return runner
+
     def _callbacks(self, compiled: CompiledClass) -> dict[int, Callback]:
-        first_trial = 1 if issubclass(compiled.schema.cls, PythonLP) else math.inf
+        cls = compiled.schema.cls
+        is_saved = self._speculation and issubclass(cls, PythonLP) and cls._pdes_rolls_back
+        first_trial = 1 if is_saved else math.inf
         callbacks = {}
         for slot, function in compiled.functions.items():
             load = None

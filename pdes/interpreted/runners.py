@@ -47,7 +47,7 @@ class Runner:
                 callback.function(self.lp, *callback.load(payload))
             callback.runs = runs = callback.runs + 1
             if runs >= callback.next_trial:
-                # So what Time Warp could not save is an error under the other kernels too.
+                # So what cannot be saved is an error whether or not a rollback comes to need it.
                 saving.save(self.lp)
                 callback.next_trial = runs + 1 + runs // TRIAL_SPACING
         except (Exception, SystemExit) as error:

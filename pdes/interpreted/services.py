@@ -28,9 +28,15 @@ def post(context: Context, target: int, delay: float, slot: int, priority: int, 
     return number
 
 
+def post_at(context: Context, time: float, slot: int) -> None:
+    """Send the LP an event with no payload for exactly this later time, which a delay may miss."""
+    context.post(context.process.id, time - context.now, slot, 0).time = time
+
+
 # The struct that each takes first, and its signature as `bridge.builtin` reads it.
 _SERVICES: dict[Callable[..., Any], tuple[type[Struct], str]] = {
     post: (Context, "qdqqs>q"),
+    post_at: (Context, "dq>"),
     Context.cancel: (Context, "dq>"),
     Context.add_note: (Context, "qq>q"),
     Stream.random: (Stream, ">d"),

@@ -19,6 +19,7 @@ from pdes.modeling.containers import Container
 from pdes.modeling.lp import LP
 from pdes.modeling.processes.resources import UNBOUNDED, Resource, Store
 from pdes.modeling.python_lp import PythonLP
+from pdes.modeling.simpy_lp import SimPyLP
 from pdes.modeling.table import Table
 from pdes.native.kinds import INT, Inline, Kind, ReadOnlyArray
 from pdes.native.struct import Struct, annotations_of, kind_of, value_kind
@@ -100,7 +101,8 @@ def schema_of(cls: type[LP]) -> Schema:
     for name, member in members.items():
         if _is_unmarked_process(cls, name, members, capacities):
             raise InputError(
-                f"{cls.__name__}.{name} yields, so it would never run; mark it with @pdes.process"
+                f"{cls.__name__}.{name} yields, so it would never run; mark it with @pdes.process, "
+                "or keep it as SimPy code in a pdes.SimPyLP"
             )
         if has_handler(cls, name):
             if not isinstance(member, FunctionType):
@@ -118,6 +120,8 @@ def _is_unmarked_process(
 ) -> bool:
     """Tell a generator that waits for simulated time from one that is a mere iterator."""
     member = members[name]
+    if issubclass(cls, SimPyLP):
+        return False
     if not (isinstance(member, FunctionType) and inspect.isgeneratorfunction(member)):
         return False
     used = set(member.__code__.co_names)

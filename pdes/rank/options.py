@@ -11,6 +11,7 @@ from typing import Any
 from pdes.errors import InputError, unknown
 from pdes.modeling.model import Model
 from pdes.modeling.python_lp import PythonLP
+from pdes.modeling.simpy_lp import SimPyLP
 from pdes.modeling.values import checked_count, checked_time
 
 KERNELS = ("sequential", "conservative", "timewarp")
@@ -101,6 +102,8 @@ def checked_options(
         raise InputError(
             "a wall limit or a checkpoint interval needs a folder: add --checkpoint DIR"
         )
+    if checkpoint is not None:
+        _require_savable(model)
     every = DEFAULT_CHECKPOINT_EVERY if checkpoint_every is None else checkpoint_every
     if state_interval is None:
         state_interval = PYTHON_STATE_INTERVAL if has_python_lps(model) else 1
@@ -134,6 +137,15 @@ def checked_options(
 
 def has_python_lps(model: Model) -> bool:
     return any(issubclass(schema.cls, PythonLP) for schema in model._schemas.values())
+
+
+def _require_savable(model: Model) -> None:
+    for name, schema in model._schemas.items():
+        if issubclass(schema.cls, SimPyLP):
+            raise InputError(
+                f"this model cannot have a checkpoint: {name} is a pdes.SimPyLP, and Python cannot "
+                "save SimPy's running generators. Processes marked @pdes.process can be saved"
+            )
 
 
 def checked_kernel(kernel: str | None, ranks: int) -> str:

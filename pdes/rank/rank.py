@@ -120,6 +120,8 @@ class Rank:
         }
 
     def close(self) -> None:
+        if self.interpreter:
+            self.interpreter.close()
         self.engine.close()
 
 

@@ -18,7 +18,7 @@ from pdes.checkpoint.schedule import CheckpointSchedule
 from pdes.checkpoint.writer import CheckpointWriter
 from pdes.errors import RunError
 from pdes.kernels.points import END_OF_TIME
-from pdes.rank.options import MOST_SAMPLES, has_python_lps
+from pdes.rank.options import MOST_SAMPLES
 from pdes.rank.plan import Plan
 from pdes.rank.rank import Rank
 from pdes.results.files import Destinations
@@ -61,11 +61,6 @@ class RunLoop:
         is_complete = self._simulate()
         accounts = self._accounts()
         ended = time.perf_counter()
-        if not self.writer and has_python_lps(self.plan.model):
-            with together(self.team):
-                for rank in self.ranks:
-                    assert rank.interpreter
-                    rank.interpreter.require_savable()
         result = unsaved = None
         try:
             self._save(accounts)

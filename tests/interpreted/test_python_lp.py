@@ -115,17 +115,20 @@ def test_a_mistake_is_named_with_its_line(action, message):
         pdes.run(scripted(action))
 
 
-@pytest.mark.parametrize("kernel", ["sequential", "timewarp"])
 @pytest.mark.parametrize("when", [0, 777])
-def test_an_unsavable_attribute_is_named(kernel, when):
+def test_an_unsavable_attribute_is_named_but_only_by_a_run_that_saves(when, tmp_path):
     def then(lp, number):
         if number == when:
             lp.callback = lambda: None
-        else:
+        if number < 999:
             lp.schedule(1, Script.take, number + 1)
 
-    with pytest.raises(pdes.RunError, match=r"Script\.callback cannot be saved"):
-        pdes.run(scripted(lambda lp: lp.schedule(1, Script.take, 0), then), kernel=kernel)
+    model = scripted(lambda lp: lp.schedule(1, Script.take, 0), then)
+    for kernel in ("sequential", "conservative"):
+        assert pdes.run(model, kernel=kernel).events.committed == 1000
+    for saving in ({"kernel": "timewarp"}, {"checkpoint": tmp_path}):
+        with pytest.raises(pdes.RunError, match=r"Script\.callback cannot be saved"):
+            pdes.run(model, **saving)
 
 
 @pytest.mark.parametrize("kernel", ["sequential", "timewarp"])

@@ -344,7 +344,7 @@ def test_a_python_lp_receives_and_stores_any_object(tmp_path):
 
 def test_a_local_that_cannot_be_saved_is_traced_to_its_process():
     with pytest.raises(pdes.RunError, match=r"a local .* process Post_start cannot be saved"):
-        pdes.run(model_of(Post, keeps_a_lambda=True))
+        pdes.run(model_of(Post, keeps_a_lambda=True), kernel="timewarp")
 
 
 def test_a_method_without_yield_cannot_be_a_process():
