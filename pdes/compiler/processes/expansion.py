@@ -6,17 +6,25 @@ or a timeout is an event; a start, a grant or an interrupt happens within the ev
 
 from __future__ import annotations
 
+import ast
+import contextlib
 import inspect
 from dataclasses import dataclass, replace
 from types import FunctionType
 from typing import Any, get_type_hints
 
-from pdes.compiler.processes.frames import NAMES, Machine, record_of, zero_of
-from pdes.compiler.processes.waits import Needs
+from pdes.compiler.processes import drivers, lowering, places, roots
+from pdes.compiler.processes.frames import Machine
+from pdes.compiler.processes.giving import is_handle, record_of
+from pdes.compiler.processes.needs import Needs, function_text
+from pdes.compiler.processes.positions import GATHERING
+from pdes.compiler.processes.refusals import refuse_dropped_generators, refuse_travelling_requests
+from pdes.compiler.reach import Reach
 from pdes.errors import InputError
 from pdes.modeling.containers import Queue
-from pdes.modeling.lp import LP
-from pdes.modeling.processes import objects, scheduler
+from pdes.modeling.processes import amounts, handles, objects
+from pdes.modeling.processes.books import Books
+from pdes.modeling.processes.habits import WHAT_TO_YIELD
 from pdes.modeling.processes.marking import (
     arguments_of,
     copy_defaults,
@@ -25,77 +33,22 @@ from pdes.modeling.processes.marking import (
     key_of,
     parameters_of,
 )
-from pdes.modeling.processes.members import EXPANSION, FRAMES, WAKE, WHAT_TO_YIELD, Process
-from pdes.modeling.processes.resources import UNBOUNDED, Store
-from pdes.modeling.processes.syntax import define, fill, first_line
+from pdes.modeling.processes.members import BOOKS, EXPANSION, FRAMES, WAKE
+from pdes.modeling.processes.signals import Signal
+from pdes.modeling.processes.stores import UNBOUNDED, Store
 from pdes.modeling.python_lp import PythonLP
 from pdes.modeling.schema import Declared, Schema, field_kind, payload_of
-from pdes.native.struct import annotations_of
+from pdes.native.kinds import WORD
+from pdes.native.struct import annotations_of, kind_of
 
-_MAIL = "_pdes_mail_"
-_SETTLING = "_pdes_settle(_pdes_lp)"
-_PLAIN_FORMS = {
-    int: "0",
-    Queue: "_pdes_o.queue()",
-    Store: "_pdes_o.Store()",
-    scheduler.Line: "_pdes_o.Line()",
-    scheduler.Books: "_pdes_o.Books()",
-}
-
-_RUN = """
-def run(LP, slot, signal):
-    LP._pdes_books.active = slot + 1
-    while signal >= 0:
-        call = LP._pdes_tasks[slot].innermost
-{cases}
-    LP._pdes_books.active = 0
-    return signal == _pdes_s.PAUSED
-"""
-_CASE = """
-        if call.method == {0}:
-            signal = _pdes_step{0}(LP, slot, call.frame, signal)
-"""
-# The order of these tests is the documented order in which processes go on.
-_SETTLE = """
-def settle(LP):
-    while True:
-        if LP._pdes_due:
-            process, signal, LP._pdes_cause = LP._pdes_due.popleft()
-            if _pdes_s.is_alive(LP, process):
-                if signal == _pdes_s.INTERRUPTED:
-                    _pdes_s.withdraw_timer(LP, process._slot)
-                _pdes_run(LP, process._slot, signal)
-            continue
-{lines}
-{watching}
-        return
-"""
-_LINE = """
-        if {is_open} and _pdes_s.has_waiter(LP, LP.{line}):
-            _pdes_run(LP, LP.{line}.pop().slot, _pdes_s.GO)
-            continue
-"""
-_WATCHING = """
-        if LP._pdes_joiners:
-            ticket = LP._pdes_joiners.popleft()
-            if _pdes_s.is_good(LP, ticket):
-                _pdes_run(LP, ticket.slot, _pdes_s.GO)
-            continue
-        index, moved = 0, False
-        while index < _pdes_len(LP._pdes_watchers) and not moved:
-            ticket = LP._pdes_watchers[index]
-            if _pdes_s.is_good(LP, ticket):
-                moved = _pdes_run(LP, ticket.slot, _pdes_s.GO)
-                index += 1
-            else:
-                del LP._pdes_watchers[index]
-        if moved:
-            continue
-"""
-_WAKE = f"""
-def {WAKE}(LP, slot):
-    _pdes_run(LP, slot, _pdes_s.TIMED_OUT)
-    _pdes_settle(LP)
+MAIL = "_pdes_mail_"
+_MAKING_REQUESTS = {"request", "hold", "_request_put", "_request_get", "requesting", "gathered"}
+_MAKING_REQUESTS |= {*GATHERING, "__or__", "__and__"}
+_SIFTING = """
+def sifting(LP, store, number, cell, captured, timeout):
+    request = store._request_filtered(number, cell, captured, timeout)
+    _pdes_sift(LP, store)
+    return request
 """
 
 
@@ -105,141 +58,210 @@ class Expansion:
     fields: dict[str, Any]
     start: FunctionType
     handlers: dict[str, FunctionType]
+    endings: dict[str, FunctionType]
+    # The fields that have lines, and the function that opens those and the books.
+    facilities: frozenset[str]
+    open: FunctionType
+    machines: list[Machine]
+    needs: Needs
 
 
 def with_processes(schema: Schema) -> Schema:
     """Add the hidden fields and handlers of a class's processes, resources and stores, if any."""
     members = (member for base in reversed(schema.cls.__mro__) for member in vars(base).values())
     methods = list(dict.fromkeys(filter(None, map(generator_of, members))))
-    if not (methods or schema.capacities):
+    declared = {*schema.fields, *schema.attributes, *schema.capacities}
+    own = {name: hint for name, hint in annotations_of(schema.cls).items() if name in declared}
+    refuse_dropped_generators([schema.start, *schema.handlers.values(), *methods])
+    if not (methods or places.places_of(own)):
         return schema
     # A class is rewritten once, since it keeps the methods that make its frames.
     if EXPANSION not in vars(schema.cls):
-        setattr(schema.cls, EXPANSION, _expand(schema, methods))
+        setattr(schema.cls, EXPANSION, _Expander(schema, methods, own).expand())
     expansion = vars(schema.cls)[EXPANSION]
     hidden = {name: Declared(field_kind(hint, name)) for name, hint in expansion.fields.items()}
-    fields = schema.fields | hidden
-    return replace(schema, fields=fields, start=expansion.start, handlers=expansion.handlers)
+    functions = {name: getattr(expansion, name) for name in ("start", "handlers", "endings")}
+    return replace(schema, fields=schema.fields | hidden, **functions)
 
 
-def _expand(schema: Schema, methods: list[FunctionType]) -> Expansion:
-    capacities = schema.capacities
-    cls, is_typed = schema.cls, not issubclass(schema.cls, PythonLP)
-    if len({key_of(method) for method in methods}) < len(methods):
-        raise InputError(f"{cls.__name__} inherits processes from two classes of one name")
-    declared = {*schema.fields, *schema.attributes, *capacities}
-    own = {name: hint for name, hint in annotations_of(cls).items() if name in declared}
-    known, needs = own | (scheduler.FIELDS if methods else {}), Needs()
-    machines = [Machine(method, at, cls, known, needs) for at, method in enumerate(methods)]
-    letters = {
-        name: _letter(schema.handlers[name]) if is_typed else objects.pack
-        for name in sorted(needs.mailboxes)
-    }
-    known |= {_MAIL + name: Store[letter] for name, letter in letters.items()}  # type: ignore[valid-type]
-    known |= dict.fromkeys(needs.lines, scheduler.Line)
-    if is_typed:
-        _infer(machines, known, needs)
-    steps = [_install(machine, cls, known) for machine in machines]
-    hidden = {name: annotation for name, annotation in known.items() if name not in own}
-    opening = [] if is_typed else _furnishing(hidden, known, capacities)
-    opening += [f"_pdes_lp.{name}._capacity = _pdes_lp.{at}" for name, at in capacities.items()]
-    opening += [f"_pdes_lp.{_MAIL}{name}._capacity = {UNBOUNDED}" for name in letters]
-    if not methods:
-        return Expansion({}, _wrapped(schema.start, opening, [], {}), schema.handlers)
-    names = _drivers(methods[0], steps, needs)
-    handlers = {
-        name: _wrapped_handler(name, handler, letters.get(name), names)
-        for name, handler in schema.handlers.items()
-    }
-    handlers[WAKE] = _function(_WAKE, methods[0], names)
-    handlers[WAKE].__annotations__ = {"slot": int}
-    start = _wrapped(schema.start, opening, [_SETTLING], names)
-    return Expansion(hidden if is_typed else {}, start, handlers)
+class _Expander:
+    def __init__(self, schema: Schema, methods: list[FunctionType], own: dict[str, Any]) -> None:
+        if len({key_of(method) for method in methods}) < len(methods):
+            raise InputError(f"{schema.name} inherits processes from two classes of one name")
+        self.schema, self.cls, self.own, self.needs = schema, schema.cls, own, Needs()
+        self.is_typed = not issubclass(schema.cls, PythonLP)
+        self.origin = methods[0] if methods else schema.start
+        self.known = own | {BOOKS: Books} | ({"_pdes_cause": int} if methods else {})
+        lines = places.resource_lines(places.places_of(own))
+        self.machines = [
+            Machine(method, number, self.cls, self.known, lines, self.needs)
+            for number, method in enumerate(methods)
+        ]
+        self.letters = {
+            name: _letter(schema.handlers[name]) if self.is_typed else objects.pack
+            for name in sorted(self.needs.mailboxes)
+        }
+        self.known |= {MAIL + name: Store[letter] for name, letter in self.letters.items()}  # type: ignore[valid-type]
+        self.places = places.places_of(self.known)
+
+    def expand(self) -> Expansion:
+        needs, schema = self.needs, self.schema
+        self.lower()
+        frames = [self.frame_of(machine) for machine in self.machines]
+        structs = dict.fromkeys(each for m in self.machines for each in m.facilities.values())
+        finders = {s: needs.name_of(places.finder(self.places, s, needs, self.origin)) for s in structs}
+        steps = [m.step(frame, finders) for m, frame in zip(self.machines, frames, strict=True)]
+        serving = places.serving(self.places, self.install_sifting())
+        if needs.makes_requests:
+            needs.names["_pdes_collect"] = (
+                roots.collector(self.known, needs, self.origin) if self.is_typed else objects.collect
+            )
+        drivers.define_drivers(needs, self.origin, steps, serving, self.is_typed)
+        handlers = {name: self.handler(name, each) for name, each in schema.handlers.items()}
+        self.install_members()
+        if self.machines:
+            body = self.around([drivers.WAKING.strip()])
+            handlers[WAKE] = needs.function(function_text(f"{WAKE}(LP, slot)", body), self.origin)
+            handlers[WAKE].__annotations__ = {"slot": int}
+        needs.names["_pdes_open"] = opening = self.opening()
+        return Expansion(
+            {n: hint for n, hint in self.known.items() if n not in self.own and self.is_typed},
+            self.wrapped(schema.start, ["_pdes_open(LP)"], []),
+            handlers,
+            {name: self.wrapped(f, [], [], settles=False) for name, f in schema.endings.items()},
+            frozenset(place.name for place in self.places),
+            opening,
+            self.machines,
+            needs,
+        )
+
+    def lower(self) -> None:
+        needs = self.needs
+        if self.is_typed:
+            self.infer()
+        for machine in self.machines:
+            lowering.lower(machine)
+        used = {
+            node.attr
+            for machine in self.machines
+            for statement in machine.statements
+            for node in ast.walk(statement)
+            if isinstance(node, ast.Attribute)
+        }
+        helpers = [f for f in Reach(self.cls).functions if f not in (m.method for m in self.machines)]
+        used.update(name for function in helpers for name in function.__code__.co_names)
+        if not self.is_typed and needs.yielded:
+            # Any value may be a request here, but a class that only joins processes makes none.
+            needs.makes_requests |= any(map(_has_operator, (m.tree for m in self.machines)))
+            needs.reads_results |= "value" in used
+        needs.makes_requests |= needs.reads_results or bool(used & _MAKING_REQUESTS or needs.filters)
+        needs.makes_requests |= any(issubclass(p.struct, amounts.Container | Signal) for p in self.places)
+        for machine in self.machines:
+            if self.is_typed:
+                machine.check_results(self.known, needs)
+            if needs.reads_results:
+                lowering.keep_results(machine)
+
+    def infer(self) -> None:
+        """Find the types of all locals. What one method returns can decide those of another."""
+        before = None
+        while before != self.known:
+            before = dict(self.known)
+            for machine in self.machines:
+                machine.inference.learn(machine.statements)
+        for machine in self.machines:
+            for method, node in self.needs.yielded:
+                if method is machine.method and not is_handle(machine.inference.of(node)):
+                    raise machine.rewriter.error(node, machine.advice_on(node) or WHAT_TO_YIELD)
+        for place in self.places:
+            if issubclass(place.struct, Signal):
+                self.needs.cell(place.struct._item)
+
+    def frame_of(self, machine: Machine) -> Any:
+        """Return a typed machine's record, after giving the class all that it needs for it."""
+        frame: Any = machine.frame_record() if self.is_typed else None
+        self.known[machine.frames], self.known[machine.free] = Queue[frame], Queue[int]
+        setattr(self.cls, entry_of(machine.method), machine.entry(frame))
+        return frame
+
+    def install_sifting(self) -> dict[Any, str]:
+        sifts = places.sifters(self.places, self.needs, self.origin, self.is_typed)
+        for store, sift in sifts.items():
+            if self.is_typed:
+                sifting = self.needs.function(_SIFTING, self.origin, _pdes_sift=sift)
+                setattr(self.cls, lowering.sifting_method(store), sifting)
+            else:
+                self.cls._pdes_sift = sift  # type: ignore[attr-defined]
+        return {store: self.needs.name_of(sift) for store, sift in sifts.items()}
+
+    def install_members(self) -> None:
+        needs, members = self.needs, {}
+        if self.machines:
+            launch = handles.launch_keeping_value if needs.reads_results else handles.launch
+            members |= {"_pdes_launch": launch, "_pdes_hold": needs.function(drivers.HOLD, self.origin)}
+        if not self.is_typed:
+            members["_pdes_find"] = places.plain_finder(self.places, needs, self.origin)
+        for name, member in members.items():
+            setattr(self.cls, name, member)
+
+    def opening(self) -> FunctionType:
+        """Return the function that readies the books and gives each facility its lines."""
+        body = [] if self.is_typed else self.furnishing()
+        for place in self.places:
+            capacity = self.schema.capacities.get(place.name)
+            given = f"LP.{capacity}" if capacity else place.name.startswith(MAIL) and str(UNBOUNDED)
+            if not self.is_typed and issubclass(place.struct, Store):
+                struct = self.needs.name_of(place.struct)
+                body.append(f"LP.{place.name} = _pdes_o.plain_stores({struct}, {given})")
+            elif given:
+                body.append(f"LP.{place.name}._capacity = {given}")
+        sizes = [kind.size // WORD for kind in map(kind_of, self.needs.values) if kind]
+        body += [f"_pdes_B = LP.{BOOKS}", f"_pdes_s.open_books(_pdes_B, {max(sizes, default=0)})"]
+        body += places.opening(self.places)
+        return self.needs.function(function_text("open(LP)", body), self.origin)
+
+    def furnishing(self) -> list[str]:
+        """Return the statements that give a `PythonLP` plain attributes in place of typed fields."""
+        lists = [name for machine in self.machines for name in (machine.frames, machine.free)]
+        return [f"LP.{BOOKS} = _pdes_o.Books()", "LP._pdes_cause = 0", *(f"LP.{n} = []" for n in lists)]
+
+    def handler(self, name: str, handler: FunctionType) -> FunctionType:
+        refuse_travelling_requests(handler)
+        if name not in self.letters:
+            return self.wrapped(handler, [], [])
+        letter = f"{self.needs.name_of(self.letters[name])}({arguments_of(handler)[2:] or 0})"
+        return self.wrapped(handler, [], [f"LP.{MAIL}{name}.put({letter})"])
+
+    def around(self, statements: list[str], settles: bool = True) -> list[str]:
+        """Return statements as the body of an event."""
+        before = [f"_pdes_B = LP.{BOOKS}", "_pdes_b.enter(_pdes_B)"]
+        before += [] if self.is_typed else ["_pdes_B.now = LP._pdes_clock.value"]
+        after = ["_pdes_settle(LP, _pdes_B)"] if settles else []
+        return [*before, *statements, *after, "_pdes_b.leave()"]
+
+    def wrapped(
+        self, method: FunctionType, before: list[str], after: list[str], settles: bool = True
+    ) -> FunctionType:
+        """Return a function that calls a method between other statements."""
+        lp = next(iter(inspect.signature(method).parameters))
+        call = f"_pdes_outcome = _pdes_method(_pdes_lp{arguments_of(method)})"
+        body = [*before, *self.around([call, *after], settles)]
+        body = [f"_pdes_lp = {lp}", *(s if s == call else s.replace("LP", "_pdes_lp", 1) for s in body)]
+        # A `SimPyLP`'s handler may be a generator, which its caller starts.
+        body += [] if self.is_typed else ["return _pdes_outcome"]
+        template = function_text(f"{method.__name__}({parameters_of(method)})", body)
+        function = self.needs.function(template, method, _pdes_method=method)
+        function.__annotations__ = method.__annotations__
+        copy_defaults(method, function)
+        return function
 
 
-def _furnishing(
-    hidden: dict[str, Any], known: dict[str, Any], capacities: dict[str, str]
-) -> list[str]:
-    """Return the statements that give a `PythonLP` plain attributes in place of typed fields."""
-    statements = []
-    for name in [*hidden, *capacities]:
-        for typed, plain in _PLAIN_FORMS.items():
-            if issubclass(known[name], typed):
-                # These are indexed at random, which a deque is slow at.
-                is_table = name == "_pdes_tasks" or name.startswith(FRAMES)
-                statements.append(f"_pdes_lp.{name} = {'[]' if is_table else plain}")
-    return statements
-
-
-def _infer(machines: list[Machine], known: dict[str, Any], needs: Needs) -> None:
-    """Find the types of all locals. What one method returns can decide those of another."""
-    before = None
-    while before != known:
-        before = dict(known)
-        for machine in machines:
-            machine.inference.learn(machine.statements)
-    for machine in machines:
-        for method, node in needs.joined:
-            if method is machine.method and machine.inference.of(node) is not Process:
-                raise machine.rewriter.error(node, WHAT_TO_YIELD)
-        machine.check_results(known, needs)
-
-
-def _install(machine: Machine, cls: type[LP], known: dict[str, Any]) -> FunctionType:
-    is_typed = machine.rewriter.is_typed
-    frame: Any = machine.frame_record() if is_typed else objects.pack
-    known[machine.frames], known[machine.free] = Queue[frame], Queue[int]
-    blanks = {
-        name: zero_of(machine.inference.local(name)) if is_typed else None for name in machine.saved
-    }
-    members = {
-        entry_of(machine.method): machine.entry(frame, blanks),
-        "_pdes_interrupt": scheduler.interrupt,
-        "_pdes_is_alive": scheduler.is_alive,
-        "_pdes_active": scheduler.active,
-    }
-    for name, member in members.items():
-        setattr(cls, name, member)
-    return machine.step(frame)
-
-
-def _drivers(origin: FunctionType, steps: list[FunctionType], needs: Needs) -> dict[str, Any]:
-    names = {f"_pdes_step{number}": step for number, step in enumerate(steps)}
-    cases = "".join(map(_CASE.format, range(len(steps))))
-    run = _function(_RUN.format(cases=cases), origin, names)
-    lines = [_LINE.format(line=line, is_open=test) for line, test in sorted(needs.lines.items())]
-    template = _SETTLE.format(lines="".join(lines), watching=_WATCHING if needs.watches else "")
-    return {"_pdes_run": run, "_pdes_settle": _function(template, origin, {"_pdes_run": run})}
-
-
-def _function(template: str, origin: FunctionType, names: dict[str, Any]) -> FunctionType:
-    return define(fill(template, first_line(origin))[0], origin, NAMES | names)
+def _has_operator(tree: ast.AST) -> bool:
+    return any(isinstance(node, ast.BitOr | ast.BitAnd) for node in ast.walk(tree))
 
 
 def _letter(handler: FunctionType) -> Any:
     """Return the record in which a handler's payload waits to be received."""
-    hints = get_type_hints(handler)
+    hints = get_type_hints(handler, include_extras=True)
     members = {f"value{at}": hints[name] for at, (name, _) in enumerate(payload_of(handler))}
     return record_of(handler.__name__, members or {"nothing": int})
-
-
-def _wrapped_handler(
-    name: str, handler: FunctionType, letter: Any, names: dict[str, Any]
-) -> FunctionType:
-    posting = f"_pdes_lp.{_MAIL}{name}.put(_pdes_Letter({arguments_of(handler)[2:] or 0}))"
-    after = [posting, _SETTLING] if letter else [_SETTLING]
-    return _wrapped(handler, [], after, names | ({"_pdes_Letter": letter} if letter else {}))
-
-
-def _wrapped(
-    method: FunctionType, before: list[str], after: list[str], names: dict[str, Any]
-) -> FunctionType:
-    """Return a function that calls a method between other statements."""
-    lp = next(iter(inspect.signature(method).parameters))
-    call = f"_pdes_method(_pdes_lp{arguments_of(method)})"
-    body = "; ".join([f"_pdes_lp = {lp}", *before, call, *after])
-    template = f"def {method.__name__}({parameters_of(method)}): {body}"
-    function = _function(template, method, names | {"_pdes_method": method})
-    function.__annotations__ = method.__annotations__
-    copy_defaults(method, function)
-    return function

@@ -9,63 +9,37 @@ from types import FunctionType
 from typing import Any
 
 from pdes.compiler.processes.flow import POSITION, RESULT, lasting_names, names_in, reachable
+from pdes.compiler.processes.giving import is_storable, record_of, stored, zero_of
 from pdes.compiler.processes.inference import Inference
-from pdes.compiler.processes.waits import Needs, Rewriter
+from pdes.compiler.processes.needs import NAMES, Needs
+from pdes.compiler.processes.waits import Rewriter
 from pdes.compiler.source import find_definition, mangled
-from pdes.modeling.processes import objects, scheduler
+from pdes.modeling.processes import scheduler
+from pdes.modeling.processes.habits import advice_for
 from pdes.modeling.processes.marking import copy_defaults, entry_of, parameters_of
-from pdes.modeling.processes.members import FRAMES, Interrupt, ProcessMembers
+from pdes.modeling.processes.members import FRAMES
+from pdes.modeling.processes.resources import Facility
 from pdes.modeling.processes.syntax import define, fill
-from pdes.native.kinds import Scalar, Value
 from pdes.native.record import Record
-from pdes.native.struct import kind_of
 
-# What rewritten code refers to, under names that no model hides.
-NAMES = {
-    "_pdes_s": scheduler,
-    "_pdes_o": objects,
-    "_pdes_Host": ProcessMembers,
-    "_pdes_len": len,
-    "_pdes_range": range,
-    "_pdes_Interrupt": Interrupt,
-    "_pdes_TimeoutError": TimeoutError,
-}
+_STORABLE = "int, float, bool, a pdes.Record, a pdes.Request, or a resource or store"
 _PASSED = {"_pdes_slot", "_pdes_frame", "_pdes_signal", POSITION}
-
-
-def record_of(name: str, members: dict[str, Any]) -> type[Record]:
-    return type(name, (Record,), {"__annotations__": members})
-
-
-def is_storable(found: Any) -> bool:
-    return isinstance(found, type) and isinstance(kind_of(found), Scalar | Value)
-
-
-def zero_of(found: Any) -> Any:
-    return _zero(kind_of(found))
-
-
-def _zero(kind: Any) -> Any:
-    if isinstance(kind, Value):
-        return kind.record(*(_zero(member) for _, member in kind.members))
-    return kind.python()
 
 
 class Machine:
     """One process method of one LP class."""
 
     def __init__(
-        self, method: FunctionType, number: int, cls: type, fields: dict[str, Any], needs: Needs
+        self, method: FunctionType, number: int, cls: type, fields: dict[str, Any], lines: dict[str, int], needs: Needs
     ) -> None:
-        self.method, self.number = method, number
+        self.method, self.number, self.needs = method, number, needs
         self.tree = copy.deepcopy(find_definition(method))
         for node in ast.walk(self.tree):
             if isinstance(node, ast.Attribute):
                 node.attr = mangled(node.attr, method)
-        self.rewriter = Rewriter(method, self.tree, cls, fields, needs)
+        self.rewriter = Rewriter(method, self.tree, cls, fields, lines, needs)
         self.rewriter.cut_method()
         self.blocks = reachable(self.rewriter.entry)
-        self.statements = [statement for block in self.blocks for statement in block.body]
         self.lp, *self.parameters = inspect.signature(method).parameters
         assigned = {name for node in self.statements for name in names_in(node, ast.Store)}
         assigned |= {*method.__code__.co_varnames[1:], *method.__code__.co_cellvars} - {self.lp}
@@ -75,6 +49,13 @@ class Machine:
         self.names = NAMES | {"_pdes_n": number}
         self.inference = Inference(define(self.tree_of_locals(), method, self.names), cls, fields)
         self.inference.declared = Inference(method, cls, fields).declared | {self.lp: cls}
+        self.inference.parameters = self.parameters
+        # The locals that are resources or the like. A frame holds the number of their first line.
+        self.facilities: dict[str, Any] = {}
+
+    @property
+    def statements(self) -> list[ast.stmt]:
+        return [statement for block in self.blocks for statement in block.body]
 
     def refuse_unsavable_names(self) -> None:
         for statement in self.statements:
@@ -93,14 +74,18 @@ class Machine:
 
     def frame_record(self) -> type[Record]:
         for name in self.parameters:
-            if not is_storable(self.inference.declared.get(name)):
-                problem = f"annotate the parameter {name!r} as int, float, bool or a pdes.Record"
+            declared = self.inference.declared.get(name)
+            if not (is_storable(declared) or _is_facility(declared)):
+                problem = f"annotate the parameter {name!r} as {_STORABLE}"
                 raise self.rewriter.error(self.tree, problem)
         members: dict[str, Any] = {"position": int, "caller": scheduler.Call}
         for name in self.saved:
-            members[f"local_{name}"] = self.inference.local(name)
-            if not is_storable(self.inference.local(name)):
+            found = self.inference.local(name)
+            if _is_facility(found):
+                self.facilities[name], found = found, int
+            if not is_storable(found):
                 raise self.untyped(name)
+            members[f"local_{name}"] = stored(found)
         return record_of(self.method.__name__, members)
 
     def check_results(self, fields: dict[str, Any], needs: Needs) -> None:
@@ -118,50 +103,69 @@ class Machine:
                     )
                     raise self.rewriter.error(node, problem)
 
+    def advice_on(self, local: ast.expr) -> str | None:
+        """Return the pdes form of the value that was kept in a local, if that is SimPy's."""
+        given = (s for s in self.statements if ast.unparse(local) in names_in(s, ast.Store))
+        parts = (node for statement in given for node in ast.walk(statement))
+        names = (node.attr for node in parts if isinstance(node, ast.Attribute))
+        return next(filter(None, map(advice_for, names)), None)
+
     def untyped(self, name: str) -> Exception:
         place = next((s for s in self.statements if name in names_in(s, ast.Store)), self.tree)
         advice = f"{name!r} lasts across a wait; annotate it ({name}: float = ...)"
         if name.startswith("_pdes_"):
             advice = "a value here lasts across a wait; assign it first to a local, annotated"
-        return self.rewriter.error(place, f"{advice} as int, float, bool or a pdes.Record")
+        return self.rewriter.error(place, f"{advice} as {_STORABLE}")
 
-    def entry(self, frame: Any, blanks: dict[str, Any]) -> FunctionType:
-        """Return the method that makes a frame, given the first value of each saved local."""
+    def entry(self, frame: Any) -> FunctionType:
+        """Return the method that makes a frame, and gives the method's number and the frame's."""
         frames, free = f"{self.lp}.{self.frames}", f"{self.lp}.{self.free}"
+        blanks = zero_of(frame)[2:] if frame else [None] * len(self.saved)
+        zeros = {f"_pdes_zero_{name}": zero for name, zero in zip(self.saved, blanks, strict=True)}
         values = "".join(
-            f", {n}" if n in self.parameters else f", _pdes_zero_{n}" for n in self.saved
+            f", {self.held(n)}" if n in self.parameters else f", _pdes_zero_{n}" for n in self.saved
         )
         template = f"""
             def {entry_of(self.method)}({parameters_of(self.method, "_pdes_caller")}):
-                _pdes_new = _pdes_Frame(0, _pdes_caller{values})
-                _pdes_frame = _pdes_s.allocate({frames}, {free}, _pdes_new)
-                return _pdes_s.Call(_pdes_n, _pdes_frame)
+                _pdes_new = {"_pdes_Frame" if frame else ""}(0, _pdes_caller{values})
+                return _pdes_n, _pdes_s.allocate({frames}, {free}, _pdes_new)
         """
-        zeros = {f"_pdes_zero_{name}": blank for name, blank in blanks.items()}
         names = self.names | zeros | {"_pdes_Frame": frame}
         function = define(fill(template, self.tree)[0], self.method, names)
         copy_defaults(self.method, function)
         return function
 
-    def step(self, frame: Any) -> FunctionType:
-        forget = "" if self.rewriter.is_typed else f"{self.lp}.{self.frames}[_pdes_frame] = None"
-        state = ", ".join([POSITION, "_pdes_caller", *self.saved])
+    def held(self, name: str) -> str:
+        return f"_pdes_r.line_of({name})" if name in self.facilities else name
+
+    def step(self, frame: Any, finders: dict[Any, str]) -> FunctionType:
+        """`finders` names, for each type of facility, the function that finds one by its line."""
+        frames = f"{self.lp}.{self.frames}"
+        loaded = [f"_pdes_line_{n}" if n in self.facilities else n for n in self.saved]
+        finding = [f"{n} = {finders[t]}({self.lp}, _pdes_line_{n})" for n, t in self.facilities.items()]
+        state = ", ".join([POSITION, "_pdes_caller", *map(self.held, self.saved)])
         template = f"""
-            def {self.method.__name__}({self.lp}, _pdes_slot, _pdes_frame, _pdes_signal):
-                {state} = {self.lp}.{self.frames}[_pdes_frame]
+            def {self.method.__name__}({self.lp}, _pdes_B, _pdes_slot, _pdes_frame, _pdes_signal):
+                {", ".join([POSITION, "_pdes_caller", *loaded])} = {frames}[_pdes_frame]
+                {"; ".join(finding)}
                 while True:
                     pass
                 if {POSITION} < 0:
-                    {forget}
+                    {"" if frame else f"{frames}[_pdes_frame] = None"}
                     {self.lp}.{self.free}.append(_pdes_frame)
-                    return _pdes_s.leave({self.lp}, _pdes_slot, _pdes_caller, _pdes_signal)
-                {self.lp}.{self.frames}[_pdes_frame] = _pdes_Frame({state})
+                    return _pdes_s.leave(_pdes_B, _pdes_slot, _pdes_caller, _pdes_signal)
+                {frames}[_pdes_frame] = {"_pdes_Frame" if frame else ""}({state})
                 return _pdes_signal
         """
         tree: Any = fill(template, self.tree)[0]
-        tree.body[1].body = []
+        loop = next(statement for statement in tree.body if isinstance(statement, ast.While))
+        loop.body = []
         for block in self.blocks:
             case: Any = fill(f"if {POSITION} == {block.number}: pass", self.tree)[0]
             case.body = block.body
-            tree.body[1].body.append(case)
-        return define(tree, self.method, self.names | {"_pdes_Frame": frame})
+            loop.body.append(case)
+        return define(tree, self.method, self.names | self.needs.names | {"_pdes_Frame": frame})
+
+
+def _is_facility(found: Any) -> bool:
+    return isinstance(found, type) and issubclass(found, Facility)

@@ -16,10 +16,17 @@ from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 import numpy as np
 
 from pdes.compiler.processes.flow import RESULT
-from pdes.compiler.source import as_constant, find_definition
-from pdes.modeling.processes.marking import generator_of
-from pdes.modeling.processes.members import Process
+from pdes.compiler.processes.giving import NOTHING, OUTCOME, WHOLE_NUMBER, Outcome, giving, is_handle, stored
+from pdes.compiler.processes.positions import method_called
+from pdes.compiler.source import as_constant, find_definition, is_library
+from pdes.modeling.processes import handles
+from pdes.modeling.processes.handles import Process, Request
+from pdes.modeling.processes.marking import generator_of, key_of
+from pdes.modeling.processes.members import ProcessMembers
+from pdes.modeling.processes.signals import Signal
+from pdes.modeling.processes.stores import Store
 from pdes.modeling.processes.syntax import UNKNOWN, global_value
+from pdes.modeling.schema import facility_in
 from pdes.modeling.table import Table
 from pdes.native.kinds import Scalar
 from pdes.native.record import Record
@@ -40,6 +47,8 @@ def widest(types: Iterable[Any]) -> Any:
     known = [each for each in types if each is not None]
     if known and all(each in _NUMBERS for each in known):
         return max(known, key=_NUMBERS.index)
+    if len(set(known)) > 1 and len(set(map(stored, known))) == 1:
+        return stored(known[0])
     return known[0] if known else None
 
 
@@ -50,6 +59,7 @@ class Inference:
         self.function, self.cls, self.fields = function, cls, fields
         self.types: dict[str, Any] = {}
         self.declared = {k: _plain(v) for k, v in _hints(function).items() if k != "return"}
+        self.parameters: list[str] = []
         self.callers: tuple[FunctionType, ...] = ()
         self.returned: Any = None
 
@@ -65,7 +75,8 @@ class Inference:
     def visit(self, node: ast.AST) -> None:
         match node:
             case ast.AnnAssign(ast.Name(name), annotation):
-                self.declared[name] = _plain(self.constant(annotation))
+                self.declared[name] = _plain(self.annotation(annotation))
+                self.bind(node.target, node.value and self.of(node.value))
             case ast.Assign(targets, value):
                 for target in targets:
                     self.bind(target, self.of(value))
@@ -82,7 +93,7 @@ class Inference:
         if isinstance(target, ast.Name):
             self.types[target.id] = widest([self.types.get(target.id), found])
         elif isinstance(target, ast.Attribute) and target.attr.startswith(RESULT):
-            self.fields[target.attr] = widest([self.fields.get(target.attr), found])
+            self.fields[target.attr] = widest([self.fields.get(target.attr), stored(found)])
         elif isinstance(target, ast.Tuple):
             found = _unpacked(found)
             for part, each in zip(target.elts, found if type(found) is tuple else (), strict=False):
@@ -92,8 +103,17 @@ class Inference:
         value = global_value(node, self.function)
         return None if value is UNKNOWN else value
 
+    def annotation(self, node: ast.expr) -> Any:
+        if isinstance(node, ast.Subscript) and isinstance(generic := self.constant(node.value), type):
+            items = node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]
+            inner = tuple(map(self.annotation, items))
+            return generic[inner if len(inner) > 1 else inner[0]]  # type: ignore[index]
+        return self.constant(node)
+
     def local(self, name: str) -> Any:
-        return self.declared.get(name) or self.types.get(name)
+        declared, found = self.declared.get(name), self.types.get(name)
+        is_refined = name not in self.parameters and declared is stored(found)
+        return found if is_refined else declared or found
 
     def of(self, node: ast.expr) -> Any:
         if (value := as_constant(self.constant(node))) is not None:
@@ -110,7 +130,8 @@ class Inference:
             case ast.BinOp(_, ast.Div()):
                 return float
             case ast.BinOp(left, ast.BitAnd() | ast.BitOr() | ast.BitXor(), right):
-                return widest([self.of(left), self.of(right)])
+                found = widest([self.of(left), self.of(right)])
+                return giving(Request, OUTCOME) if is_handle(found) else found
             case ast.BinOp(left, _, right):
                 return self.number([left, right])
             case ast.UnaryOp(_, operand):
@@ -122,6 +143,8 @@ class Inference:
             case ast.Tuple(items):
                 return tuple(map(self.of, items))
             case ast.Subscript(holder, index):
+                if self.of(holder) is Outcome:
+                    return self.value(self.of(index))
                 whole = _unpacked(self.of(holder))
                 if type(whole) is tuple and isinstance(index, ast.Constant):
                     return dict(enumerate(whole)).get(index.value)  # type: ignore[arg-type]
@@ -139,24 +162,72 @@ class Inference:
     def attribute(self, holder: Any, name: str) -> Any:
         if not isinstance(holder, type):
             return None
+        if is_handle(holder) and name == "value":
+            return self.value(holder)
+        if holder is int:  # the cause of an interrupt
+            holder = handles.Preempted
         fields = self.fields if holder is self.cls else annotations_of(holder)
         if name in fields:
             return _plain(fields[name])
         member = inspect.getattr_static(holder, name, None)
         if isinstance(member, property):
+            if member is inspect.getattr_static(Store, "items"):
+                return holder
             return self.result(member.fget, holder, [holder])
         return None if as_constant(member) is None else _type_of(as_constant(member))
+
+    def source(self, handle: Any) -> Any:
+        """Return the annotation or the marker for what a request or process gives, if known."""
+        source = getattr(handle, "_gives", None)
+        if isinstance(source, FunctionType):
+            return self.fields.get(RESULT + key_of(source))
+        if source is None and is_handle(handle) and len(options := self.options(handle)) == 1:
+            return options[0]
+        return source
+
+    def options(self, handle: Any) -> list[Any]:
+        """Return all that a request or a process of this class can give."""
+        if issubclass(handle, Process):
+            found = [each for name, each in self.fields.items() if name.startswith(RESULT)]
+        else:
+            inner = (facility_in(each) for name, each in self.fields.items() if "_pdes_" not in name)
+            found = [self.item_of(each[0]) for each in inner if each and issubclass(each[0], Store | Signal)]
+        return [each for each in dict.fromkeys(found) if each is not None]
+
+    def item_of(self, holder: Any) -> Any:
+        return WHOLE_NUMBER if holder is Signal and _fires_whole_numbers(self) else holder._item
+
+    def value(self, handle: Any) -> Any:
+        return self.type_of(self.source(handle))
+
+    def type_of(self, source: Any) -> Any:
+        return {OUTCOME: Outcome, WHOLE_NUMBER: int, NOTHING: None}.get(source, _plain(source))
+
+    def request(self, node: Any, holder: Any, method: Any) -> Any:
+        """Return the type of a call that makes a request, with what that gives."""
+        if method in (ProcessMembers.all_of, ProcessMembers.any_of):
+            return giving(Request, OUTCOME)
+        if method is Signal.wait:
+            return giving(Request, self.item_of(holder))
+        if is_store_request(node, holder):
+            return giving(Request, holder._item if node.func.attr == "get" else NOTHING)
+        if getattr(method, "__name__", "") == "_private":
+            return holder
+        is_ours = isinstance(method, FunctionType) and is_library(method)
+        return giving(Request, NOTHING) if is_ours and _hints(method).get("return") is Request else None
 
     def call(self, node: ast.Call) -> Any:
         callee, given = self.constant(node.func), [self.of(argument) for argument in node.args]
         if callee is None and isinstance(node.func, ast.Attribute):
             holder = self.of(node.func.value)
             method = getattr(holder, node.func.attr, None)
-            return (
+            return self.request(node, holder, method) or (
                 holder
                 if method is Record.replace
                 else self.result(method, holder, [holder, *given])
             )
+        if callee is handles.gathered:
+            return giving(Request, OUTCOME)
         if isinstance(callee, type) and issubclass(callee, Record):
             return callee
         if isinstance(callee, FunctionType):
@@ -180,8 +251,8 @@ class Inference:
         """Return what a function gives: by its annotation, or else by its `return` statements."""
         if not isinstance(function, FunctionType) or function in self.callers:
             return None
-        if generator_of(function):
-            return Process
+        if method := generator_of(function):
+            return giving(Process, method)
         if hint := _hints(function).get("return"):
             return _item(holder) if isinstance(hint, TypeVar) else _plain(hint)
         inner = Inference(function, self.cls, self.fields)
@@ -189,6 +260,32 @@ class Inference:
         inner.types = dict(zip(inspect.signature(function).parameters, given, strict=False))
         inner.learn(find_definition(function).body)
         return inner.returned
+
+
+def is_store_request(node: Any, holder: Any) -> bool:
+    """Tell whether a store's put or get is waited for. See `positions.mark_requests`."""
+    if not (isinstance(holder, type) and issubclass(holder, Store)):
+        return False
+    return hasattr(node, "may_be_joined") and not (node.may_be_joined and holder._item is Process)
+
+
+def _fires_whole_numbers(outer: Inference) -> bool:
+    """Tell whether all that a class's own methods give to `fire` is known to be an int."""
+    members = (member for base in outer.cls.__mro__ for member in vars(base).values())
+    for member in members:
+        function = generator_of(member) or member
+        if isinstance(function, FunctionType) and "fire" in function.__code__.co_names:
+            if function in outer.callers:
+                continue
+            inner = Inference(function, outer.cls, outer.fields)
+            inner.callers = (*outer.callers, function)
+            inner.declared[function.__code__.co_varnames[0]] = outer.cls
+            inner.learn([tree := find_definition(function)])
+            calls = [node for node in ast.walk(tree) if method_called(node) == "fire"]
+            given = [a for c in calls for a in (*c.args, *(k.value for k in c.keywords))]  # type: ignore[attr-defined]
+            if any(inner.of(value) in (float, None) for value in given):
+                return False
+    return True
 
 
 def _hints(function: FunctionType) -> dict[str, Any]:

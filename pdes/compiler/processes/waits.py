@@ -1,198 +1,180 @@
-"""Rewrites each thing that a process can wait for."""
+"""Rewrites each thing that a process can wait for.
+
+A hold, or a request on a field that is yielded where it is made, needs no value, and has a quick
+form here. Checkpoints hold the numbers of blocks and the locals that last, so a form must
+keep the blocks and the `keep`s that it has, in their order.
+"""
 
 from __future__ import annotations
 
 import ast
 import inspect
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from types import FunctionType
 from typing import Any
 
-from pdes.compiler.processes.control import Cleanup, Cutter, own_nodes
-from pdes.compiler.processes.flow import RESULT, names_in
+from pdes.compiler.processes.control import Cleanup, Cutter, has_yield, own_nodes
+from pdes.compiler.processes.flow import RESULT
+from pdes.compiler.processes.needs import Needs
+from pdes.compiler.processes.positions import (
+    GATHERING,
+    REQUESTING,
+    mark_requests,
+    method_called,
+    parts_of,
+)
+from pdes.compiler.processes.value_waits import STILL_FALSE, Arguments, ValueWaits
+from pdes.modeling.processes.books import BY_BLOCK, BY_TASK
+from pdes.modeling.processes.habits import FREE_GENERATOR, WHAT_TO_YIELD
 from pdes.modeling.processes.marking import entry_of, generator_of, key_of
-from pdes.modeling.processes.members import WAKE, WHAT_TO_YIELD, ProcessMembers
-from pdes.modeling.processes.resources import Resource, Store
+from pdes.modeling.processes.members import WAKE, ProcessMembers
+from pdes.modeling.processes.resources import Resource
 from pdes.modeling.processes.scheduler import GO, INTERRUPTED, TIMED_OUT
+from pdes.modeling.processes.stores import Store
 from pdes.modeling.processes.syntax import expression, fill, global_value
 from pdes.modeling.python_lp import PythonLP
 from pdes.modeling.schema import has_handler
 
-_WAITS = (
-    ProcessMembers.hold,
-    ProcessMembers.wait_until,
-    ProcessMembers.receive,
-    Resource.request,
-    Store.put,
-    Store.get,
-)
-_NEED_YIELD = _WAITS[:4]
+_NEED_YIELD = (ProcessMembers.wait_until, ProcessMembers.receive)
+_NEED_USE = (ProcessMembers.hold, Resource.request)
+_QUICK = (*_NEED_YIELD, *_NEED_USE, Store.put, Store.get)
 
-Arguments = dict[str, ast.expr]
-
-
-@dataclass
-class Needs:
-    """The hidden state that a class's waits call for, beyond the frames."""
-
-    # Each line, and the condition on LP under which its first process can go on.
-    lines: dict[str, str] = field(default_factory=dict)
-    # The handlers whose events are received.
-    mailboxes: set[str] = field(default_factory=set)
-    watches: bool = False
-    # The methods whose value is used.
-    valued: set[FunctionType] = field(default_factory=set)
-    # Expressions that are yielded as processes, by the method in which they stand.
-    joined: list[tuple[FunctionType, ast.expr]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
-class Request:
-    """The request of a `with`, which is made where its name is yielded."""
+class Holding(Cleanup):
+    """A `with` on a resource field, whose request is only ever yielded."""
 
     resource: str
     arguments: Arguments
-    held: str
+    # The local that holds the claim, or 0 after a timeout.
+    claim: str
 
 
-class Rewriter(Cutter):
+class Rewriter(ValueWaits):
     def __init__(
         self,
         method: FunctionType,
         tree: ast.FunctionDef,
         cls: type,
         fields: dict[str, Any],
+        lines: dict[str, int],
         needs: Needs,
     ) -> None:
-        super().__init__(method, tree, is_typed=not issubclass(cls, PythonLP))
-        self.cls, self.fields, self.needs = cls, fields, needs
-        self.requests: dict[str, Request] = {}
+        super().__init__(method, tree, cls, fields, needs)
+        self.lines = lines
+        self.named_blocks: dict[str, Holding] = {}
+        # At each position at which it is resumed: the blocks that it is in, and the one awaited.
+        self.holdings: dict[int, list[Holding]] = {}
+        self.awaited: dict[int, Holding] = {}
+        self.nodes = [node for statement in tree.body for node in own_nodes(statement)]
         self.refuse_lost_waits()
+        mark_requests(tree)
+        self.has_timed_requests = any(map(self.is_timed_request, self.nodes))
 
     def refuse_lost_waits(self) -> None:
-        nodes = [node for statement in self.tree.body for node in own_nodes(statement)]
-        used = [node.value for node in nodes if isinstance(node, ast.Yield | ast.YieldFrom)]
-        used += [node.context_expr for node in nodes if isinstance(node, ast.withitem)]
-        for node in nodes:
-            if self.callee(node)[0] in _NEED_YIELD and node not in used:
+        yielded = [node.value for node in self.nodes if isinstance(node, ast.Yield)]
+        dropped = [node.value for node in self.nodes if isinstance(node, ast.Expr)]
+        for node in self.nodes:
+            method = self.callee(node)[0]
+            if method in _NEED_YIELD and node not in yielded:
                 raise self.error(node, "this waits only when it comes straight after yield")
+            if method in _NEED_USE and node in dropped:
+                raise self.error(node, "nothing waits for this; put it straight after yield")
 
-    def own_attribute(self, node: ast.AST) -> str:
-        """Return the name in `self.name`, or nothing."""
-        is_own = isinstance(node, ast.Attribute) and ast.unparse(node.value) == self.lp
-        return node.attr if is_own else ""  # type: ignore[attr-defined]
+    def is_timed_request(self, node: Any) -> bool:
+        """Tell whether a node makes a request with a timeout that may have no quick form."""
+        if method_called(node) not in REQUESTING or self.own_attribute(node.func):
+            return False
+        is_quick = self.callee(node)[0] in _QUICK and any(
+            (isinstance(user, ast.Yield) and user.value is node)
+            or (isinstance(user, ast.With) and self.is_quick_block(user, node))
+            for user in self.nodes
+        )
+        return not is_quick and any(keyword.arg == "timeout" for keyword in node.keywords)
 
-    def callee(self, node: Any) -> tuple[Any, str]:
-        """Return the method that a node calls, if known, and the field on which it calls it."""
-        if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute)):
-            return None, ""
-        name, holder = node.func.attr, self.own_attribute(node.func.value)
-        if self.own_attribute(node.func):
-            return (None if name in self.fields else getattr(self.cls, name, None)), ""
-        if ast.unparse(node.func.value) == "super()":
-            owner = global_value(ast.Name("__class__"), self.method)
-            return getattr(super(owner, self.cls), name, None), ""
-        return getattr(self.fields.get(holder), name, None), holder
-
-    def arguments(self, call: Any, method: Any) -> Arguments:
-        keywords = {keyword.arg: keyword.value for keyword in call.keywords}
-        try:
-            bound = inspect.signature(method).bind(None, *call.args, **keywords)
-        except TypeError as error:
-            raise self.error(call, f"{method.__name__}(): {error}") from None
-        return dict(list(bound.arguments.items())[1:])
-
-    def kept(self, arguments: Arguments) -> Arguments:
-        return {name: expression(self.keep(value), value) for name, value in arguments.items()}
+    def suspend(self, outcome: str, place: ast.AST) -> None:
+        super().suspend(outcome, place)
+        self.holdings[self.current.number] = [c for c in self.contexts if isinstance(c, Holding)]
 
     def wait(self, node: ast.Yield | ast.YieldFrom, wanted: bool) -> ast.expr | None:
         method, holder = self.callee(node.value)
+        if isinstance(node.value, ast.Call):
+            called = method or global_value(node.value.func, self.method)
+            if inspect.isgeneratorfunction(called) or (generator_of(called) and not method):
+                raise self.error(node, FREE_GENERATOR)
         if isinstance(node, ast.YieldFrom):
             return self.call(node.value, generator_of(method), wanted)
         if node.value is None:
             raise self.error(node, WHAT_TO_YIELD)
-        if method in _WAITS:
+        if method in _QUICK:
             rewrite = getattr(self, f"wait_{method.__name__.removeprefix('wait_')}")
             return rewrite(node, holder, self.arguments(node.value, method))  # type: ignore[no-any-return]
-        if request := self.requests.get(ast.unparse(node.value)):
-            self.acquire(node, request)
-        else:
-            self.join(node.value)
-        return None
+        if block := self.named_blocks.get(ast.unparse(node.value)):
+            self.acquire(node, block)
+            return None
+        name = self.wait_for_value(node.value)
+        self.needs.reads_results |= wanted and not self.is_typed
+        return expression(f"{name}.value", node) if wanted else None
 
     def call(self, node: Any, method: FunctionType | None, wanted: bool) -> ast.expr | None:
         if method is None:
-            raise self.error(node, "yield from needs a call of a @pdes.process method of self")
+            problem = f"yield from needs a call of a @pdes.process method of self: {FREE_GENERATOR}"
+            raise self.error(node, problem)
         entry = expression(
             f"{self.lp}.{entry_of(method)}(_pdes_s.Call(_pdes_n, _pdes_frame))", node
         )
         assert isinstance(entry, ast.Call)
         entry.args += node.args
         entry.keywords += node.keywords
-        self.emit("_pdes_s.descend(LP, _pdes_slot, ENTRY)", node, ENTRY=entry)
+        self.emit("_pdes_s.descend(_pdes_B, _pdes_slot, ENTRY)", node, ENTRY=entry)
         self.needs.valued |= {method} if wanted else set()
         self.suspend("GO", node)
         self.throw(node, timed=True)
         return expression(f"{self.lp}.{RESULT}{key_of(method)}", node) if wanted else None
 
-    def throw(self, place: ast.AST, *, timed: bool) -> None:
-        for signal in (INTERRUPTED, TIMED_OUT) if timed else (INTERRUPTED,):
-            otherwise = self.branch(expression(f"_pdes_signal == {signal}", place))
-            self.unwind(signal, self.cause(place), place)
-            self.current = otherwise
-
-    def ticket(self, place: ast.AST, delay: ast.expr | None) -> ast.expr:
-        timer = (
-            f"_pdes_s.start_timer({self.lp}, _pdes_slot, DELAY, _pdes_Host.{WAKE})"
-            if delay
-            else "_pdes_s.NO_TIMER"
-        )
-        holes = {"DELAY": delay} if delay else {}
-        return expression(f"_pdes_s.pause({self.lp}, _pdes_slot, {timer})", place, **holes)
-
-    def resume(self, place: ast.AST, arguments: Arguments) -> None:
-        if "timeout" in arguments:
-            self.emit(f"if _pdes_signal == {GO}: _pdes_s.stop_timer(LP, _pdes_slot)", place)
-        self.throw(place, timed="timeout" in arguments)
-
     def wait_hold(self, place: ast.AST, _: str, arguments: Arguments) -> None:
-        self.emit("TICKET", place, TICKET=self.ticket(place, arguments["duration"]))
+        self.timer("sleep", place, arguments["duration"])
         self.suspend("PAUSED", place)
         self.throw(place, timed=False)
 
-    def queue(
-        self, place: ast.AST, line: str, is_open: str, given: Arguments, count: str = ""
-    ) -> None:
-        """Pass at once if the way is open and nobody is waiting, and else wait in a line."""
-        self.needs.lines[line] = is_open
-        test = f"not ({is_open}) or _pdes_s.has_waiter(LP, LP.{line})"
-        after = self.branch(expression(test, place, LP=expression(self.lp, place)))
-        ticket = self.ticket(place, given.get("timeout"))
-        priority = given.get("priority") or expression("0.0", place)
-        self.emit(f"LP.{line}.push(TICKET, PRIORITY)", place, TICKET=ticket, PRIORITY=priority)
-        self.emit(count and f"{count} += 1", place)
-        self.suspend("PAUSED", place)
-        self.emit(count and f"{count} -= 1", place)
-        self.emit(f"if _pdes_signal != {GO}: _pdes_s.renege(LP, _pdes_slot, LP.{line})", place)
-        self.resume(place, given)
-        self.go_on(after, place)
+    def asking(self, place: ast.AST, name: str, given: Arguments, keeper: int) -> ast.expr:
+        """Return the expression that makes a claim on a resource field."""
+        self.needs.lines.add((name, "request"))
+        self.needs.preempts |= "preempt" in given
+        defaults = {"priority": "0.0", "units": "1", "preempt": "False"}
+        values = [ast.unparse(given[key]) if key in given else d for key, d in defaults.items()]
+        arguments = ", ".join(["_pdes_B", str(self.lines[name]), str(keeper), *values])
+        return expression(f"{self.lp}.{name}._ask({arguments})", place)
 
     def wait_request(self, place: ast.AST, name: str, arguments: Arguments) -> None:
-        is_open = f"LP.{name}._count < LP.{name}._capacity"
-        self.queue(
-            place, f"_pdes_line_{name}", is_open, self.kept(arguments), f"LP.{name}._waiting"
+        given = self.kept(arguments)
+        self.emit("_pdes_claim = ASK", place, ASK=self.asking(place, name, given, BY_TASK))
+        self.pause(
+            place,
+            expression("_pdes_B.claims[_pdes_claim].finished == 0", place),
+            "_pdes_s.wait_for_units(_pdes_B, _pdes_slot, _pdes_claim)",
+            "_pdes_s.end_wait_for_units(_pdes_B, _pdes_slot, _pdes_signal)",
+            given.get("timeout"),
         )
-        self.emit(f"LP.{name}._count += 1", place)
+
+    def wait_turn(self, place: ast.AST, name: str, action: str, given: Arguments) -> None:
+        self.needs.lines.add((name, action))
+        self.pause(
+            place,
+            expression(f"not {self.lp}.{name}._can_{action}(_pdes_B)", place),
+            f"_pdes_s.wait_turn(_pdes_B, _pdes_slot, LP.{name}._line + {int(action == 'put')})",
+            "_pdes_s.end_turn(_pdes_B, _pdes_slot, _pdes_signal)",
+            given.get("timeout"),
+        )
 
     def wait_put(self, place: ast.AST, name: str, arguments: Arguments) -> None:
-        arguments = self.kept(arguments)
-        is_open = f"_pdes_len(LP.{name}) < LP.{name}._capacity"
-        self.queue(place, f"_pdes_putters_{name}", is_open, arguments)
-        self.emit(f"LP.{name}.put(ITEM)", place, ITEM=arguments["item"])
+        given = self.kept(arguments)
+        self.wait_turn(place, name, "put", given)
+        self.emit(f"LP.{name}.put(ITEM)", place, ITEM=given["item"])
 
     def wait_get(self, place: ast.AST, name: str, arguments: Arguments) -> ast.expr:
-        is_open = f"_pdes_len(LP.{name}) > 0"
-        self.queue(place, f"_pdes_getters_{name}", is_open, self.kept(arguments))
+        self.wait_turn(place, name, "get", self.kept(arguments))
         return expression(f"{self.lp}.{name}.get()", place)
 
     def wait_receive(self, place: ast.AST, _: str, arguments: Arguments) -> ast.expr | None:
@@ -209,60 +191,72 @@ class Rewriter(Cutter):
         condition = arguments.pop("condition")
         if not isinstance(condition, ast.Lambda) or ast.unparse(condition.args):
             raise self.error(place, "write the condition as a lambda: lambda: self.level > 0")
-        self.watch(place, condition.body, "LP._pdes_watchers.append(TICKET)", self.kept(arguments))
-
-    def join(self, node: ast.expr) -> None:
-        checked = expression("_pdes_o.as_process(VALUE)", node, VALUE=node)
-        process = self.keep(node if self.is_typed else checked)
-        self.needs.joined.append((self.method, expression(process, node)))
-        has_ended = expression(f"not _pdes_s.is_alive({self.lp}, {process})", node)
-        self.watch(node, has_ended, f"_pdes_s.join(LP, {process}, TICKET)", {})
-
-    def watch(self, place: ast.AST, condition: ast.expr, enlist: str, given: Arguments) -> None:
         self.needs.watches = True
-        after = self.branch(expression("not HOLDS", place, HOLDS=condition))
-        self.emit(enlist, place, TICKET=self.ticket(place, given.get("timeout")))
-        self.suspend("PAUSED", place)
-        template = f"if _pdes_signal == {GO} and not HOLDS: return _pdes_s.UNMOVED"
-        self.emit(template, place, HOLDS=condition)
-        self.resume(place, given)
-        self.go_on(after, place)
+        timeout = self.kept(arguments).get("timeout")
+        test = expression("not HOLDS", place, HOLDS=condition.body)
+        self.pause(place, test, "_pdes_s.watch(_pdes_B, _pdes_slot)", STILL_FALSE, timeout)
 
     def acquires(self, node: ast.AST) -> bool:
-        return (
-            isinstance(node, ast.withitem) and self.callee(node.context_expr)[0] is Resource.request
-        )
+        if not isinstance(node, ast.withitem):
+            return False
+        waits_on_entry = method_called(node.context_expr) == "request" and not node.optional_vars
+        return self.is_typed or waits_on_entry or self.callee(node.context_expr)[0] in _QUICK
 
-    def acquire(self, place: ast.AST, request: Request) -> None:
-        after = self.branch(expression(f"not {request.held}", place))
-        self.wait_request(place, request.resource, request.arguments)
-        self.emit(f"{request.held} = True", place)
-        self.go_on(after, place)
+    def is_quick_block(self, node: ast.With, request: ast.expr) -> bool:
+        item = next((item for item in node.items if item.context_expr is request), None)
+        if item is None or self.callee(request)[0] is not Resource.request:
+            return False
+        if not isinstance(item.optional_vars, ast.Name):
+            return item.optional_vars is None
+        name = item.optional_vars.id
+        blocks = [n for n in self.nodes if isinstance(n, ast.With) and name in _names_bound(n)]
+        within = [part for block in blocks for part in ast.walk(block)]
+        yielded = {n.value for n in within if isinstance(n, ast.Yield)}
+        reads = [n for n in ast.walk(self.tree) if isinstance(n, ast.Name) and n.id == name]
+        return all(n in yielded or not isinstance(n.ctx, ast.Load) for n in reads)
+
+    def acquire(self, place: ast.AST, block: Holding) -> None:
+        claim, is_pending = block.claim, f"_pdes_B.claims[{block.claim}].finished == 0"
+        done = self.branch(expression(f"not {claim} or {is_pending}", place))
+        given = self.kept(block.arguments)
+        ask = self.asking(place, block.resource, given, BY_BLOCK)
+        self.emit(f"if not {claim}: {claim} = ASK", place, ASK=ask)
+        after = f"if _pdes_signal != {GO}: _pdes_s.pause(_pdes_B, _pdes_slot)"
+        if "timeout" in given:
+            after += f"\nif _pdes_signal == {TIMED_OUT}: {_LEAVE.format(claim)}; {claim} = 0"
+        before = f"_pdes_s.wait_for(_pdes_B, _pdes_slot, {claim})"
+        first = self.count
+        self.pause(place, expression(is_pending, place), before, after, given.get("timeout"))
+        self.awaited[min(at for at in self.holdings if at >= first)] = block
+        self.go_on(done, place)
 
     def cut_with(self, node: ast.With) -> None:
         item, *others = node.items
-        if not self.acquires(item):
-            raise self.error(node, "with around a wait must be on a resource: self.desk.request()")
-        body = [ast.copy_location(ast.With(others, node.body), node)] if others else node.body
-        method, resource = self.callee(self.plain(item.context_expr))
-        arguments = self.kept(self.arguments(item.context_expr, method))
-        request = Request(resource, arguments, self.keep(expression("False", node)))
-        release = fill(f"if {request.held}: {self.lp}.{resource}.release()", node)
-        outer = dict(self.requests)
-        with self.within(Cleanup(release)):
-            if item.optional_vars is None:
-                self.acquire(node, request)
+        body: Any = [ast.copy_location(ast.With(others, node.body), node)] if others else node.body
+        request, target = self.plain(item.context_expr), item.optional_vars
+        outer = dict(self.named_blocks)
+        if not self.is_quick_block(node, request):
+            self.named_blocks.pop(target and ast.unparse(target), None)
+            self.cut_general_with(request, target, body)
+            self.named_blocks = outer
+            return
+        method, resource = self.callee(request)
+        arguments = self.kept(self.arguments(request, method))
+        claim = self.keep(self.asking(node, resource, arguments, BY_BLOCK))
+        block = Holding(fill(f"if {claim}: {_LEAVE.format(claim)}", node), resource, arguments, claim)
+        with self.within(block):
+            if target is None:
+                self.acquire(node, block)
             else:
-                self.requests[self.request_name(item.optional_vars, node)] = request
-            self.cut(body)  # type: ignore[arg-type]
-        self.requests = outer
-        self.cut(release)
+                self.named_blocks[ast.unparse(target)] = block
+            self.cut(body)
+        self.named_blocks = outer
+        self.cut(block.body)
 
-    def request_name(self, target: ast.expr, node: ast.With) -> str:
-        name, nodes = ast.unparse(target), list(ast.walk(node))
-        yields = [n for n in nodes if isinstance(n, ast.Yield) and n.value]
-        yielded = sum(ast.unparse(n.value) == name for n in yields)  # type: ignore[arg-type]
-        reads = sum(isinstance(n, ast.Name) and name in names_in(n, ast.Load) for n in nodes)
-        if not yielded or reads != yielded:
-            raise self.error(node, f"the block must wait with `yield {name}`, its only use")
-        return name
+
+
+_LEAVE = "_pdes_u.leave_block(_pdes_B, {})"
+
+
+def _names_bound(node: ast.With) -> list[str]:
+    return [ast.unparse(item.optional_vars) for item in node.items if item.optional_vars]

@@ -10,7 +10,9 @@ from typing import Any, ParamSpec
 
 from pdes.errors import InputError
 from pdes.modeling.processes import scheduler
-from pdes.modeling.processes.members import Process
+from pdes.modeling.processes.habits import FREE_GENERATOR
+from pdes.modeling.processes.handles import Process
+from pdes.modeling.processes.members import ENTRY
 from pdes.modeling.processes.syntax import define, fill, first_line
 
 P = ParamSpec("P")
@@ -21,6 +23,8 @@ def process(method: Callable[P, Generator[Any, Any, Any] | Iterator[Any]]) -> Ca
 
     The new process runs once the caller has finished or waits, within the same event.
     """
+    if inspect.isgenerator(method):
+        raise InputError(f"pdes.process is a decorator, and starts nothing: {FREE_GENERATOR}")
     if not (isinstance(method, FunctionType) and inspect.isgeneratorfunction(method)):
         name = getattr(method, "__qualname__", method)
         raise InputError(f"{name} has no yield, so it cannot be a @pdes.process")
@@ -30,7 +34,8 @@ def process(method: Callable[P, Generator[Any, Any, Any] | Iterator[Any]]) -> Ca
     lp, passed = next(iter(parameters)).name, arguments_of(method)
     template = f"""
         def {method.__name__}({parameters_of(method)}):
-            return _pdes_s.launch({lp}, {lp}.{entry_of(method)}(_pdes_s.NO_CALLER{passed}))
+            _pdes_call = {lp}.{entry_of(method)}(_pdes_s.NO_CALLER{passed})
+            return {lp}._pdes_launch(_pdes_call)
     """
     starter = define(fill(template, first_line(method))[0], method, {"_pdes_s": scheduler})
     copy_defaults(method, starter)
@@ -52,7 +57,7 @@ def key_of(method: FunctionType) -> str:
 
 def entry_of(method: FunctionType) -> str:
     """Name the hidden method that makes a frame from a caller and the arguments."""
-    return f"_pdes_enter_{key_of(method)}"
+    return ENTRY + key_of(method)
 
 
 def parameters_of(method: FunctionType, *inserted: str) -> str:

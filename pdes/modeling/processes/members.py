@@ -3,48 +3,36 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Generator
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
-from pdes.native.record import Record
+from pdes.modeling.processes.books import current
+from pdes.modeling.processes.handles import Process, Request, condition_over
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-Steps: TypeAlias = Generator[Any, Any, Any]
-"""The return annotation of a process method, for those who annotate."""
 
 # The names of hidden members, or how they begin.
 WAKE = "_pdes_wake"
 EXPANSION = "_pdes_expansion"
+BOOKS = "_pdes_books"
 FRAMES = "_pdes_frames_"
-
-WHAT_TO_YIELD = (
-    "a process can yield self.hold(...), self.wait_until(...), self.receive(...), a process, "
-    "or the request(), put(...) or get() of a field"
-)
+ENTRY = "_pdes_enter_"
 
 
 class Interrupt(Exception):
-    """Raised in a process, where it waits, by `LP.interrupt`."""
+    """Raised in a process, where it waits, by `Process.interrupt` or by a preemption."""
 
     cause: Any
 
 
-class Process(Record):
-    """Names a process within its LP. Yield it to wait for its end. `Process()` names none."""
+def mentions(*names: str) -> Callable[[F], F]:
+    """Tell the compiler's survey, which does not read our code, which members a function uses."""
 
-    _slot: int = 0
-    _serial: int = 0
+    def mark(function: F) -> F:
+        function.__dict__["_mentions"] = names
+        return function
 
-    if TYPE_CHECKING:
-
-        def __iter__(self) -> Steps: ...
-
-
-def cancels(function: F) -> F:
-    """Tell the compiler's survey, which does not read our code, that this can cancel events."""
-    function.__dict__["_mentions"] = ("cancel",)
-    return function
+    return mark
 
 
 class Host:
@@ -57,11 +45,12 @@ class Host:
 
 
 class ProcessMembers(Host):
-    """The base of `LP`. A process's `yield` of one of these waits is rewritten, never called."""
+    """The base of `LP`. A process's `yield` of `wait_until` or `receive` is rewritten."""
 
-    def hold(self, duration: float, /) -> Any:
-        """Yield this to let `duration` pass."""
-        raise RuntimeError("hold works only in a @pdes.process method: yield self.hold(...)")
+    @mentions("_pdes_hold")
+    def hold(self, duration: float, /) -> Request:
+        """Yield this to let `duration` pass, which it does from now."""
+        return self._pdes_hold(duration)
 
     def wait_until(self, condition: Callable[[], object], /, *, timeout: float = math.inf) -> Any:
         """Yield this, with a lambda, to wait until a condition on the LP's state holds."""
@@ -71,16 +60,29 @@ class ProcessMembers(Host):
         """Yield this to get the payload of the oldest event of a handler not yet received."""
         raise RuntimeError("receive works only in a @pdes.process method, after yield")
 
-    @cancels
-    def interrupt(self: Any, process: Process, cause: Any = 0, /) -> None:
-        """Raise `Interrupt` in a process of this LP. If it has ended by then, do nothing."""
-        self._pdes_interrupt(process, cause)
+    def all_of(self, parts: Iterable[Request | Process], /) -> Request:
+        """Yield this to wait until all of some requests or processes have finished."""
+        return condition_over(parts, True)
 
-    def is_alive(self: Any, process: Process, /) -> bool:
+    def any_of(self, parts: Iterable[Request | Process], /) -> Request:
+        """Yield this to wait until one of some requests or processes has finished."""
+        return condition_over(parts, False)
+
+    @mentions("cancel")
+    def interrupt(self, process: Process, cause: Any = 0, /) -> None:
+        """Raise `Interrupt` in a process of this LP. If it has ended by then, do nothing."""
+        process.interrupt(cause)
+
+    def is_alive(self, process: Process, /) -> bool:
         """Tell whether a process of this LP has been started and has not ended."""
-        return self._pdes_is_alive(process)  # type: ignore[no-any-return]
+        return process.is_alive
 
     @property
-    def active_process(self: Any) -> Process:
+    def active_process(self) -> Process:
         """The process that is running, or `Process()` in a handler."""
-        return self._pdes_active()  # type: ignore[no-any-return]
+        books = current()
+        slot = books.active - 1
+        return Process(slot, books.tasks[slot].serial) if slot >= 0 else Process()
+
+    def _pdes_hold(self, duration: float) -> Request:
+        raise RuntimeError("hold is for a class that has a @pdes.process: yield self.hold(...)")

@@ -1,93 +1,199 @@
-"""What processes queue for. The lines in which they wait are hidden fields beside these."""
+"""Units that processes queue for, and the base of all else that has lines."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar
 
-from pdes.modeling.containers import Container, _walk
-from pdes.native.primitives import inline, load_item, store_item
+import numpy as np
+from numpy.typing import NDArray
+
+from pdes.engine.context import context
+from pdes.modeling.processes import lines, units
+from pdes.modeling.processes.books import BY_REQUEST, UNITS, Books, current
+from pdes.modeling.processes.handles import Request
+from pdes.modeling.statistics import Columns, Figures, Statistic, _exact_sum
+from pdes.native.primitives import address_of, as_float, as_int, compiled_as, inline
 from pdes.native.struct import Struct
 
-T = TypeVar("T")
-
-UNBOUNDED = 2**63 - 1
-FULL = "the store is full; a process can wait for room with yield"
-EMPTY = "the store is empty; a process can wait for an item with yield"
+_UNNAMED, _FINISHED = Request(-1), Request()
 
 
-class Resource(Struct):
+def _have_one_line(a: Facility, b: Facility) -> bool:
+    return a._line == b._line
+
+
+class Facility(Struct):
+    """A resource, store, container or signal. Its lines are in its LP's books."""
+
+    _line: int
+
+    # What the field's value in `Model.add` is if none is given, or None if it takes none.
+    _default_capacity: ClassVar[float | None] = None
+
+    @compiled_as(_have_one_line)
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Facility) and self._address == other._address
+
+    def __hash__(self) -> int:
+        return self._address
+
+
+@inline
+def line_of(facility: Facility) -> int:
+    return facility._line if address_of(facility) != 0 else 0
+
+
+class Resource(Facility, Statistic):
     """Identical units that processes take and give back.
 
-    The field's value in `Model.add` is the capacity, which is 1 if none is given.
+    The field's value in `Model.add` is the capacity, which is 1 if none is given. It reports the
+    mean number of units in use, its utilisation, and the mean and greatest length of its line.
     """
 
+    _default_capacity: ClassVar[float | None] = 1
+
+    # These three have held since `_since`, and the areas are under their earlier values.
     _capacity: int
     _count: int
     _waiting: int
+    _since: float
+    _capacity_area: float
+    _count_area: float
+    _waiting_area: float
+    _most_waiting: int
+    # When it began to keep these.
+    _opened: float
 
-    def request(self, *, priority: float = 0, timeout: float = math.inf) -> Any:
-        """Yield this to wait for a unit, or use it in `with` to have the unit released too.
+    def request(
+        self,
+        priority: float = 0,
+        *,
+        preempt: bool = False,
+        units: int = 1,
+        timeout: float = math.inf,
+    ) -> Request:
+        """Join the line. Yield the request to wait for it; `with` releases it too.
 
-        The lowest priority is served first, and equal priorities in the order of request.
+        The lowest priority is served first, and equal priorities in the order of request. With
+        `preempt`, it takes the units of holders whose priority is higher, and interrupts them.
         """
-        raise RuntimeError("request works only in a @pdes.process method, after yield or with")
+        return _request(self._line, priority, units, preempt, timeout)
 
-    @inline
-    def release(self) -> None:
-        """Give back one unit."""
-        if self._count == 0:
-            raise RuntimeError("release of a resource that has no unit in use")
-        self._count -= 1
+    def release(self, request: Request = _UNNAMED) -> Request:
+        """Give back a request's units, or withdraw it. A second time, this does nothing.
+
+        With no request, a process that has asked this resource releases its own, if it has one.
+        Any other caller gives back the units of whoever has held some for longest.
+        """
+        books = current()
+        if request._claim < 0:
+            units.release_own(books, self._line)
+        else:
+            claim = books.claims[request._claim]
+            if claim.kind == UNITS and claim.line == self._line:
+                units.release(books, request._claim)
+        return _FINISHED
 
     @property
     def capacity(self) -> int:
-        return self._capacity
+        """The number of units. Holders keep theirs if it is set below the number in use."""
+        return current().lines[self._line].capacity
+
+    @capacity.setter
+    def capacity(self, capacity: int) -> None:
+        if as_int(capacity, "a capacity") < 0:
+            raise ValueError(f"a capacity must be 0 or more, not {capacity}")
+        current().lines[self._line].capacity = capacity
+        lines.notify(current(), self._line)
 
     @property
     def count(self) -> int:
         """The number of units in use."""
-        return self._count
+        return current().lines[self._line].used
 
     @property
     def waiting(self) -> int:
-        """The number of processes that wait for a unit."""
-        return self._waiting
-
-
-class Store(Container, Generic[T]):
-    """Items that processes put and get, first in, first out. It has `len`, truth and iteration.
-
-    The field's value in `Model.add` is the capacity, which is unbounded if none is given.
-    """
-
-    _capacity: int
-
-    def put(self, item: T, /, *, timeout: float = math.inf) -> Any:
-        """Add an item. A process yields this to wait for room; without `yield`, room is a must."""
-        if len(self) >= self._capacity:
-            raise RuntimeError(FULL)
-        self._store.make_room(self._start, self._end)
-        store_item(self, self._store.address(self._end), item)
-        self._end += 1
-
-    def get(self, *, timeout: float = math.inf) -> T:
-        """Take the oldest item. A process yields this to wait for one."""
-        if len(self) == 0:
-            raise RuntimeError(EMPTY)
-        item = self[0]
-        self._store.remember(self._start)
-        self._start += 1
-        return item
+        """The number of requests in line."""
+        return current().lines[self._line].length
 
     @property
-    def capacity(self) -> int:
-        return self._capacity
+    def queue(self) -> range:
+        """For SimPy's `len(resource.queue)`, which is `waiting`."""
+        return range(self.waiting)
+
+    def _open(self, books: Books, owner: int, index: int) -> None:
+        self._line = lines.open_line(books, lines.REQUESTS, owner, index)
+        lines.open_line(books, lines.REQUESTS, owner, index)
+        books.lines[self._line].capacity = self._capacity
 
     @inline
-    def __getitem__(self, index: int) -> T:
-        return load_item(self, self._store.address(self._position(index)))  # type: ignore[no-any-return]
+    def _ask(
+        self, books: Books, at: int, keeper: int, priority: float, count: int, preempt: bool
+    ) -> int:
+        """Make a request that is no value. `at` is `_line`, which Python is slow to read."""
+        number, line = units.ask(books, at, keeper, priority, count, preempt), books.lines[at]
+        self._record(line.capacity, line.used, line.length)
+        return number
 
-    def __iter__(self) -> Iterator[T]:
-        return _walk(self)
+    @inline
+    def _serve(self, books: Books, number: int) -> None:
+        line = books.lines[number]
+        if line.length > 0:
+            units.serve(books, number, line.may_preempt != 0)
+        line.may_preempt = False
+        self._record(line.capacity, line.used, line.length)
+
+    @inline
+    def _record(self, capacity: int, count: int, waiting: int) -> None:
+        now = context().now
+        held = now - max(self._since, context().warmup)
+        if held > 0:
+            self._capacity_area += max(self._capacity, self._count) * held
+            self._count_area += self._count * held
+            self._waiting_area += self._waiting * held
+            self._most_waiting = max(self._most_waiting, self._waiting)
+        self._capacity, self._count, self._waiting, self._since = capacity, count, waiting, now
+
+    @classmethod
+    def _areas(cls, state: Columns, start: float, end: float) -> list[NDArray[Any]]:
+        """Return the time observed, the three areas, and the longest line."""
+        held = np.maximum(end - np.maximum(state["_since"], start), 0)
+        count, waiting, most = state["_count"], state["_waiting"], state["_most_waiting"]
+        return [
+            np.maximum(end - np.maximum(state["_opened"], start), 0),
+            state["_capacity_area"] + np.maximum(state["_capacity"], count) * held,
+            state["_count_area"] + count * held,
+            state["_waiting_area"] + waiting * held,
+            np.where(held > 0, np.maximum(most, waiting), most),
+        ]
+
+    @classmethod
+    def _figures(cls, state: Columns, start: float, end: float) -> dict[str, NDArray[Any]]:
+        return _named_figures(*cls._areas(state, start, end))
+
+    @classmethod
+    def _pooled(cls, state: Columns, start: float, end: float) -> Figures:
+        *areas, most = cls._areas(state, start, end)
+        sums = (np.float64(_exact_sum(area)) for area in areas)
+        return {name: value.item() for name, value in _named_figures(*sums, most.max()).items()}
+
+
+def _named_figures(time: Any, capacity: Any, count: Any, waiting: Any, most: Any) -> dict[str, Any]:
+    return {
+        "mean": count / time,
+        "utilisation": count / capacity,
+        "mean_waiting": waiting / time,
+        "max_waiting": most,
+    }
+
+
+def _request(line: int, priority: float, count: int, preempt: bool, timeout: float) -> Request:
+    if not timeout >= 0:
+        raise ValueError(f"the timeout is {timeout}, but must be zero or more")
+    books = current()
+    number = units.ask(books, line, BY_REQUEST, priority, count, preempt)
+    books.claims[number].timeout = as_float(timeout, "the timeout")
+    books.allowance -= 1
+    lines.notify(books, line)
+    return Request(number)

@@ -1,27 +1,40 @@
-"""The books that an LP keeps on its processes. The rewritten code calls these functions.
+"""Starts, pauses and ends processes. The rewritten code calls these functions.
 
 A process has a `Task` in a numbered slot, and a frame for each method that it is in. Slots and
-frames are reused. A `Ticket` stands for one wait, and is void once its process has gone on.
+frames are reused. Digests depend on the slots and on the serial numbers, since events carry them.
 """
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
-from pdes.modeling.containers import PriorityQueue, Queue
-from pdes.modeling.lp import Handle
-from pdes.modeling.processes.members import Process, cancels
+from pdes.modeling.processes import claims, lines, units
+from pdes.modeling.processes.books import (
+    BY_BLOCK,
+    BY_TASK,
+    ENDING,
+    HOLD,
+    NONE,
+    OVER,
+    TURN,
+    WAITING,
+    Books,
+    Notice,
+    Ticket,
+)
 from pdes.native.primitives import inline
 from pdes.native.record import Record
-from pdes.native.struct import Struct
 
 # Why a process is resumed. A step returns one of these for the method that is to run next...
 GO, TIMED_OUT, INTERRUPTED = 0, 1, 2
 # ...or one of these: it got somewhere, or it found its condition still false.
 PAUSED, UNMOVED = -1, -2
 
-# A line keeps up to this many void tickets, or as many as it has good ones.
-FEW_TICKETS = 16
+# The method of a task that is only a hold's timer. Its frame is the hold's claim.
+TIMER = -1
+# The serial number of a slot without a process, and the wait of a process that has none.
+NOTHING = -1
 
 
 class Call(Record):
@@ -31,61 +44,21 @@ class Call(Record):
     frame: int
 
 
-class Ticket(Record):
-    slot: int
-    wait: int
-
-
-class Task(Record):
-    serial: int
-    innermost: Call
-    wait: int
-    timer: Handle
-    joiner: Ticket
-
-
-class Notice(Record):
-    """A process that is due to run: to start, or to be interrupted."""
-
-    process: Process
-    signal: int
-    cause: int
-
-
 class Caught(Record):
     """What `except pdes.Interrupt as name` binds."""
 
     cause: int
 
 
-class Books(Struct):
-    last_serial: int
-    # The slot of the process that is running plus one, or 0.
-    active: int
+NO_CALLER = Call(-1, 0)
 
 
-class Line(PriorityQueue[Ticket]):
-    void: int
-
-
-class Placed(Record):
-    ticket: Ticket
-    priority: float
-
-
-NO_CALLER, NO_TICKET, NO_TIMER = Call(-1, 0), Ticket(0, -1), Handle()
-ENDED = Task(-1, NO_CALLER, 0, NO_TIMER, NO_TICKET)
-
-FIELDS = {
-    "_pdes_cause": int,
-    "_pdes_books": Books,
-    "_pdes_tasks": Queue[Task],
-    "_pdes_free_slots": Queue[int],
-    "_pdes_due": Queue[Notice],
-    "_pdes_joiners": Queue[Ticket],
-    "_pdes_watchers": Queue[Ticket],
-    "_pdes_sorting": Queue[Placed],
-}
+def open_books(books: Books, value_words: int) -> None:
+    """Fill the rows that stand for none. A blank `Request` is one that has finished."""
+    books.lines.add()
+    books.members.add()
+    claims.finish(books, claims.make(books, HOLD, math.inf), OVER)
+    books.value_words = value_words
 
 
 @inline
@@ -98,106 +71,153 @@ def allocate(items: Any, free: Any, item: Any) -> int:
     return len(items) - 1
 
 
-def launch(lp: Any, call: Call) -> Process:
-    serial = _next_serial(lp)
-    slot = allocate(lp._pdes_tasks, lp._pdes_free_slots, Task(serial, call, 0, NO_TIMER, NO_TICKET))
-    lp._pdes_due.append(Notice(Process(slot, serial), GO, 0))
-    return Process(slot, serial)
-
-
-def interrupt(lp: Any, process: Process, cause: int) -> None:
-    lp._pdes_due.append(Notice(process, INTERRUPTED, cause))
-
-
-@inline
-def is_alive(lp: Any, process: Process) -> bool:
-    tasks = lp._pdes_tasks
-    return process._slot < len(tasks) and tasks[process._slot].serial == process._serial
-
-
-def active(lp: Any) -> Process:
-    slot = lp._pdes_books.active - 1
-    return Process(slot, lp._pdes_tasks[slot].serial) if slot >= 0 else Process()
+def launch(books: Books, method: int, frame: int) -> int:
+    slot = books.tasks.add()
+    task = books.tasks[slot]
+    task.serial = books.last_serial = books.last_serial + 1
+    task.method, task.frame, task.wait = method, frame, NOTHING
+    books.due.append(Notice(slot, task.serial, GO, 0))
+    return slot
 
 
 @inline
-def descend(lp: Any, slot: int, call: Call) -> None:
-    lp._pdes_tasks[slot] = lp._pdes_tasks[slot].replace(innermost=call)
+def is_alive(books: Books, slot: int, serial: int) -> bool:
+    return 0 <= slot < len(books.tasks) and books.tasks[slot].serial == serial
 
 
-def leave(lp: Any, slot: int, caller: Call, signal: int) -> int:
+def ending_of(books: Books, slot: int, serial: int) -> int:
+    """Return the claim that finishes when a process ends."""
+    is_running = is_alive(books, slot, serial)
+    number = books.tasks[slot].ending if is_running else kept_ending(books, serial)
+    if number == NONE:
+        number = claims.make(books, ENDING, math.inf)
+        books.claims[number].count, books.claims[number].serial = slot, serial
+        if is_running:
+            books.tasks[slot].ending = number
+        else:
+            claims.finish(books, number, OVER)
+    return number
+
+
+def kept_ending(books: Books, serial: int) -> int:
+    low, high = 0, len(books.endings)
+    while low < high:
+        middle = (low + high) >> 1
+        found = books.claims[books.endings[middle]].serial
+        if found == serial:
+            return books.endings[middle]
+        low, high = (middle + 1, high) if found < serial else (low, middle)
+    return NONE
+
+
+@inline
+def descend(books: Books, slot: int, call: Any) -> None:
+    task = books.tasks[slot]
+    task.method, task.frame = call
+
+
+def leave(books: Books, slot: int, caller: Call, signal: int) -> int:
     """Go back to the calling method, or end the process if there is none."""
     if caller.method >= 0:
-        descend(lp, slot, caller)
+        descend(books, slot, caller)
         return signal
-    joiner = lp._pdes_tasks[slot].joiner
-    lp._pdes_tasks[slot] = ENDED
-    lp._pdes_free_slots.append(slot)
-    if is_good(lp, joiner):
-        lp._pdes_joiners.append(joiner)
+    task = books.tasks[slot]
+    task.serial = task.wait = NOTHING
+    if task.joiner_wait != 0:
+        books.joiners.append(Ticket(task.joiner_slot, task.joiner_wait))
+    if task.ending != NONE:
+        claims.finish(books, task.ending, OVER)
+    units.disown(books, task.claims)
+    books.tasks.drop(slot)
     return PAUSED
 
 
 @inline
-def start_timer(lp: Any, slot: int, delay: float, wake: Any) -> Handle:
-    return lp._pdes_schedule(delay, wake, slot)  # type: ignore[no-any-return]
-
-
-@cancels
-def stop_timer(lp: Any, slot: int) -> None:
-    lp._pdes_cancel(lp._pdes_tasks[slot].timer)
-
-
-def withdraw_timer(lp: Any, slot: int) -> None:
-    """As `stop_timer`, for an interrupt: `LP.interrupt` has told the compiler already."""
-    stop_timer(lp, slot)
-
-
-@inline
-def pause(lp: Any, slot: int, timer: Handle) -> Ticket:
+def pause(books: Books, slot: int) -> int:
     """Begin a wait, which voids the process's earlier tickets."""
-    wait = _next_serial(lp)
-    lp._pdes_tasks[slot] = lp._pdes_tasks[slot].replace(wait=wait, timer=timer)
-    return Ticket(slot, wait)
+    books.tasks[slot].wait = books.last_serial = wait = books.last_serial + 1
+    return wait
 
 
 @inline
-def is_good(lp: Any, ticket: Ticket) -> bool:
-    return lp._pdes_tasks[ticket.slot].wait == ticket.wait  # type: ignore[no-any-return]
+def sleep(books: Books, slot: int, timer: Any) -> None:
+    """Begin a wait that an event will end."""
+    task = books.tasks[slot]
+    task.wait = books.last_serial = books.last_serial + 1
+    task.timer_time, task.timer_number = timer
 
 
-def join(lp: Any, process: Process, ticket: Ticket) -> None:
+@inline
+def set_timer(books: Books, slot: int, timer: Any) -> None:
+    task = books.tasks[slot]
+    task.timer_time, task.timer_number = timer
+
+
+@inline
+def wait_for(books: Books, slot: int, number: int) -> None:
+    task, claim = books.tasks[slot], books.claims[number]
+    claim.wait = task.wait = books.last_serial = books.last_serial + 1
+    claim.slot, task.claim = slot, number
+
+
+def watch(books: Books, slot: int) -> None:
+    books.watchers.append(Ticket(slot, pause(books, slot)))
+
+
+def join(books: Books, slot: int, other: int) -> None:
     """Wait for a process. It remembers one who does; any others keep watch."""
-    task = lp._pdes_tasks[process._slot]
-    if is_good(lp, task.joiner):
-        lp._pdes_watchers.append(ticket)
+    task = books.tasks[other]
+    if books.tasks[task.joiner_slot].wait == task.joiner_wait:
+        watch(books, slot)
     else:
-        lp._pdes_tasks[process._slot] = task.replace(joiner=ticket)
+        task.joiner_slot, task.joiner_wait = slot, pause(books, slot)
 
 
-@inline
-def has_waiter(lp: Any, line: Any) -> bool:
-    while line and not is_good(lp, line.peek()):
-        line.pop()
-        line.void -= 1
-    return len(line) > 0
+def wait_turn(books: Books, slot: int, line: int) -> None:
+    number = books.claims.add()
+    claim = books.claims[number]
+    claim.kind, claim.state, claim.keeper, claim.line = TURN, WAITING, BY_TASK, line
+    lines.append(books, line, number)
+    wait_for(books, slot, number)
 
 
-def renege(lp: Any, slot: int, line: Any) -> None:
-    """Leave a line. Void tickets are swept out at a constant cost for each."""
-    pause(lp, slot, NO_TIMER)
-    line.void += 1
-    if line.void > FEW_TICKETS and 2 * line.void > len(line):
-        kept = lp._pdes_sorting
-        while has_waiter(lp, line):
-            kept.append(Placed(line.peek(), line.peek_priority()))
-            line.pop()
-        while kept:
-            placed = kept.popleft()
-            line.push(placed.ticket, placed.priority)
+def end_turn(books: Books, slot: int, signal: int) -> None:
+    number = books.tasks[slot].claim
+    if signal != GO:
+        pause(books, slot)
+        claims.cancel(books, number)
+    claims.free(books, number)
 
 
-@inline
-def _next_serial(lp: Any) -> int:
-    lp._pdes_books.last_serial += 1
-    return lp._pdes_books.last_serial  # type: ignore[no-any-return]
+def wait_for_units(books: Books, slot: int, number: int) -> None:
+    """Wait for a claim that no block keeps, and that must not be freed before the wait is over."""
+    books.claims[number].keeper = BY_BLOCK
+    wait_for(books, slot, number)
+
+
+def end_wait_for_units(books: Books, slot: int, signal: int) -> None:
+    number = books.tasks[slot].claim
+    books.claims[number].keeper = BY_TASK
+    if signal != GO:
+        pause(books, slot)
+        units.release(books, number)
+
+
+def give(books: Books, slot: int, cell: Any, value: Any) -> None:
+    """Keep the value that a process returns."""
+    if books.tasks[slot].ending != NONE:
+        books.write(books.tasks[slot].ending, cell, value)
+
+
+def begin_hold(books: Books) -> int:
+    """Return the slot of a new hold, whose event the caller schedules."""
+    number, slot = claims.make(books, HOLD, math.inf), books.tasks.add()
+    task = books.tasks[slot]
+    task.serial = task.wait = NOTHING
+    task.method, task.frame, books.claims[number].count = TIMER, number, slot
+    return slot
+
+
+def end_hold(books: Books, slot: int) -> None:
+    claims.finish(books, books.tasks[slot].frame, OVER)
+    books.tasks.drop(slot)

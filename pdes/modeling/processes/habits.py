@@ -1,0 +1,34 @@
+"""What to say when a habit from SimPy cannot work."""
+
+from __future__ import annotations
+
+from pdes.modeling.processes.members import ENTRY
+
+KEEP_SIMPY = "To keep SimPy code as it is, derive the class from pdes.SimPyLP and use self.env"
+
+WHAT_TO_YIELD = (
+    "a process can yield self.hold(...), self.wait_until(...), self.receive(...), a process, "
+    "a request(), put(...), get(...) or wait(), or several of the last joined by | and &"
+)
+FREE_GENERATOR = (
+    "only a method of the LP can be a process: move it into the class, mark it with "
+    f"@pdes.process, and start it by calling it, as in self.customer(). {KEEP_SIMPY}"
+)
+
+_FORMS = {
+    "env": "the LP is its own environment: use self.now and self.hold(...)",
+    "timeout": "SimPy's timeout(t) is self.hold(t)",
+    "process": "calling a @pdes.process method starts it, as in self.customer()",
+    "event": "for SimPy's event(), declare a pdes.Signal field, with wait() and fire()",
+    "succeed": "a pdes.Signal has fire(value)",
+    "callbacks": "start a process that waits for it",
+    "users": "a resource has count and waiting",
+    "put_queue": "a resource has waiting",
+}
+
+
+def advice_for(attribute: str) -> str | None:
+    """Return what to use in place of a missing attribute, if SimPy has one of that name."""
+    if attribute.startswith(ENTRY):
+        return FREE_GENERATOR
+    return f"{_FORMS[attribute]}. {KEEP_SIMPY}" if attribute in _FORMS else None
