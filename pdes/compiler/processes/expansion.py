@@ -38,6 +38,7 @@ from pdes.modeling.processes.signals import Signal
 from pdes.modeling.processes.stores import UNBOUNDED, Store
 from pdes.modeling.python_lp import PythonLP
 from pdes.modeling.schema import Declared, Schema, field_kind, payload_of
+from pdes.modeling.simpy_lp import SimPyLP
 from pdes.native.kinds import WORD
 from pdes.native.struct import annotations_of, kind_of
 
@@ -75,6 +76,11 @@ def with_processes(schema: Schema) -> Schema:
     refuse_dropped_generators([schema.start, *schema.handlers.values(), *methods])
     if not (methods or places.places_of(own)):
         return schema
+    if issubclass(schema.cls, SimPyLP):
+        raise InputError(
+            f"{schema.name} is a pdes.SimPyLP, so its processes, resources and stores must be "
+            "SimPy's own; those of pdes belong in a pdes.LP or a pdes.PythonLP"
+        )
     # A class is rewritten once, since it keeps the methods that make its frames.
     if EXPANSION not in vars(schema.cls):
         setattr(schema.cls, EXPANSION, _Expander(schema, methods, own).expand())
@@ -151,8 +157,7 @@ class _Expander:
         helpers = [f for f in Reach(self.cls).functions if f not in (m.method for m in self.machines)]
         used.update(name for function in helpers for name in function.__code__.co_names)
         if not self.is_typed and needs.yielded:
-            # Any value may be a request here, but a class that only joins processes makes none.
-            needs.makes_requests |= any(map(_has_operator, (m.tree for m in self.machines)))
+            needs.makes_requests = True
             needs.reads_results |= "value" in used
         needs.makes_requests |= needs.reads_results or bool(used & _MAKING_REQUESTS or needs.filters)
         needs.makes_requests |= any(issubclass(p.struct, amounts.Container | Signal) for p in self.places)
@@ -171,8 +176,10 @@ class _Expander:
                 machine.inference.learn(machine.statements)
         for machine in self.machines:
             for method, node in self.needs.yielded:
-                if method is machine.method and not is_handle(machine.inference.of(node)):
+                found = machine.inference.of(node) if method is machine.method else handles.Process
+                if not is_handle(found):
                     raise machine.rewriter.error(node, machine.advice_on(node) or WHAT_TO_YIELD)
+                self.needs.makes_requests |= issubclass(found, handles.Request)
         for place in self.places:
             if issubclass(place.struct, Signal):
                 self.needs.cell(place.struct._item)
@@ -244,20 +251,14 @@ class _Expander:
     ) -> FunctionType:
         """Return a function that calls a method between other statements."""
         lp = next(iter(inspect.signature(method).parameters))
-        call = f"_pdes_outcome = _pdes_method(_pdes_lp{arguments_of(method)})"
+        call = f"_pdes_method(_pdes_lp{arguments_of(method)})"
         body = [*before, *self.around([call, *after], settles)]
         body = [f"_pdes_lp = {lp}", *(s if s == call else s.replace("LP", "_pdes_lp", 1) for s in body)]
-        # A `SimPyLP`'s handler may be a generator, which its caller starts.
-        body += [] if self.is_typed else ["return _pdes_outcome"]
         template = function_text(f"{method.__name__}({parameters_of(method)})", body)
         function = self.needs.function(template, method, _pdes_method=method)
         function.__annotations__ = method.__annotations__
         copy_defaults(method, function)
         return function
-
-
-def _has_operator(tree: ast.AST) -> bool:
-    return any(isinstance(node, ast.BitOr | ast.BitAnd) for node in ast.walk(tree))
 
 
 def _letter(handler: FunctionType) -> Any:
