@@ -17,9 +17,13 @@ from pdes.modeling.containers import PriorityQueue, Queue
 from pdes.modeling.histogram import Histogram
 from pdes.modeling.lp import LP, Handle, event
 from pdes.modeling.model import Group, Model
+from pdes.modeling.processes.amounts import Container
+from pdes.modeling.processes.handles import Preempted, Process, Request, Steps
 from pdes.modeling.processes.marking import process
-from pdes.modeling.processes.members import Interrupt, Process, Steps
-from pdes.modeling.processes.resources import Resource, Store
+from pdes.modeling.processes.members import Interrupt
+from pdes.modeling.processes.resources import Resource
+from pdes.modeling.processes.signals import Signal
+from pdes.modeling.processes.stores import FilterStore, PriorityStore, Store
 from pdes.modeling.python_lp import PythonLP
 from pdes.modeling.report import Report
 from pdes.modeling.simpy_lp import SimPyLP
@@ -100,6 +104,7 @@ __all__ = [
     "RunError",
     "Sheet",
     "SimPyLP",
+    "Container", "FilterStore", "Preempted", "PriorityStore", "Request", "Signal",
     "Steps",
     "Store",
     "Stream",

@@ -46,7 +46,7 @@ def changed_part(plan: Plan, stored: Mapping[str, Any]) -> str | None:
     # The models that come with pdes may be reworded between versions, but keep their behaviour.
     is_ours = all(c.schema.cls.__module__.startswith("pdes_models.") for c in plan.program.classes)
     if is_ours and (migrations or stored.get("version") != VERSION):
-        del parts[CODE]
+        parts.pop(CODE, None)
     saved = stored["identity"]
     return next((n for n in parts if n in saved and fingerprint(parts[n]) != saved[n]), None)
 

@@ -13,8 +13,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from pdes.checkpoint import released_processes
 from pdes.errors import InputError
 from pdes.rank.plan import Plan
+from pdes.rank.rank import Rank
 
 Data = dict[str, Any]
 
@@ -32,12 +34,19 @@ class Migration:
     # For all else, these change in place what `identity.parts_of` and `state.capture` return.
     earlier_parts: Callable[[Data, Plan], None] | None = None
     convert_state: Callable[[Data, Plan], None] | None = None
+    # This works on a rank whose LPs have been restored from a part, at the checkpoint's time.
+    after_restoring: Callable[[Data, Rank, float], None] | None = None
 
 
 # By the package or module that defines an LP class or one of its bases, and the oldest first. A
 # revision is the number of migrations so far. The scheduler's hidden fields belong to `pdes`.
 MIGRATIONS: dict[str, list[Migration]] = {
-    "pdes": [],
+    "pdes": [
+        Migration(
+            earlier_parts=released_processes.earlier_parts,
+            after_restoring=released_processes.take_up,
+        )
+    ],
     "pdes_models.inventory": [],
     "pdes_models.machine_shop": [],
     "pdes_models.phold": [],
@@ -50,8 +59,8 @@ MIGRATIONS: dict[str, list[Migration]] = {
 # Modules that the pickled state of Python LPs can name, and where their contents are now.
 MOVED_MODULES = {
     "pdes.processes.host": "pdes.modeling.processes.members",
-    "pdes.processes.objects": "pdes.modeling.processes.objects",
-    "pdes.processes.scheduler": "pdes.modeling.processes.scheduler",
+    "pdes.processes.objects": released_processes.__name__,
+    "pdes.processes.scheduler": released_processes.__name__,
 }
 
 

@@ -51,6 +51,8 @@ class Origin:
                 data = self.folder.read_part(manifest["generation"], number, part["sha256"])
                 convert_state(migrations, data, rank.plan)
                 state.restore(rank, data)
+                for finish in filter(None, (each.after_restoring for each in migrations)):
+                    finish(data, rank, manifest["time"])
         if manifest["stop"]:
             rank.uncommitted.stop_at(tuple(manifest["stop"]))
 

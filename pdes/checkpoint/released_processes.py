@@ -28,9 +28,8 @@ from pdes.native.primitives import interpreted_runtime
 from pdes.native.record import Record
 from pdes.native.struct import accessor, value_kind
 from pdes.rank.plan import Plan
+from pdes.rank.rank import Rank
 
-if TYPE_CHECKING:
-    from pdes.rank.rank import Rank
 
 __all__ = ["Books", "Call", "Caught", "Line", "Store", "Task", "Ticket", "Walk"]
 

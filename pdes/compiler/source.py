@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from pdes.errors import CompileError, short_path
+from pdes.modeling.processes.habits import FREE_GENERATOR
 from pdes.modeling.schema import has_handler
 from pdes.native.record import Record
 from pdes.native.struct import Ref, Struct
@@ -46,7 +47,7 @@ _REFUSED_SYNTAX: dict[type[ast.AST], str] = {
     ast.ImportFrom: "import; import at the top of the file",
     ast.Global: "global; state belongs in the LP's fields, where it can be rolled back",
     ast.Nonlocal: "nonlocal; state belongs in the LP's fields, where it can be rolled back",
-    ast.Yield: "yield outside a @pdes.process method",
+    ast.Yield: f"yield outside a @pdes.process method; {FREE_GENERATOR}",
     ast.YieldFrom: "yield from outside a @pdes.process method",
     ast.JoinedStr: "an f-string outside self.log(...), raise or assert",
 }

@@ -75,6 +75,9 @@ class Context(Runtime):
     notes: Vector[Note]
     notes_left: int
     note_values: Vector[int]
+    # The address of the books on an LP's processes, and the execution for which it holds.
+    books: int
+    books_execution: int
 
     @inline
     def post(self, target: int, delay: float, slot: int, priority: int) -> Event:

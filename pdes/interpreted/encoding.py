@@ -15,6 +15,7 @@ import msgpack
 import numpy as np
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
+from pdes.modeling.processes.handles import Request
 from pdes.native.struct import once
 
 _TUPLE, _ARRAY, _NUMPY_SCALAR, _INSTANCE = range(100, 104)
@@ -54,6 +55,8 @@ class Codec:
             content = value.value
         elif dataclasses.is_dataclass(cls):
             content = [getattr(value, name) for name in _field_names(cls)]
+        elif cls is Request:
+            raise TypeError("a request cannot travel in an event; keep it in an attribute")
         elif isinstance(value, tuple) and hasattr(cls, "_fields"):
             content = list(value)
         elif cls is int:

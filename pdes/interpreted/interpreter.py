@@ -25,7 +25,11 @@ from pdes.interpreted.payload_engine import PayloadEngine
 from pdes.interpreted.payloads import PayloadStore, PythonPayload, TypedPayload
 from pdes.interpreted.runners import Callback, Runner, Speculation, UndoableRunner
 from pdes.interpreted.services import fast_view
+from pdes.modeling.lp import LP
 from pdes.modeling.model import Model
+from pdes.modeling.processes.habits import explained
+from pdes.modeling.processes.handles import Request
+from pdes.modeling.processes.resources import Facility
 from pdes.modeling.python_lp import PythonLP
 from pdes.modeling.simpy_lp import SimPyLP
 from pdes.native.kinds import WORD, Inline
@@ -72,7 +76,8 @@ class Interpreter:
             lp = self._new_lp(cls, compiled, number, address)
             vars(lp).update(values)
             if isinstance(lp, SimPyLP):
-                entries.append(self._simpy_runner(lp, callbacks).run)
+                self._python_runners[number] = self._simpy_runner(lp, callbacks)
+                entries.append(self._python_runners[number].run)
                 continue
             runner = Runner(lp, callbacks, self._fail)
             if is_python and self._speculation:
@@ -95,6 +100,9 @@ class Interpreter:
         for number, runner in self._python_runners.items():
             self._for_lp(number, runner.catch_up)
             yield number, self._for_lp(number, saving.save, runner.lp)
+
+    def python_lp(self, number: int) -> Any:
+        return self._python_runners[number].lp
 
     def close(self) -> None:
         for runner in self._simpy_runners:
@@ -189,12 +197,19 @@ class Interpreter:
     def _fail(self, lp: Any, error: BaseException) -> bool:
         if isinstance(error, bdb.BdbQuit):
             raise KeyboardInterrupt from None
-        self._raised = Raised(type(error).__name__, str(error), _site(error))
+        self._raised = Raised(type(error).__name__, _message(error), _site(error))
         return True
 
     def _take_failure(self, failure: Failure) -> Raised:
         raised, self._raised = self._raised, None
         return raised or take_failure(failure)
+
+
+def _message(error: BaseException) -> str:
+    if isinstance(error, AttributeError) and error.name:
+        is_ours = isinstance(error.obj, LP | Facility | Request) or error.name.startswith("_pdes_")
+        return (is_ours and explained(error.name)) or str(error)
+    return str(error)
 
 
 def _site(error: BaseException) -> str:

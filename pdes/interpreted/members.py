@@ -62,6 +62,7 @@ def members_for(context: Context, routes: Routes) -> type[LP]:
         id = -1
         _pdes_id: int
         _pdes_may_stop: bool
+        _pdes_clock = clock
 
         @property
         def now(self) -> float:

@@ -9,7 +9,8 @@ import pickle
 from collections.abc import Mapping
 from typing import Any
 
-from pdes.modeling.processes.objects import describe_attribute, state_of_processes
+from pdes.modeling.processes.objects import describe_attribute, facility_classes, state_of_processes
+from pdes.modeling.processes.resources import Facility
 
 _restoring: contextvars.ContextVar[Any] = contextvars.ContextVar("restoring")
 
@@ -58,6 +59,11 @@ def own_part(name: str | None) -> Any:
     return lp if name is None else lp._pdes_views[name]
 
 
+def own_facility(owner: int, index: int) -> Any:
+    """Return an item of one of its arrays of resources or the like. Checkpoints name this."""
+    return _restoring.get()._pdes_find(owner, index)
+
+
 def _pickled(lp: Any, value: Any) -> bytes:
     """Pickle a value, in which the LP and its typed fields stand for themselves, not for copies."""
 
@@ -65,10 +71,14 @@ def _pickled(lp: Any, value: Any) -> bytes:
         for name, own in [(None, lp), *lp._pdes_views.items()]:
             if part is own:
                 return own_part, (name,)
+        if isinstance(part, Facility):
+            line = lp._pdes_books.lines[part._line]
+            return own_facility, (line.owner, line.index)
         raise TypeError("it belongs to another LP")
 
     pickler = pickle.Pickler(file := io.BytesIO(), protocol=5)
-    own_classes = dict.fromkeys(map(type, (lp, *lp._pdes_views.values())), by_name)
+    classes = [*map(type, (lp, *lp._pdes_views.values())), *facility_classes(lp)]
+    own_classes = dict.fromkeys(classes, by_name)
     pickler.dispatch_table = {**copyreg.dispatch_table, **own_classes}
     pickler.dump(value)
     return file.getvalue()

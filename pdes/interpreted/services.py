@@ -13,6 +13,7 @@ from pdes.dist.stream import Stream
 from pdes.engine.context import Context
 from pdes.interpreted.bridge import builtin
 from pdes.modeling.lp import INDEX_BITS
+from pdes.modeling.processes.resources import Resource
 from pdes.modeling.statistics import Counter, Level, Tally
 from pdes.native.memory import copy_words
 from pdes.native.primitives import address_of, as_float, as_int
@@ -47,6 +48,7 @@ _SERVICES: dict[Callable[..., Any], tuple[type[Struct], str]] = {
     Tally.add: (Tally, "d>"),
     Level.set: (Level, "d>"),
     Level.add: (Level, "d>"),
+    Resource._record: (Resource, "qqq>"),
     Counter.add: (Counter, "q>"),
 }
 

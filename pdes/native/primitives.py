@@ -27,6 +27,16 @@ def primitive(function: F) -> F:
     return function
 
 
+def compiled_as(twin: Callable[..., Any]) -> Callable[[F], F]:
+    """Have compiled code call another function in place of this one, which only Python runs."""
+
+    def mark(function: F) -> F:
+        function.__dict__["_compiled_as"] = twin
+        return function
+
+    return mark
+
+
 def inline(function: F) -> F:
     """Have the compiler always inline a function."""
     function.__dict__["_llvm_attributes"] = ("alwaysinline",)

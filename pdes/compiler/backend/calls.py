@@ -144,6 +144,7 @@ def plan_call(target: Any, arguments: Arguments, keywords: Keywords) -> Plan:
         return _plan_replace(arguments, keywords)
     if isinstance(target, type) and issubclass(target, Record):
         return _bound(target, target._signature, arguments, keywords, _constructor(target))
+    target = target.__dict__.get("_compiled_as", target)
     if "_primitive" in target.__dict__:
         planner = INTRINSICS[target.__name__]
     else:

@@ -31,7 +31,9 @@ from pdes.compiler.backend.types import (
     record_class,
     require,
 )
+from pdes.compiler.source import is_library
 from pdes.errors import CompileError, unknown
+from pdes.modeling.processes.habits import explained
 from pdes.native import kinds
 
 _MISSING = object()
@@ -68,7 +70,7 @@ def plan_get(holder: Any, name: str) -> Plan:
         advice = "state must be an annotated field"
         if owner.__name__ == "Stream":
             advice = "for other distributions, give a pdes.Distribution field one from pdes.dist"
-        raise CompileError(f"{problem} ({advice})")
+        raise CompileError(explained(name) or f"{problem} ({advice})")
     if isinstance(member, property):
         return plan_call(member.fget, (holder,), {})
     if isinstance(member, staticmethod):
@@ -83,6 +85,9 @@ def plan_set(holder: Any, name: str, given: Any) -> Plan:
         raise CompileError(
             f"a {record.__name__} is immutable; make a copy with .replace({name}=...)"
         )
+    member = inspect.getattr_static(holder.layout.owner, name, None)
+    if isinstance(member, property) and is_library(member.fset) and name not in holder.layout.fields:
+        return plan_call(member.fset, (holder, types.unliteral(given)), {})
     if name not in holder.layout.fields:
         raise CompileError(f"{holder}.{name} is not a field, so it cannot be assigned")
     field = holder.layout.fields[name]

@@ -60,8 +60,8 @@ class Expansion:
     start: FunctionType
     handlers: dict[str, FunctionType]
     endings: dict[str, FunctionType]
-    # The fields that have lines, and the function that opens those and the books.
-    facilities: frozenset[str]
+    # The class of the facilities in each field that has any, and the function that opens those and the books.
+    facilities: dict[str, type]
     open: FunctionType
     machines: list[Machine]
     needs: Needs
@@ -135,7 +135,7 @@ class _Expander:
             self.wrapped(schema.start, ["_pdes_open(LP)"], []),
             handlers,
             {name: self.wrapped(f, [], [], settles=False) for name, f in schema.endings.items()},
-            frozenset(place.name for place in self.places),
+            {place.name: place.struct for place in self.places},
             opening,
             self.machines,
             needs,

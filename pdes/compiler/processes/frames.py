@@ -15,7 +15,7 @@ from pdes.compiler.processes.needs import NAMES, Needs
 from pdes.compiler.processes.waits import Rewriter
 from pdes.compiler.source import find_definition, mangled
 from pdes.modeling.processes import scheduler
-from pdes.modeling.processes.habits import advice_for
+from pdes.modeling.processes.habits import explained
 from pdes.modeling.processes.marking import copy_defaults, entry_of, parameters_of
 from pdes.modeling.processes.members import FRAMES
 from pdes.modeling.processes.resources import Facility
@@ -108,7 +108,7 @@ class Machine:
         given = (s for s in self.statements if ast.unparse(local) in names_in(s, ast.Store))
         parts = (node for statement in given for node in ast.walk(statement))
         names = (node.attr for node in parts if isinstance(node, ast.Attribute))
-        return next(filter(None, map(advice_for, names)), None)
+        return next(filter(None, map(explained, names)), None)
 
     def untyped(self, name: str) -> Exception:
         place = next((s for s in self.statements if name in names_in(s, ast.Store)), self.tree)

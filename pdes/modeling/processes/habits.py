@@ -27,8 +27,10 @@ _FORMS = {
 }
 
 
-def advice_for(attribute: str) -> str | None:
-    """Return what to use in place of a missing attribute, if SimPy has one of that name."""
+def explained(attribute: str) -> str | None:
+    """Return the message for a missing attribute, if a habit from SimPy has asked for it."""
     if attribute.startswith(ENTRY):
         return FREE_GENERATOR
-    return f"{_FORMS[attribute]}. {KEEP_SIMPY}" if attribute in _FORMS else None
+    if attribute in _FORMS:
+        return f"there is no attribute {attribute!r}: {_FORMS[attribute]}. {KEEP_SIMPY}"
+    return None

@@ -177,6 +177,10 @@ def state_of_processes(lp: Any) -> dict[str, Any]:
     return {n: value for n, value in vars(lp).items() if n.startswith("_pdes_") or n in stored}
 
 
+def facility_classes(lp: Any) -> list[type]:
+    return list(getattr(lp, EXPANSION).facilities.values()) if hasattr(lp, EXPANSION) else []
+
+
 def describe_attribute(lp: Any, name: str) -> str:
     if name.startswith(FRAMES):
         return f"a local that lasts across a wait in the process {name.removeprefix(FRAMES)}"
