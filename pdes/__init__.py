@@ -13,9 +13,13 @@ from pdes.dist.distribution import Description as _Description
 from pdes.dist.distribution import Distribution, Multivariate
 from pdes.dist.stream import Stream
 from pdes.errors import CompileError, Error, InputError, RunError
+from pdes.modeling.array import Array
+from pdes.modeling.computed import by_id
 from pdes.modeling.containers import PriorityQueue, Queue
+from pdes.modeling.each import each
 from pdes.modeling.histogram import Histogram
-from pdes.modeling.lp import LP, Handle, event
+from pdes.modeling.lp import LP, Handle, at_end, event
+from pdes.modeling.map import Map
 from pdes.modeling.model import Group, Model
 from pdes.modeling.processes.amounts import Container
 from pdes.modeling.processes.handles import Preempted, Process, Request, Steps
@@ -30,6 +34,7 @@ from pdes.modeling.simpy_lp import SimPyLP
 from pdes.modeling.statistics import Counter, Level, Tally
 from pdes.modeling.table import Table
 from pdes.native.record import Record
+from pdes.native.struct import AtMost
 from pdes.results.result import Figures, Result
 from pdes.tables.reader import read_table
 from pdes.tables.sheet import Sheet
@@ -76,13 +81,17 @@ _Description._draw_many = _sample
 
 __all__ = [
     "LP",
+    "Array",
+    "AtMost",
     "Comparison",
     "CompileError",
+    "Container",
     "Counter",
     "Distribution",
     "Error",
     "Experiment",
     "Figures",
+    "FilterStore",
     "Fit",
     "FitResult",
     "Group",
@@ -91,28 +100,35 @@ __all__ = [
     "InputError",
     "Interrupt",
     "Level",
+    "Map",
     "Model",
     "Multivariate",
+    "Preempted",
     "PriorityQueue",
+    "PriorityStore",
     "Process",
     "PythonLP",
     "Queue",
     "Record",
     "Report",
+    "Request",
     "Resource",
     "Result",
     "RunError",
     "Sheet",
+    "Signal",
     "SimPyLP",
-    "Container", "FilterStore", "Preempted", "PriorityStore", "Request", "Signal",
     "Steps",
     "Store",
     "Stream",
     "Table",
     "Tally",
     "__version__",
+    "at_end",
+    "by_id",
     "compare",
     "dist",
+    "each",
     "event",
     "experiment",
     "fit",

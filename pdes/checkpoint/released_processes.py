@@ -9,7 +9,7 @@ from __future__ import annotations
 import logging
 from collections import deque
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +29,6 @@ from pdes.native.record import Record
 from pdes.native.struct import accessor, value_kind
 from pdes.rank.plan import Plan
 from pdes.rank.rank import Rank
-
 
 __all__ = ["Books", "Call", "Caught", "Line", "Store", "Task", "Ticket", "Walk"]
 
@@ -88,7 +87,8 @@ def earlier_parts(parts: Data, plan: Plan) -> None:
             if not cls.__module__.startswith("pdes_models."):
                 _log.warning(
                     "this was stored by pdes 0.1.0, so an edit to the code of %s since then would "
-                    "go unnoticed", cls.__name__
+                    "go unnoticed",
+                    cls.__name__,
                 )
 
 
@@ -207,7 +207,9 @@ def _blocks(lp: Any, expansion: Expansion, task: Task) -> Iterator[_Block]:
         frames, rewriter = getattr(lp, machine.frames), machine.rewriter
         position, caller, *_ = frames[call.frame]
         if position not in rewriter.holdings:
-            raise InputError(f"the process {machine.method.__name__} has changed since the checkpoint")
+            raise InputError(
+                f"the process {machine.method.__name__} has changed since the checkpoint"
+            )
         for each in rewriter.holdings[position]:
             at, is_awaited = 2 + machine.saved.index(each.claim), rewriter.awaited.get(position)
             yield _Block(frames, call.frame, at, each.resource, is_awaited is each)

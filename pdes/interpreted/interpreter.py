@@ -108,6 +108,12 @@ class Interpreter:
         for runner in self._simpy_runners:
             self._within(runner.close)()
 
+    def attribute(self, number: int, name: str) -> Any:
+        """Read a plain attribute of a `PythonLP`. No event may be under way."""
+        runner = self._python_runners[number]
+        self._for_lp(number, runner.catch_up)
+        return getattr(runner.lp, name, None)
+
     def capture(self) -> dict[str, Any]:
         """Return, as plain data, what a checkpoint needs beside the native state."""
         keys = self._payload_engine.live_keys() if self._payload_engine else []

@@ -17,7 +17,9 @@ def rows_of(table):
     return [["\n".join(re.findall("`(.*?)`", c)).replace("\\|", "|") for c in row] for row in rows]
 
 
-FIELDS, STATEMENTS = map(rows_of, re.findall(r"^\| SimPy \| pdes \|\n(?:\|.*\n)+", GUIDE.read_text(), re.M))
+FIELDS, STATEMENTS = map(
+    rows_of, re.findall(r"^\| SimPy \| pdes \|\n(?:\|.*\n)+", GUIDE.read_text(), re.M)
+)
 
 # Each row runs from t=1, while others hold the resources, and until the stores are filled.
 IN_SIMPY = """
@@ -143,9 +145,13 @@ class Python(Scene, pdes.PythonLP):
 
 
 def program(template, column, path):
-    cases = [f"if row == {n}:\n{textwrap.indent(r[column], '    ')}" for n, r in enumerate(STATEMENTS)]
+    cases = [
+        f"if row == {n}:\n{textwrap.indent(r[column], '    ')}" for n, r in enumerate(STATEMENTS)
+    ]
     fields = textwrap.indent("\n".join(row[column] for row in FIELDS), "    ")
-    path.write_text(template.format(fields=fields, statements=textwrap.indent("\n".join(cases), " " * 8)))
+    path.write_text(
+        template.format(fields=fields, statements=textwrap.indent("\n".join(cases), " " * 8))
+    )
     return runpy.run_path(str(path))
 
 

@@ -86,7 +86,11 @@ def plan_set(holder: Any, name: str, given: Any) -> Plan:
             f"a {record.__name__} is immutable; make a copy with .replace({name}=...)"
         )
     member = inspect.getattr_static(holder.layout.owner, name, None)
-    if isinstance(member, property) and is_library(member.fset) and name not in holder.layout.fields:
+    if (
+        isinstance(member, property)
+        and is_library(member.fset)
+        and name not in holder.layout.fields
+    ):
         return plan_call(member.fset, (holder, types.unliteral(given)), {})
     if name not in holder.layout.fields:
         raise CompileError(f"{holder}.{name} is not a field, so it cannot be assigned")

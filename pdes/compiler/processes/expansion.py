@@ -7,7 +7,6 @@ or a timeout is an event; a start, a grant or an interrupt happens within the ev
 from __future__ import annotations
 
 import ast
-import contextlib
 import inspect
 from dataclasses import dataclass, replace
 from types import FunctionType
@@ -33,7 +32,7 @@ from pdes.modeling.processes.marking import (
     key_of,
     parameters_of,
 )
-from pdes.modeling.processes.members import BOOKS, EXPANSION, FRAMES, WAKE
+from pdes.modeling.processes.members import BOOKS, EXPANSION, WAKE
 from pdes.modeling.processes.signals import Signal
 from pdes.modeling.processes.stores import UNBOUNDED, Store
 from pdes.modeling.python_lp import PythonLP
@@ -115,12 +114,16 @@ class _Expander:
         self.lower()
         frames = [self.frame_of(machine) for machine in self.machines]
         structs = dict.fromkeys(each for m in self.machines for each in m.facilities.values())
-        finders = {s: needs.name_of(places.finder(self.places, s, needs, self.origin)) for s in structs}
+        finders = {
+            s: needs.name_of(places.finder(self.places, s, needs, self.origin)) for s in structs
+        }
         steps = [m.step(frame, finders) for m, frame in zip(self.machines, frames, strict=True)]
         serving = places.serving(self.places, self.install_sifting())
         if needs.makes_requests:
             needs.names["_pdes_collect"] = (
-                roots.collector(self.known, needs, self.origin) if self.is_typed else objects.collect
+                roots.collector(self.known, needs, self.origin)
+                if self.is_typed
+                else objects.collect
             )
         drivers.define_drivers(needs, self.origin, steps, serving, self.is_typed)
         handlers = {name: self.handler(name, each) for name, each in schema.handlers.items()}
@@ -154,13 +157,19 @@ class _Expander:
             for node in ast.walk(statement)
             if isinstance(node, ast.Attribute)
         }
-        helpers = [f for f in Reach(self.cls).functions if f not in (m.method for m in self.machines)]
+        helpers = [
+            f for f in Reach(self.cls).functions if f not in (m.method for m in self.machines)
+        ]
         used.update(name for function in helpers for name in function.__code__.co_names)
         if not self.is_typed and needs.yielded:
             needs.makes_requests = True
             needs.reads_results |= "value" in used
-        needs.makes_requests |= needs.reads_results or bool(used & _MAKING_REQUESTS or needs.filters)
-        needs.makes_requests |= any(issubclass(p.struct, amounts.Container | Signal) for p in self.places)
+        needs.makes_requests |= needs.reads_results or bool(
+            used & _MAKING_REQUESTS or needs.filters
+        )
+        needs.makes_requests |= any(
+            issubclass(p.struct, amounts.Container | Signal) for p in self.places
+        )
         for machine in self.machines:
             if self.is_typed:
                 machine.check_results(self.known, needs)
@@ -205,7 +214,10 @@ class _Expander:
         needs, members = self.needs, {}
         if self.machines:
             launch = handles.launch_keeping_value if needs.reads_results else handles.launch
-            members |= {"_pdes_launch": launch, "_pdes_hold": needs.function(drivers.HOLD, self.origin)}
+            members |= {
+                "_pdes_launch": launch,
+                "_pdes_hold": needs.function(drivers.HOLD, self.origin),
+            }
         if not self.is_typed:
             members["_pdes_find"] = places.plain_finder(self.places, needs, self.origin)
         for name, member in members.items():
@@ -230,7 +242,11 @@ class _Expander:
     def furnishing(self) -> list[str]:
         """Return the statements that give a `PythonLP` plain attributes in place of typed fields."""
         lists = [name for machine in self.machines for name in (machine.frames, machine.free)]
-        return [f"LP.{BOOKS} = _pdes_o.Books()", "LP._pdes_cause = 0", *(f"LP.{n} = []" for n in lists)]
+        return [
+            f"LP.{BOOKS} = _pdes_o.Books()",
+            "LP._pdes_cause = 0",
+            *(f"LP.{n} = []" for n in lists),
+        ]
 
     def handler(self, name: str, handler: FunctionType) -> FunctionType:
         refuse_travelling_requests(handler)
@@ -253,7 +269,10 @@ class _Expander:
         lp = next(iter(inspect.signature(method).parameters))
         call = f"_pdes_method(_pdes_lp{arguments_of(method)})"
         body = [*before, *self.around([call, *after], settles)]
-        body = [f"_pdes_lp = {lp}", *(s if s == call else s.replace("LP", "_pdes_lp", 1) for s in body)]
+        body = [
+            f"_pdes_lp = {lp}",
+            *(s if s == call else s.replace("LP", "_pdes_lp", 1) for s in body),
+        ]
         template = function_text(f"{method.__name__}({parameters_of(method)})", body)
         function = self.needs.function(template, method, _pdes_method=method)
         function.__annotations__ = method.__annotations__

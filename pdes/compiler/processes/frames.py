@@ -30,7 +30,13 @@ class Machine:
     """One process method of one LP class."""
 
     def __init__(
-        self, method: FunctionType, number: int, cls: type, fields: dict[str, Any], lines: dict[str, int], needs: Needs
+        self,
+        method: FunctionType,
+        number: int,
+        cls: type,
+        fields: dict[str, Any],
+        lines: dict[str, int],
+        needs: Needs,
     ) -> None:
         self.method, self.number, self.needs = method, number, needs
         self.tree = copy.deepcopy(find_definition(method))
@@ -142,7 +148,9 @@ class Machine:
         """`finders` names, for each type of facility, the function that finds one by its line."""
         frames = f"{self.lp}.{self.frames}"
         loaded = [f"_pdes_line_{n}" if n in self.facilities else n for n in self.saved]
-        finding = [f"{n} = {finders[t]}({self.lp}, _pdes_line_{n})" for n, t in self.facilities.items()]
+        finding = [
+            f"{n} = {finders[t]}({self.lp}, _pdes_line_{n})" for n, t in self.facilities.items()
+        ]
         state = ", ".join([POSITION, "_pdes_caller", *map(self.held, self.saved)])
         template = f"""
             def {self.method.__name__}({self.lp}, _pdes_B, _pdes_slot, _pdes_frame, _pdes_signal):

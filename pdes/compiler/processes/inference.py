@@ -16,7 +16,15 @@ from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 import numpy as np
 
 from pdes.compiler.processes.flow import RESULT
-from pdes.compiler.processes.giving import NOTHING, OUTCOME, WHOLE_NUMBER, Outcome, giving, is_handle, stored
+from pdes.compiler.processes.giving import (
+    NOTHING,
+    OUTCOME,
+    WHOLE_NUMBER,
+    Outcome,
+    giving,
+    is_handle,
+    stored,
+)
 from pdes.compiler.processes.positions import method_called
 from pdes.compiler.source import as_constant, find_definition, is_library
 from pdes.modeling.processes import handles
@@ -104,7 +112,9 @@ class Inference:
         return None if value is UNKNOWN else value
 
     def annotation(self, node: ast.expr) -> Any:
-        if isinstance(node, ast.Subscript) and isinstance(generic := self.constant(node.value), type):
+        if isinstance(node, ast.Subscript) and isinstance(
+            generic := self.constant(node.value), type
+        ):
             items = node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]
             inner = tuple(map(self.annotation, items))
             return generic[inner if len(inner) > 1 else inner[0]]  # type: ignore[index]
@@ -190,8 +200,14 @@ class Inference:
         if issubclass(handle, Process):
             found = [each for name, each in self.fields.items() if name.startswith(RESULT)]
         else:
-            inner = (facility_in(each) for name, each in self.fields.items() if "_pdes_" not in name)
-            found = [self.item_of(each[0]) for each in inner if each and issubclass(each[0], Store | Signal)]
+            inner = (
+                facility_in(each) for name, each in self.fields.items() if "_pdes_" not in name
+            )
+            found = [
+                self.item_of(each[0])
+                for each in inner
+                if each and issubclass(each[0], Store | Signal)
+            ]
         return [each for each in dict.fromkeys(found) if each is not None]
 
     def item_of(self, holder: Any) -> Any:
@@ -214,7 +230,11 @@ class Inference:
         if getattr(method, "__name__", "") == "_private":
             return holder
         is_ours = isinstance(method, FunctionType) and is_library(method)
-        return giving(Request, NOTHING) if is_ours and _hints(method).get("return") is Request else None
+        return (
+            giving(Request, NOTHING)
+            if is_ours and _hints(method).get("return") is Request
+            else None
+        )
 
     def call(self, node: ast.Call) -> Any:
         callee, given = self.constant(node.func), [self.of(argument) for argument in node.args]

@@ -57,7 +57,9 @@ class _Lowering(ast.NodeTransformer):
             raise self.error(node, "a filter takes one item: lambda item: item.size > 3")
         code, lp = self.machine.method.__code__, self.machine.lp
         known = {*code.co_varnames, *code.co_cellvars, *self.inference.types}
-        used = sorted(names_in(node.body, ast.Load) & known - {lp, *given} - names_in(node.body, ast.Store))
+        used = sorted(
+            names_in(node.body, ast.Load) & known - {lp, *given} - names_in(node.body, ast.Store)
+        )
         head = f"def accepts({', '.join([lp, *given, *used])})"
         (tree,) = fill(f"{head}: return BODY", node, BODY=node.body)
         values = [*node.args.defaults, *(expression(name, node) for name in used)]
@@ -170,7 +172,9 @@ class _Typed(_Lowering):
         if len(parts) < 2:
             node.args = [ast.Tuple(parts or [expression("_pdes_h.Request()", node)], ast.Load())]
             return self.generic_visit(ast.fix_missing_locations(node))
-        whole = functools.reduce(lambda a, b: ast.copy_location(ast.BinOp(a, operator, b), node), parts)
+        whole = functools.reduce(
+            lambda a, b: ast.copy_location(ast.BinOp(a, operator, b), node), parts
+        )
         return self.visit(whole)  # type: ignore[no-any-return]
 
     def value(self, handle: ast.expr, found: Any) -> ast.expr:
@@ -179,7 +183,9 @@ class _Typed(_Lowering):
             options = self.inference.options(found) if is_handle(found) else []
             source = next((o for o in options if self.inference.type_of(o) == self.expected), None)
             if source is None and options:
-                problem = "the type of this value is not known here; assign it to an annotated local"
+                problem = (
+                    "the type of this value is not known here; assign it to an annotated local"
+                )
                 raise self.error(handle, problem)
         if source is None or source == NOTHING:
             raise self.error(handle, "this wait gives no value")
@@ -190,7 +196,9 @@ class _Typed(_Lowering):
             self.needs.valued |= {found._gives} if hasattr(found, "_gives") else set()
         cell = self.needs.cell(float if source == WHOLE_NUMBER else source)
         template = f"_pdes_B.read(A._finished(_pdes_B), {cell})"
-        return expression(f"_pdes_int({template})" if source == WHOLE_NUMBER else template, handle, A=handle)
+        return expression(
+            f"_pdes_int({template})" if source == WHOLE_NUMBER else template, handle, A=handle
+        )
 
     def filtered(self, node: Any, store: Any, given: ast.expr, others: dict[str, Any]) -> ast.expr:
         if not issubclass(store, FilterStore) or len(node.args) > 1 or others.keys() - {"timeout"}:
@@ -201,7 +209,9 @@ class _Typed(_Lowering):
         for value in values:
             if not is_storable(self.of(value)):
                 name = ast.unparse(value)
-                raise self.error(node, f"annotate {name!r}, which the filter uses, as a number or record")
+                raise self.error(
+                    node, f"annotate {name!r}, which the filter uses, as a number or record"
+                )
         members = {f"value{at}": stored(self.of(value)) for at, value in enumerate(values)}
         captured = record_of(f"filter{len(self.needs.filters)}", members or {"nothing": int})
         self.needs.filters.append(Filter(function, store, captured))

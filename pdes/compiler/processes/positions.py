@@ -54,7 +54,9 @@ def mark_requests(tree: ast.FunctionDef) -> None:
     for node in nodes:
         match node:
             case ast.Yield(value) if value:
-                waiting.append((value, node in alone and isinstance(value, ast.Name | ast.Attribute)))
+                waiting.append(
+                    (value, node in alone and isinstance(value, ast.Name | ast.Attribute))
+                )
             case ast.withitem(value) | ast.Attribute(value, "triggered"):
                 waiting.append((value, False))
             case ast.Assign([ast.Tuple(targets)], ast.Tuple(values)):

@@ -4,30 +4,21 @@ from __future__ import annotations
 
 import ast
 import inspect
-from dataclasses import dataclass
 from types import FunctionType
 from typing import Any
 
-from pdes.compiler.processes.control import Cleanup, Cutter, has_yield, own_nodes
-from pdes.compiler.processes.flow import RESULT
+from pdes.compiler.processes.control import Cleanup, Cutter
 from pdes.compiler.processes.needs import Needs
 from pdes.compiler.processes.positions import (
     GATHERING,
     REQUESTING,
-    mark_requests,
     method_called,
     parts_of,
 )
-from pdes.modeling.processes.books import BY_BLOCK, BY_TASK
-from pdes.modeling.processes.habits import FREE_GENERATOR, WHAT_TO_YIELD
-from pdes.modeling.processes.marking import entry_of, generator_of, key_of
 from pdes.modeling.processes.members import WAKE, ProcessMembers
-from pdes.modeling.processes.resources import Resource
 from pdes.modeling.processes.scheduler import GO, INTERRUPTED, TIMED_OUT
-from pdes.modeling.processes.stores import Store
 from pdes.modeling.processes.syntax import expression, fill, global_value
 from pdes.modeling.python_lp import PythonLP
-from pdes.modeling.schema import has_handler
 
 Arguments = dict[str, ast.expr]
 
@@ -146,7 +137,9 @@ class ValueWaits(Cutter):
         for name in ast.walk(over):
             if isinstance(name, ast.Name) and name.id in own and name not in outer:
                 name.id = f"_pdes_{name.id}{self.count}"
-        body = fill("_pdes_h.combine(_pdes_B, _pdes_all, PART); _pdes_size += 1", node, PART=over.elt)
+        body = fill(
+            "_pdes_h.combine(_pdes_B, _pdes_all, PART); _pdes_size += 1", node, PART=over.elt
+        )
         for clause in reversed(over.generators):
             for test in reversed(clause.ifs):
                 body = [ast.copy_location(ast.If(test, body, []), node)]
@@ -171,5 +164,3 @@ class ValueWaits(Cutter):
 
 def _checked(function: str, node: ast.expr) -> ast.expr:
     return expression(f"_pdes_o.{function}(VALUE)", node, VALUE=node)
-
-

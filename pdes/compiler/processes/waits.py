@@ -13,32 +13,28 @@ from dataclasses import dataclass
 from types import FunctionType
 from typing import Any
 
-from pdes.compiler.processes.control import Cleanup, Cutter, has_yield, own_nodes
+from pdes.compiler.processes.control import Cleanup, own_nodes
 from pdes.compiler.processes.flow import RESULT
 from pdes.compiler.processes.needs import Needs
 from pdes.compiler.processes.positions import (
-    GATHERING,
     REQUESTING,
     mark_requests,
     method_called,
-    parts_of,
 )
 from pdes.compiler.processes.value_waits import STILL_FALSE, Arguments, ValueWaits
 from pdes.modeling.processes.books import BY_BLOCK, BY_TASK
 from pdes.modeling.processes.habits import FREE_GENERATOR, WHAT_TO_YIELD
 from pdes.modeling.processes.marking import entry_of, generator_of, key_of
-from pdes.modeling.processes.members import WAKE, ProcessMembers
+from pdes.modeling.processes.members import ProcessMembers
 from pdes.modeling.processes.resources import Resource
-from pdes.modeling.processes.scheduler import GO, INTERRUPTED, TIMED_OUT
+from pdes.modeling.processes.scheduler import GO, TIMED_OUT
 from pdes.modeling.processes.stores import Store
 from pdes.modeling.processes.syntax import expression, fill, global_value
-from pdes.modeling.python_lp import PythonLP
 from pdes.modeling.schema import has_handler
 
 _NEED_YIELD = (ProcessMembers.wait_until, ProcessMembers.receive)
 _NEED_USE = (ProcessMembers.hold, Resource.request)
 _QUICK = (*_NEED_YIELD, *_NEED_USE, Store.put, Store.get)
-
 
 
 @dataclass(frozen=True)
@@ -243,7 +239,9 @@ class Rewriter(ValueWaits):
         method, resource = self.callee(request)
         arguments = self.kept(self.arguments(request, method))
         claim = self.keep(self.asking(node, resource, arguments, BY_BLOCK))
-        block = Holding(fill(f"if {claim}: {_LEAVE.format(claim)}", node), resource, arguments, claim)
+        block = Holding(
+            fill(f"if {claim}: {_LEAVE.format(claim)}", node), resource, arguments, claim
+        )
         with self.within(block):
             if target is None:
                 self.acquire(node, block)
@@ -252,7 +250,6 @@ class Rewriter(ValueWaits):
             self.cut(body)
         self.named_blocks = outer
         self.cut(block.body)
-
 
 
 _LEAVE = "_pdes_u.leave_block(_pdes_B, {})"

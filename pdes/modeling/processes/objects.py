@@ -242,7 +242,9 @@ def collect(lp: Any, books: Any) -> None:
             seen.add(id(value))
             if isinstance(value, FunctionType):
                 waiting += [value.__closure__, value.__defaults__]
-            elif getattr(getattr(value, "dtype", None), "hasobject", False) and hasattr(value, "flat"):
+            elif getattr(getattr(value, "dtype", None), "hasobject", False) and hasattr(
+                value, "flat"
+            ):
                 waiting += value.flat
             else:
                 waiting += gc.get_referents(value)
