@@ -158,7 +158,6 @@ class Cell:
                 self.tool.release()
         elif action == Action.CREW:
             with self.crew.request(number % 2, units=1 + number % 3, timeout=patience):
-                seen = self.crew.waiting
                 yield self.hold(4 * length)
         else:
             self.crew.capacity = number

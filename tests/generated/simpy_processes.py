@@ -94,7 +94,7 @@ class SimPyCell:
                     yield env.timeout(length)
                     return 0
                 if action in (Action.USE, Action.NEST, Action.RENEGE, Action.CREW):
-                    seen = {Action.RENEGE: seen, Action.CREW: len(self.crew.queue)}
+                    seen = {Action.RENEGE: seen, Action.CREW: 0}
                     yield env.timeout(4 * length)
                     return seen.get(action, DONE)
                 if isinstance(wait.value, tuple):

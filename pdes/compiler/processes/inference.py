@@ -187,12 +187,18 @@ class Inference:
         return None if as_constant(member) is None else _type_of(as_constant(member))
 
     def source(self, handle: Any) -> Any:
-        """Return the annotation or the marker for what a request or process gives, if known."""
+        """Return the annotation or the marker for what a request or process gives, if known.
+
+        A set of types says that it is a number of any of them.
+        """
         source = getattr(handle, "_gives", None)
         if isinstance(source, FunctionType):
             return self.fields.get(RESULT + key_of(source))
-        if source is None and is_handle(handle) and len(options := self.options(handle)) == 1:
-            return options[0]
+        if source is None and is_handle(handle) and (options := self.options(handle)):
+            if len(options) == 1:
+                return options[0]
+            if all(option in _NUMBERS for option in options):
+                return frozenset(options)
         return source
 
     def options(self, handle: Any) -> list[Any]:
@@ -217,6 +223,8 @@ class Inference:
         return self.type_of(self.source(handle))
 
     def type_of(self, source: Any) -> Any:
+        if isinstance(source, frozenset):
+            return widest(source)
         return {OUTCOME: Outcome, WHOLE_NUMBER: int, NOTHING: None}.get(source, _plain(source))
 
     def request(self, node: Any, holder: Any, method: Any) -> Any:

@@ -25,6 +25,7 @@ from pdes.compiler.processes.giving import (
 from pdes.compiler.processes.inference import is_store_request
 from pdes.compiler.processes.needs import NAMES, Filter
 from pdes.compiler.processes.positions import GATHERING, method_called
+from pdes.modeling.processes.books import Cell
 from pdes.modeling.processes.handles import Preempted, Process
 from pdes.modeling.processes.stores import FilterStore
 from pdes.modeling.processes.syntax import define, expression, fill
@@ -194,11 +195,15 @@ class _Typed(_Lowering):
         if issubclass(found, Process):
             self.needs.reads_results = True
             self.needs.valued |= {found._gives} if hasattr(found, "_gives") else set()
-        cell = self.needs.cell(float if source == WHOLE_NUMBER else source)
-        template = f"_pdes_B.read(A._finished(_pdes_B), {cell})"
-        return expression(
-            f"_pdes_int({template})" if source == WHOLE_NUMBER else template, handle, A=handle
-        )
+        wanted = self.inference.type_of(source)
+        held = source if isinstance(source, frozenset) else [source]
+        template = ""
+        for each in sorted((float if each == WHOLE_NUMBER else each for each in held), key=str):
+            read = f"_pdes_B.read(A._finished(_pdes_B), {self.needs.cell(each)})"
+            read = f"_pdes_{wanted.__name__}({read})" if wanted in (int, float) else read
+            test = f"_pdes_B.claims[A._finished(_pdes_B)].value_type == {Cell[each]._value_type}"  # type: ignore[valid-type]
+            template = f"{read} if {test} else {template}" if template else read
+        return expression(template, handle, A=handle)
 
     def filtered(self, node: Any, store: Any, given: ast.expr, others: dict[str, Any]) -> ast.expr:
         if not issubclass(store, FilterStore) or len(node.args) > 1 or others.keys() - {"timeout"}:

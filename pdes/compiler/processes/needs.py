@@ -36,6 +36,7 @@ NAMES = {
     "_pdes_t": timers,
     "_pdes_u": units,
     "_pdes_Host": ProcessMembers,
+    "_pdes_float": float,
     "_pdes_int": int,
     "_pdes_len": len,
     "_pdes_range": range,

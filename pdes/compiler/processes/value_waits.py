@@ -154,10 +154,10 @@ class ValueWaits(Cutter):
         self.needs.yielded.append((self.method, expression(name, request)))
         close = Cleanup(fill(f"{name}._close(_pdes_B)", request))
         with self.within(close):
-            if target is None:
-                self.await_name(name, request, withdraws=False, has_unseen=False)
-            else:
+            if target is not None:
                 self.emit(f"TARGET = {name}", request, TARGET=target)
+            elif isinstance(request, ast.Call):
+                self.await_name(name, request, withdraws=False, has_unseen=False)
             self.cut(body)
         self.cut(close.body)
 
