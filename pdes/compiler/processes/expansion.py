@@ -43,7 +43,7 @@ from pdes.native.struct import annotations_of, kind_of
 
 MAIL = "_pdes_mail_"
 _MAKING_REQUESTS = {"request", "hold", "_request_put", "_request_get", "requesting", "gathered"}
-_MAKING_REQUESTS |= {*GATHERING, "__or__", "__and__"}
+_MAKING_REQUESTS.update(GATHERING)
 _SIFTING = """
 def sifting(LP, store, number, cell, captured, timeout):
     request = store._request_filtered(number, cell, captured, timeout)
@@ -175,6 +175,7 @@ class _Expander:
                 machine.check_results(self.known, needs)
             if needs.reads_results:
                 lowering.keep_results(machine)
+            machine.check_unbound_locals()
 
     def infer(self) -> None:
         """Find the types of all locals. What one method returns can decide those of another."""

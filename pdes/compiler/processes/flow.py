@@ -30,8 +30,8 @@ def reachable(entry: Block) -> list[Block]:
     return sorted(found, key=lambda block: block.number)
 
 
-def lasting_names(blocks: list[Block]) -> set[str]:
-    """Return the names that may be read after a wait before they are assigned again."""
+def live_names(blocks: list[Block]) -> dict[Block, set[str]]:
+    """Return, for each block, the names that may be read from there before they are assigned."""
     effects = {block: _effect(block.body) for block in blocks}
     live = {block: set(effects[block][0]) for block in blocks}
     changed = True
@@ -42,7 +42,7 @@ def lasting_names(blocks: list[Block]) -> set[str]:
             if fresh := later - effects[block][1] - live[block]:
                 live[block] |= fresh
                 changed = True
-    return {name for block in blocks if block.resumes for name in live[block]}
+    return live
 
 
 def names_in(node: ast.AST, context: type[ast.expr_context]) -> set[str]:

@@ -8,10 +8,11 @@ import inspect
 from types import FunctionType
 from typing import Any
 
-from pdes.compiler.processes.flow import POSITION, RESULT, lasting_names, names_in, reachable
+from pdes.compiler.processes.flow import POSITION, RESULT, live_names, names_in, reachable
 from pdes.compiler.processes.giving import is_storable, record_of, stored, zero_of
 from pdes.compiler.processes.inference import Inference
 from pdes.compiler.processes.needs import NAMES, Needs
+from pdes.compiler.processes.unbound import POSITION_BITS, UNBOUND, check_reads
 from pdes.compiler.processes.waits import Rewriter
 from pdes.compiler.source import find_definition, mangled
 from pdes.modeling.processes import scheduler
@@ -49,7 +50,11 @@ class Machine:
         self.lp, *self.parameters = inspect.signature(method).parameters
         assigned = {name for node in self.statements for name in names_in(node, ast.Store)}
         assigned |= {*method.__code__.co_varnames[1:], *method.__code__.co_cellvars} - {self.lp}
-        self.saved = sorted(lasting_names(self.blocks) & assigned - _PASSED)
+        live = live_names(self.blocks)
+        lasting = {name for block in self.blocks if block.resumes for name in live[block]}
+        self.saved = sorted(lasting & assigned - _PASSED)
+        self.doubtful = live[self.rewriter.entry].intersection(self.saved) - {*self.parameters}
+        self.unbound_bits = 0
         self.refuse_unsavable_names()
         self.frames, self.free = FRAMES + self.rewriter.key, f"_pdes_free_{self.rewriter.key}"
         self.names = NAMES | {"_pdes_n": number}
@@ -77,6 +82,9 @@ class Machine:
         own = dict.fromkeys([*code.co_varnames, *code.co_cellvars])
         seen = ", ".join([*self.names, *code.co_freevars])
         return fill(f"def scope({', '.join(own)}): {seen}", self.tree)[0]
+
+    def check_unbound_locals(self) -> None:
+        self.unbound_bits = check_reads(self.blocks, self.doubtful, self.method, self.needs)
 
     def frame_record(self) -> type[Record]:
         for name in self.parameters:
@@ -131,9 +139,10 @@ class Machine:
         values = "".join(
             f", {self.held(n)}" if n in self.parameters else f", _pdes_zero_{n}" for n in self.saved
         )
+        position = self.unbound_bits << POSITION_BITS
         template = f"""
             def {entry_of(self.method)}({parameters_of(self.method, "_pdes_caller")}):
-                _pdes_new = {"_pdes_Frame" if frame else ""}(0, _pdes_caller{values})
+                _pdes_new = {"_pdes_Frame" if frame else ""}({position}, _pdes_caller{values})
                 return _pdes_n, _pdes_s.allocate({frames}, {free}, _pdes_new)
         """
         names = self.names | zeros | {"_pdes_Frame": frame}
@@ -151,7 +160,12 @@ class Machine:
         finding = [
             f"{n} = {finders[t]}({self.lp}, _pdes_line_{n})" for n, t in self.facilities.items()
         ]
-        state = ", ".join([POSITION, "_pdes_caller", *map(self.held, self.saved)])
+        position = POSITION
+        if self.unbound_bits:
+            position = f"{POSITION} | {UNBOUND} << {POSITION_BITS}"
+            finding += [f"{UNBOUND} = {POSITION} >> {POSITION_BITS}"]
+            finding += [f"{POSITION} &= {2**POSITION_BITS - 1}"]
+        state = ", ".join([position, "_pdes_caller", *map(self.held, self.saved)])
         template = f"""
             def {self.method.__name__}({self.lp}, _pdes_B, _pdes_slot, _pdes_frame, _pdes_signal):
                 {", ".join([POSITION, "_pdes_caller", *loaded])} = {frames}[_pdes_frame]

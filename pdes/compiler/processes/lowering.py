@@ -107,19 +107,6 @@ class _Typed(_Lowering):
 
     visit_AnnAssign = visit_Assign  # type: ignore[assignment]
 
-    def visit_AugAssign(self, node: ast.AugAssign) -> ast.AST:
-        if not is_handle(self.of(node.target)):
-            return self.generic_visit(node)
-        current = expression(ast.unparse(node.target), node)
-        whole = ast.copy_location(ast.BinOp(current, node.op, node.value), node)
-        return ast.copy_location(ast.Assign([node.target], self.visit(whole)), node)
-
-    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
-        name = {ast.BitOr: "or", ast.BitAnd: "and"}.get(type(node.op))
-        if not (name and is_handle(self.of(node))):
-            return self.generic_visit(node)
-        return self.made(f"A.__{name}__(B)", node, A=node.left, B=node.right)
-
     def visit_Compare(self, node: ast.Compare) -> ast.AST:
         test = {ast.In: "", ast.NotIn: "not "}.get(type(node.ops[0]))
         if test is None or self.of(node.comparators[0]) is not Outcome:

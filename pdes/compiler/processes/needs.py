@@ -43,6 +43,7 @@ NAMES = {
     "_pdes_Interrupt": Interrupt,
     "_pdes_TimeoutError": TimeoutError,
     "_pdes_TypeError": TypeError,
+    "_pdes_UnboundLocalError": UnboundLocalError,
 }
 
 
