@@ -32,7 +32,7 @@ from pdes.modeling.processes.handles import Process, Request
 from pdes.modeling.processes.marking import generator_of, key_of
 from pdes.modeling.processes.members import ProcessMembers
 from pdes.modeling.processes.signals import Signal
-from pdes.modeling.processes.stores import Store
+from pdes.modeling.processes.stores import FilterStore, Store
 from pdes.modeling.processes.syntax import UNKNOWN, global_value
 from pdes.modeling.schema import facility_in
 from pdes.modeling.table import Table
@@ -228,13 +228,15 @@ class Inference:
         return {OUTCOME: Outcome, WHOLE_NUMBER: int, NOTHING: None}.get(source, _plain(source))
 
     def request(self, node: Any, holder: Any, method: Any) -> Any:
-        """Return the type of a call that makes a request, with what that gives."""
+        """Return the type of a call that may make a request, with what that gives."""
         if method in (ProcessMembers.all_of, ProcessMembers.any_of):
             return giving(Request, OUTCOME)
         if method is Signal.wait:
             return giving(Request, self.item_of(holder))
         if is_store_request(node, holder):
             return giving(Request, holder._item if node.func.attr == "get" else NOTHING)
+        if method in (Store.get, FilterStore.get):
+            return _item(holder)
         if getattr(method, "__name__", "") == "_private":
             return holder
         is_ours = isinstance(method, FunctionType) and is_library(method)

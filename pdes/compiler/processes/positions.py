@@ -75,9 +75,21 @@ def mark_requests(tree: ast.FunctionDef) -> None:
         for part in parts_of(whole):
             if method_called(part) in ("put", "get"):
                 part.may_be_joined = may_be_joined and getattr(part, "may_be_joined", True)  # type: ignore[attr-defined]
+                for inner in ast.iter_child_nodes(part):
+                    if isinstance(function := getattr(inner, "value", inner), ast.Lambda):
+                        _rename_item(function)
             elif (key := (_holder(part), may_be_joined)) not in seen:
                 seen.add(key)
                 waiting += [(value, may_be_joined) for value in sources.get(key[0], ())]
+
+
+def _rename_item(function: ast.Lambda) -> None:
+    """A filter's item often has the name of the local that gets it, but is no use of that."""
+    for parameter in function.args.args[:1]:
+        name, parameter.arg = parameter.arg, "_pdes_item"
+        for node in ast.walk(function.body):
+            if isinstance(node, ast.Name) and node.id == name:
+                node.id = parameter.arg
 
 
 def _holder(node: ast.expr) -> str:
