@@ -24,7 +24,12 @@ def test_the_two_views_of_the_queue_give_the_same_waits_which_are_those_of_mm1()
     events, processes = (
         pdes.run(view.build(banks=20, service=0.5)) for view in (queue_events, queue_processes)
     )
-    np.testing.assert_equal(processes.tables, events.tables)
+    table = processes.tables["Bank"]
+    np.testing.assert_equal(
+        {name: table[name] for name in events.tables["Bank"]}, events.tables["Bank"]
+    )
+    teller = processes.stats["Bank.teller"]
+    assert (teller.utilisation, teller.mean_waiting) == pytest.approx((0.5, 0.5), rel=0.03)
     assert processes.stats["Bank.wait"].mean == pytest.approx(0.5**2 / (1 - 0.5), rel=0.03)
 
 

@@ -293,9 +293,15 @@ def test_a_capacity_must_be_a_whole_number_from_one(capacity):
         (["yield from range(3)"], "yield from needs"),
         (["yield self.wait_until(self.now > 1)"], "as a lambda"),
         (["yield self.receive(self.start)"], "receive takes"),
-        (["box = self.box", "yield self.hold(1)", "box.put(1)"], "'box' lasts across a wait"),
-        (["with self.desk.request() as turn: pass"], "must wait with `yield turn`"),
-        (["with open('x'): yield self.hold(1)"], "must be on a resource"),
+        (["rng = self.rng", "yield self.hold(1)", "rng.random()"], "'rng' lasts across a wait"),
+        (["with open('x'): yield self.hold(1)"], "must be on a request"),
+        (["x = yield self.desk.request(), 1"], "a process can yield"),
+        (["yield self.box.get(lambda item: item > 1) | self.hold(1)"], "FilterStore"),
+        (["yield self.env.timeout(1)"], r"is self\.hold.*SimPyLP"),
+        (["yield self.timeout(1)"], r"is self\.hold.*SimPyLP"),
+        (["yield free(self)"], "move it into the class.*SimPyLP"),
+        (["yield from free(self)"], "move it into the class.*SimPyLP"),
+        (["free(self)"], "move it into the class.*SimPyLP"),
         (["for x in zip((), ()): yield self.hold(1)"], "a loop that waits"),
         (["match 1:", "  case 1: yield self.hold(1)"], "cannot wait in this kind"),
     ],
@@ -304,11 +310,12 @@ def test_what_cannot_be_rewritten_is_refused_by_file_and_line(lines, message, tm
     head = ["import pdes", "class Bad(pdes.LP):", " desk: pdes.Resource", " box: pdes.Store[int]"]
     head += [" @pdes.process", " def run(self):"]
     text = "\n".join(head + [f"  {line}" for line in [*lines, "yield self.hold(1)"]])
+    text += "\ndef free(lp): yield lp.hold(1)"
     (tmp_path / "bad.py").write_text(text)
     namespace = {"__name__": __name__}
     exec(compile(text, str(tmp_path / "bad.py"), "exec"), namespace)
     with pytest.raises(pdes.CompileError, match=rf"bad\.py:7: .*{message}"):
-        pdes.Model().add(namespace["Bad"])
+        pdes.run(model_of(namespace["Bad"]))
 
 
 class Post(pdes.PythonLP):

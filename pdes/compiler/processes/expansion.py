@@ -23,7 +23,6 @@ from pdes.errors import InputError
 from pdes.modeling.containers import Queue
 from pdes.modeling.processes import amounts, handles, objects
 from pdes.modeling.processes.books import Books
-from pdes.modeling.processes.habits import WHAT_TO_YIELD
 from pdes.modeling.processes.marking import (
     arguments_of,
     copy_defaults,
@@ -185,10 +184,10 @@ class _Expander:
             for machine in self.machines:
                 machine.inference.learn(machine.statements)
         for machine in self.machines:
-            for method, node in self.needs.yielded:
+            for method, node, problem in self.needs.yielded:
                 found = machine.inference.of(node) if method is machine.method else handles.Process
                 if not is_handle(found):
-                    raise machine.rewriter.error(node, machine.advice_on(node) or WHAT_TO_YIELD)
+                    raise machine.rewriter.error(node, machine.advice_on(node) or problem)
                 self.needs.makes_requests |= issubclass(found, handles.Request)
         for place in self.places:
             if issubclass(place.struct, Signal):

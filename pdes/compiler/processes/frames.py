@@ -79,7 +79,7 @@ class Machine:
     def tree_of_locals(self) -> ast.stmt:
         """Return a function with the method's locals, through which to look up other names."""
         code = self.method.__code__
-        own = dict.fromkeys([*code.co_varnames, *code.co_cellvars])
+        own = dict.fromkeys(filter(str.isidentifier, [*code.co_varnames, *code.co_cellvars]))
         seen = ", ".join([*self.names, *code.co_freevars])
         return fill(f"def scope({', '.join(own)}): {seen}", self.tree)[0]
 

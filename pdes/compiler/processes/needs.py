@@ -69,8 +69,8 @@ class Needs:
     reads_results: bool = False
     # The methods whose value is used.
     valued: set[FunctionType] = field(default_factory=set)
-    # Expressions that must be requests or processes, by the method in which they stand.
-    yielded: list[tuple[FunctionType, ast.expr]] = field(default_factory=list)
+    # Expressions that must be requests or processes, each with its method and its refusal.
+    yielded: list[tuple[FunctionType, ast.expr, str]] = field(default_factory=list)
     filters: list[Filter] = field(default_factory=list)
     # Generated functions and types that generated code refers to.
     names: dict[str, Any] = field(default_factory=dict)

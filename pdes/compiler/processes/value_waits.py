@@ -15,6 +15,7 @@ from pdes.compiler.processes.positions import (
     method_called,
     parts_of,
 )
+from pdes.modeling.processes.habits import WHAT_TO_ENTER, WHAT_TO_YIELD
 from pdes.modeling.processes.members import WAKE, ProcessMembers
 from pdes.modeling.processes.scheduler import GO, INTERRUPTED, TIMED_OUT
 from pdes.modeling.processes.syntax import expression, fill, global_value
@@ -110,7 +111,7 @@ class ValueWaits(Cutter):
 
     def await_name(self, name: str, place: ast.expr, *, withdraws: bool, has_unseen: bool) -> None:
         self.needs.watches = True
-        self.needs.yielded.append((self.method, expression(name, place)))
+        self.needs.yielded.append((self.method, expression(name, place), WHAT_TO_YIELD))
         is_timed = self.has_timed_requests
         after = [STILL_FALSE]
         if withdraws or is_timed:
@@ -151,7 +152,7 @@ class ValueWaits(Cutter):
 
     def cut_general_with(self, request: ast.expr, target: Any, body: list[ast.stmt]) -> None:
         name = self.keep(request if self.is_typed else _checked("request_of", request))
-        self.needs.yielded.append((self.method, expression(name, request)))
+        self.needs.yielded.append((self.method, expression(name, request), WHAT_TO_ENTER))
         close = Cleanup(fill(f"{name}._close(_pdes_B)", request))
         with self.within(close):
             if target is not None:

@@ -10,6 +10,7 @@ WHAT_TO_YIELD = (
     "a process can yield self.hold(...), self.wait_until(...), self.receive(...), a process, "
     "a request(), put(...), get(...) or wait(), or several of the last joined by | and &"
 )
+WHAT_TO_ENTER = "here with must be on a request, as in self.desk.request()"
 FREE_GENERATOR = (
     "only a method of the LP can be a process: move it into the class, mark it with "
     f"@pdes.process, and start it by calling it, as in self.customer(). {KEEP_SIMPY}"

@@ -17,7 +17,7 @@ from typing import Any
 from pdes.modeling.processes import books as typed
 from pdes.modeling.processes import collection, lines, stores
 from pdes.modeling.processes.books import CONDITION, ENDING, NONE
-from pdes.modeling.processes.habits import FREE_GENERATOR, KEEP_SIMPY, WHAT_TO_YIELD
+from pdes.modeling.processes.habits import FREE_GENERATOR, KEEP_SIMPY, WHAT_TO_ENTER, WHAT_TO_YIELD
 from pdes.modeling.processes.handles import Process, Request
 from pdes.modeling.processes.members import EXPANSION, FRAMES
 from pdes.native.kinds import Scalar
@@ -204,7 +204,7 @@ def yieldable(value: Any) -> Process | Request:
 
 def request_of(value: Any) -> Request:
     if not isinstance(value, Request):
-        raise TypeError(f"with around a wait must be on a resource's request, not on {value!r}")
+        raise TypeError(f"{WHAT_TO_ENTER}, not on {value!r}")
     return value
 
 
