@@ -20,6 +20,8 @@ def collector(fields: dict[str, Any], needs: Needs, origin: FunctionType) -> Fun
     for name, annotation in fields.items():
         if annotation is not Books:
             body += _marking(f"LP.{name}", kind_of(annotation), named)
+    # The values of claims that are about to be freed are searched too, but earn no allowance.
+    body += ["_pdes_g.mark_those_in_use(_pdes_B)", "allowance = _pdes_B.allowance"]
     for item in list(needs.values):
         value = f"value{len(body)}"
         if marking := _marking(value, kind_of(item), named):
@@ -30,7 +32,7 @@ def collector(fields: dict[str, Any], needs: Needs, origin: FunctionType) -> Fun
                 f"        {value} = _pdes_B.read(number, {needs.cell(item)})",
                 *(textwrap.indent(statement, " " * 8) for statement in marking),
             ]
-    body.append("_pdes_g.sweep(_pdes_B)")
+    body += ["_pdes_B.allowance = allowance", "_pdes_g.sweep(_pdes_B)"]
     return needs.function(function_text("collect(LP, _pdes_B)", body), origin)
 
 

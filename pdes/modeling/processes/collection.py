@@ -27,12 +27,15 @@ def mark(books: Books, number: int) -> None:
                 member = books.members[member].of_condition
 
 
-def sweep(books: Books) -> None:
-    """Call this once the model's own requests are marked."""
+def mark_those_in_use(books: Books) -> None:
     mark(books, NONE)
     for number in range(len(books.claims)):
         if books.claims[number].state != FREE and _is_in_use(books, number):
             mark(books, number)
+
+
+def sweep(books: Books) -> None:
+    """Free all that is not marked."""
     for _ in range(len(books.endings)):
         number = books.endings.popleft()
         if books.claims[number].is_marked:

@@ -10,9 +10,11 @@ import heapq
 import inspect
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from types import FunctionType, ModuleType
 from typing import Any
+
+import numpy as np
 
 from pdes.modeling.processes import books as typed
 from pdes.modeling.processes import collection, lines, stores
@@ -230,25 +232,28 @@ def requesting(lp: Any, holder: Any, name: str, may_be_joined: bool) -> Callable
 
 def collect(lp: Any, books: Any) -> None:
     """Free the claims that nothing within the LP's attributes names."""
-    waiting = [value for value in vars(lp).values() if value is not books]
-    waiting += [claim.value for claim in books.claims if claim.state != typed.FREE]
-    seen, books.allowance = {id(lp), id(books)}, _LEAST_ALLOWANCE
+    books.allowance = _LEAST_ALLOWANCE
+    collection.mark_those_in_use(books)
+    waiting, seen = list(vars(lp).values()), {id(lp), id(books)}
+    unsearched = [claim for claim in books.claims if claim.value is not None]
     while waiting:
-        value = waiting.pop()
-        books.allowance += 1
-        if isinstance(value, Request | Process):
-            value._mark(books)
-        elif id(value) not in seen and not isinstance(value, type | ModuleType | Struct):
-            seen.add(id(value))
-            if isinstance(value, FunctionType):
-                waiting += [value.__closure__, value.__defaults__]
-            elif getattr(getattr(value, "dtype", None), "hasobject", False) and hasattr(
-                value, "flat"
-            ):
-                waiting += value.flat
-            else:
-                waiting += gc.get_referents(value)
+        while waiting:
+            books.allowance += 1
+            if isinstance(value := waiting.pop(), Request | Process):
+                value._mark(books)
+            elif id(value) not in seen:
+                seen.add(id(value))
+                waiting += _parts_of(value)
+        waiting = [claim.value for claim in unsearched if claim.is_marked]
+        unsearched = [claim for claim in unsearched if not claim.is_marked]
     collection.sweep(books)
 
 
-queue = deque
+def _parts_of(value: Any) -> Iterable[Any]:
+    if isinstance(value, type | ModuleType | Struct):
+        return ()
+    if isinstance(value, FunctionType):
+        return value.__closure__, value.__defaults__
+    if isinstance(value, np.ndarray):
+        return value.flat if value.dtype == object else ()
+    return gc.get_referents(value)
