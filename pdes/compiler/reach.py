@@ -88,7 +88,7 @@ class Reach:
         codes = list(codes_within(function.__code__))
         names = sorted({name for code in codes for name in code.co_names})
         self.names.update(names)
-        for name in _globals_of(function.__code__):
+        for name in globals_of(function.__code__):
             self._note(name, functools.partial(function.__globals__.get, name))
             module = function.__globals__.get(name)
             if isinstance(module, ModuleType) and self._is_own(module.__name__):
@@ -113,7 +113,7 @@ def codes_within(code: CodeType) -> Iterator[CodeType]:
 
 
 @functools.lru_cache(maxsize=1024)
-def _globals_of(code: CodeType) -> list[str]:
+def globals_of(code: CodeType) -> list[str]:
     steps = (step for inner in codes_within(code) for step in dis.get_instructions(inner))
     return sorted({step.argval for step in steps if step.opname.endswith("_GLOBAL")})
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pdes.engine.core import Core
+from pdes.engine.forward import halt_on
 from pdes.native.memory import Array
 from pdes.native.primitives import address_of, call_export, view, zero_bytes
 from pdes.native.struct import Int32
@@ -29,7 +30,7 @@ def end_lps(core: Core, ids: int, count: int, slots: int, slot_count: int, time:
         if function != 0 and call_export(
             function, address_of(process), address_of(cause.payload())
         ):
-            core.failed_event = cause
+            halt_on(core, cause)
             break
     core.pool.free.size, core.is_ending = free, False
     core.report(core.pending.first())

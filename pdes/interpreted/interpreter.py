@@ -23,6 +23,7 @@ from pdes.interpreted.global_random import global_random_for
 from pdes.interpreted.members import Routes, members_for, running_class, text_words
 from pdes.interpreted.payload_engine import PayloadEngine
 from pdes.interpreted.payloads import PayloadStore, PythonPayload, TypedPayload
+from pdes.interpreted.python_numbers import Constants
 from pdes.interpreted.runners import Callback, Runner, Speculation, UndoableRunner
 from pdes.interpreted.services import fast_view
 from pdes.modeling.lp import LP
@@ -52,6 +53,8 @@ class Interpreter:
         self._global_random = global_random_for(model)
         self._payload_engine: PayloadEngine | None = None
         self._forms: dict[int, PythonPayload | TypedPayload] = {}
+        classes = [compiled.schema.cls for compiled in program.classes if compiled.functions]
+        self._constants = Constants(cls for cls in classes if not issubclass(cls, PythonLP))
         routes: Routes = {}
         for function, slot in program.routes.items():
             form = (
@@ -137,6 +140,8 @@ class Interpreter:
     def _within(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """Return a function during which typed fields work on this rank's memory."""
         runtime = self._core._address
+        if self._constants:
+            function = self._constants.replaced()(function)
 
         def call(*arguments: Any) -> Any:
             token = interpreted_runtime.set(runtime)
@@ -198,7 +203,7 @@ class Interpreter:
 
     def _end_batch(self) -> None:
         """Payloads are freed between batches."""
-        self._core.limit_time = -math.inf
+        self._core.limit_time, self._core.needs_python = -math.inf, True
 
     def _fail(self, lp: Any, error: BaseException) -> bool:
         if isinstance(error, bdb.BdbQuit):

@@ -35,6 +35,8 @@ _SYNC_COUNTS = (
     "deadlock_recoveries",
     "messages",
     "remote_events",
+    "safe_events",
+    "speculative_events",
 )
 
 
@@ -103,6 +105,7 @@ def summarise(plan: Plan, accounts: list[Account], setup: float, run: float) -> 
         "parameters": plan.model._parameters,
         "lps": len(plan.model),
         "kernel": options.kernel,
+        "protocol": options.protocol if options.kernel == "conservative" else None,
         "cancellation": options.cancellation if options.kernel == "timewarp" else None,
         "ranks": plan.ranks,
         "seed": options.seed,
@@ -135,7 +138,7 @@ def summarise(plan: Plan, accounts: list[Account], setup: float, run: float) -> 
             for name, figures in stats.items()
         },
         "highlights": findings.highlights,
-        "warnings": findings.warnings,
+        "warnings": [*findings.warnings, *_spoilt_statistics(stats)],
     }
     return Result(summary, tables)
 
@@ -183,6 +186,14 @@ def _tabulate(
                 values = padded
             table[f"{name}.{figure}"] = values
     return table | kept_columns(by_class, ids), pooled
+
+
+def _spoilt_statistics(stats: dict[str, Any]) -> list[str]:
+    return [
+        f"{name} has no mean, since it was given an infinite value"
+        for name, figures in stats.items()
+        if figures.get("count") and _defined(figures.get("mean", 0.0)) is None
+    ]
 
 
 def _with_indices(statistics: dict[str, Any], parts: list[Account]) -> dict[str, Any]:
