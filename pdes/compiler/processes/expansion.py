@@ -58,8 +58,9 @@ class Expansion:
     start: FunctionType
     handlers: dict[str, FunctionType]
     endings: dict[str, FunctionType]
-    # The class of the facilities in each field that has any, and the function that opens those and the books.
+    # The class of the facilities in each field that has any.
     facilities: dict[str, type]
+    # This readies the books, and gives each facility its lines.
     open: FunctionType
     machines: list[Machine]
     needs: Needs
@@ -240,7 +241,7 @@ class _Expander:
         return self.needs.function(function_text("open(LP)", body), self.origin)
 
     def furnishing(self) -> list[str]:
-        """Return the statements that give a `PythonLP` plain attributes in place of typed fields."""
+        """Return the statements that give a `PythonLP` attributes in place of typed fields."""
         lists = [name for machine in self.machines for name in (machine.frames, machine.free)]
         return [
             f"LP.{BOOKS} = _pdes_o.Books()",

@@ -1,7 +1,7 @@
 """Spells out what a process does with requests, once the types of its locals are known.
 
 In a typed LP a request is a bare number, so each use of its value is given the type to read. In
-any LP, a filter's lambda becomes a hidden function, since a closure can be neither saved nor undone.
+any LP, a filter's lambda becomes a hidden function, since a closure cannot be saved.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Finds the resources, stores, containers and signals of a class, and writes the code to reach them.
+"""Finds the resources, stores, containers and signals of a class, and writes code to reach them.
 
 A line knows its owner as a number and an index, which hold on any rank and after a checkpoint.
 """

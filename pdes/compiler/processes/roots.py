@@ -23,12 +23,12 @@ def collector(fields: dict[str, Any], needs: Needs, origin: FunctionType) -> Fun
     # The values of claims that are about to be freed are searched too, but earn no allowance.
     body += ["_pdes_g.mark_those_in_use(_pdes_B)", "allowance = _pdes_B.allowance"]
     for item in list(needs.values):
-        value = f"value{len(body)}"
+        value, tag = f"value{len(body)}", Cell[item]._value_type  # type: ignore[valid-type]
         if marking := _marking(value, kind_of(item), named):
             body += [
                 "for number in _pdes_range(_pdes_len(_pdes_B.claims)):",
                 "    claim = _pdes_B.claims[number]",
-                f"    if claim.state != _pdes_b.FREE and claim.value_type == {Cell[item]._value_type}:",
+                f"    if claim.state != _pdes_b.FREE and claim.value_type == {tag}:",
                 f"        {value} = _pdes_B.read(number, {needs.cell(item)})",
                 *(textwrap.indent(statement, " " * 8) for statement in marking),
             ]

@@ -128,7 +128,7 @@ class ValueWaits(Cutter):
         )
 
     def gathered(self, node: Any) -> ast.expr:
-        """Spell out `all_of` or `any_of` over a comprehension, for which compiled code has no list."""
+        """Spell out `all_of` or `any_of` over a comprehension, which compiled code cannot make."""
         is_own = self.callee(node)[0] in (ProcessMembers.all_of, ProcessMembers.any_of)
         over = node.args[0] if is_own and len(node.args) == 1 else None
         if not (self.is_typed and isinstance(over, ast.ListComp | ast.GeneratorExp)):
