@@ -173,10 +173,9 @@ class Interpreter:
     def _simpy_runner(self, lp: SimPyLP, callbacks: dict[int, Callback]) -> Runner:
         from pdes.interpreted.simpy_runner import SimPyRunner
 
+        wake = self._program.routes[vars(SimPyLP)["_pdes_simpy"]]
         runner = SimPyRunner(lp, callbacks, self._fail)
-        runner.attach(
-            self._core, self._program.routes[SimPyLP._pdes_simpy].number, self._global_random
-        )
+        runner.attach(self._core, wake.number, self._global_random)
         self._simpy_runners.append(runner)
         return runner
 

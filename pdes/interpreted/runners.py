@@ -22,7 +22,7 @@ TRIAL_SPACING = 32
 class Callback:
     """What one class does for one slot."""
 
-    function: Callable[..., None]
+    function: Callable[..., Any]
     load: Callable[[int], Sequence[Any]] | None
     next_trial: float = math.inf
     runs: int = 0

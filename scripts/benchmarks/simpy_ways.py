@@ -1,4 +1,4 @@
-"""Times an M/M/1 queue of processes in SimPy and in each kind of LP, and plants on 1 and 2 ranks."""
+"""Times an M/M/1 queue of processes in SimPy and in each kind of LP, and plants on two ranks."""
 
 import argparse
 import functools

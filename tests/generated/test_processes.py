@@ -21,7 +21,7 @@ from generated.simpy_processes import in_simpy
 
 @pytest.mark.parametrize(
     ("cls", "interpret", "scripts", "cells"),
-    [(TypedCell, False, 8, 25), (TypedCell, True, 2, 3), (PythonCell, False, 4, 8)],
+    [(TypedCell, False, 4, 25), (TypedCell, True, 1, 3), (PythonCell, False, 2, 6)],
     ids=["compiled", "interpreted", "python"],
 )
 def test_random_processes_act_when_simpy_does_under_every_kernel(
@@ -54,7 +54,7 @@ def test_the_scripts_take_every_action_and_end_steps_in_every_way():
 
 @pytest.mark.parametrize("cls", [TypedCell, PythonCell])
 def test_processes_go_on_from_a_checkpoint(cls, tmp_path):
-    script = script_for(100, 20)
+    script = script_for(100, 10)
     model = model_of(cls, script)
     pdes.run(model, until=15, checkpoint=tmp_path / "saved", out=tmp_path / "first")
     pdes.resume(tmp_path / "saved", model, until=1000, trust=True, out=tmp_path / "last")

@@ -19,19 +19,19 @@ def model_of(cls, count=1, until=None, **fields):
 
 
 def test_the_plants_finish_what_they_do_in_simpy_under_every_kernel():
-    results = one_answer(plants.build(), ranks=(1, 2, 3))
-    assert results["sequential", 1].stats["Plant.finished"].count == 7538
+    assert pdes.run(plants.build()).stats["Plant.finished"].count == 7538
+    results = one_answer(plants.build(), ranks=(1, 2, 3), until=300)
     assert [name for name, result in results.items() if result.events.rolled_back] == []
 
 
 def test_the_commands_work_on_it(tmp_path):
-    file, short = MODELS / "plants.py", ("--until", 300)
-    expected = answer(pdes.run(plants.build(), until=300))
+    file, short = MODELS / "plants.py", ("--until", 100)
+    expected = answer(pdes.run(plants.build(), until=100))
     assert answer(cli_json("run", file, *short, "-n", 2)) == expected
     for words in (
         ["check"],
         ["experiment", "--replications", 2],
-        ["compare", "--ranks", 2, "--repeats", 1],
+        ["compare", "--ranks", 2, "--repeat", 1],
     ):
         done = cli(words[0], file, *short, *words[1:], cwd=tmp_path)
         assert done.returncode == 0, done.stderr

@@ -15,8 +15,8 @@ from dataclasses import dataclass
 from types import FunctionType
 from typing import Any
 
+from pdes.compiler.problems import located
 from pdes.compiler.processes.flow import POSITION, RESULT, Block
-from pdes.compiler.source import located
 from pdes.errors import CompileError
 from pdes.modeling.processes.marking import key_of
 from pdes.modeling.processes.members import Interrupt

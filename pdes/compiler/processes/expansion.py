@@ -212,7 +212,8 @@ class _Expander:
         return {store: self.needs.name_of(sift) for store, sift in sifts.items()}
 
     def install_members(self) -> None:
-        needs, members = self.needs, {}
+        needs = self.needs
+        members: dict[str, Any] = {}
         if self.machines:
             launch = handles.launch_keeping_value if needs.reads_results else handles.launch
             members |= {

@@ -15,6 +15,7 @@ from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from pdes.compiler.constants import as_constant
 from pdes.compiler.processes.flow import RESULT
 from pdes.compiler.processes.giving import (
     NOTHING,
@@ -26,7 +27,7 @@ from pdes.compiler.processes.giving import (
     stored,
 )
 from pdes.compiler.processes.positions import method_called
-from pdes.compiler.source import as_constant, find_definition, is_library
+from pdes.compiler.source import find_definition, is_library
 from pdes.modeling.processes import handles
 from pdes.modeling.processes.handles import Process, Request
 from pdes.modeling.processes.marking import generator_of, key_of

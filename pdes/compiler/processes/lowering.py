@@ -100,7 +100,7 @@ class _Typed(_Lowering):
     def visit_Assign(self, node: ast.Assign | ast.AnnAssign) -> ast.AST:
         target = node.targets[0] if isinstance(node, ast.Assign) else node.target
         is_local = isinstance(target, ast.Name)
-        self.expected = self.inference.declared.get(target.id) if is_local else self.of(target)  # type: ignore[attr-defined]
+        self.expected = self.inference.declared.get(target.id) if is_local else self.of(target)  # type: ignore[union-attr]
         self.generic_visit(node)
         self.expected = None
         return node
@@ -137,7 +137,7 @@ class _Typed(_Lowering):
             return self.made(template, node, A=node.args[0])
         if name in GATHERING and is_handle(self.of(node)):
             return self.gathering(node)
-        holder = name and self.of(node.func.value)
+        holder: Any = self.of(node.func.value) if name else None
         if not is_store_request(node, holder):
             return self.generic_visit(node)
         if holder._item not in self.needs.values:

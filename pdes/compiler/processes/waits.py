@@ -232,7 +232,7 @@ class Rewriter(ValueWaits):
         request, target = self.plain(item.context_expr), item.optional_vars
         outer = dict(self.named_blocks)
         if not self.is_quick_block(node, request):
-            self.named_blocks.pop(target and ast.unparse(target), None)
+            self.named_blocks.pop(ast.unparse(target) if target else "", None)
             self.cut_general_with(request, target, body)
             self.named_blocks = outer
             return

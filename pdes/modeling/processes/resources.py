@@ -175,8 +175,8 @@ class Resource(Facility, Statistic):
     @classmethod
     def _pooled(cls, state: Columns, start: float, end: float) -> Figures:
         *areas, most = cls._areas(state, start, end)
-        sums = (np.float64(_exact_sum(area)) for area in areas)
-        return {name: value.item() for name, value in _named_figures(*sums, most.max()).items()}
+        totals = [*(np.float64(_exact_sum(area)) for area in areas), most.max()]
+        return {name: value.item() for name, value in _named_figures(*totals).items()}
 
 
 def _named_figures(time: Any, capacity: Any, count: Any, waiting: Any, most: Any) -> dict[str, Any]:

@@ -209,7 +209,7 @@ class PriorityStore(Store[T]):
         self._store.remember(self._end)
         hole, child = 0, 1
         while child < self._end:
-            if child + 1 < self._end and not self._load(child) < self._load(child + 1):
+            if child + 1 < self._end and not _is_less(self._load(child), self._load(child + 1)):
                 child += 1
             self._move(hole, child)
             hole, child = child, 2 * child + 1
@@ -217,8 +217,13 @@ class PriorityStore(Store[T]):
         return first
 
     def _rise(self, hole: int, item: T) -> None:
-        while hole > 0 and item < self._load((hole - 1) >> 1):
+        while hole > 0 and _is_less(item, self._load((hole - 1) >> 1)):
             self._move(hole, (hole - 1) >> 1)
             hole = (hole - 1) >> 1
         self._store.remember(hole)
         store_item(self, self._store.address(hole), item)
+
+
+@inline
+def _is_less(a: Any, b: Any) -> Any:
+    return a < b
