@@ -16,7 +16,6 @@ import numpy as np
 from pdes.compiler.processes.expansion import Expansion
 from pdes.errors import InputError
 from pdes.modeling.lp import Handle
-from pdes.modeling.processes import books as todays
 from pdes.modeling.processes import lines, units
 from pdes.modeling.processes.books import BY_BLOCK, BY_TASK, RELEASED_BY_GUESS, TURN, WAITING
 from pdes.modeling.processes.members import BOOKS, EXPANSION
@@ -161,7 +160,7 @@ def _fill(lp: Any, expansion: Expansion, earlier: Data, time: float) -> None:
     for slot in earlier.get("_pdes_free_slots", ()):
         books.tasks.drop(slot)
     for ticket in earlier.get("_pdes_watchers", ()):
-        books.watchers.append(todays.Ticket(*ticket))
+        books.watchers.append(tuple(ticket))
     living = [slot for slot, old in enumerate(tasks) if old.serial > 0]
     blocks = [(slot, block) for slot in living for block in _blocks(lp, expansion, tasks[slot])]
     for name in sorted(expansion.facilities):

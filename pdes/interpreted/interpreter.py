@@ -20,7 +20,7 @@ from pdes.engine.interface import Engine
 from pdes.errors import RunError, short_path
 from pdes.interpreted import saving
 from pdes.interpreted.global_random import global_random_for
-from pdes.interpreted.members import Routes, members_for, running_class, text_words
+from pdes.interpreted.members import VIEW, Routes, members_for, running_class, text_words
 from pdes.interpreted.payload_engine import PayloadEngine
 from pdes.interpreted.payloads import PayloadStore, PythonPayload, TypedPayload
 from pdes.interpreted.python_numbers import Constants
@@ -165,6 +165,7 @@ class Interpreter:
         if next(base for base in cls.__mro__ if "id" in vars(base)) is self._members:
             provided["id"] = number
         slots = {"_pdes_id": number, "_pdes_views": views, "_pdes_provided": provided}
+        slots |= {VIEW + name: view for name, view in views.items()}
         for name, value in (slots | {"_address": address}).items():
             object.__setattr__(lp, name, value)
         vars(lp).update(provided)

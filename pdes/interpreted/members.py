@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import ctypes
 import json
+import struct
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any
 
 from pdes.compiler.program import CompiledClass
@@ -13,6 +15,7 @@ from pdes.interpreted.payloads import TypedPayload
 from pdes.interpreted.python_numbers import Numbers
 from pdes.interpreted.services import post, service
 from pdes.modeling.lp import INDEX_BITS, LP, Handle
+from pdes.modeling.processes.members import Host
 from pdes.modeling.python_lp import PythonLP
 from pdes.native.kinds import WORD, Inline, ReadOnlyArray, leaves, round_up
 from pdes.native.record import Record
@@ -20,6 +23,9 @@ from pdes.native.struct import accessor, layout_of, once, value_kind
 
 # For each handler: its slot, what turns a send's values into its payload, and whether it has one.
 Routes = dict[Any, tuple[int, Callable[[tuple[Any, ...]], bytes], bool]]
+
+# Begins the name of the slot that holds the view of a field.
+VIEW = "_pdes_view_"
 
 # The uncommitted remembers a description by its address, so each must stay for good.
 _FREE_TEXT = ctypes.create_string_buffer(b'{"free_text": true}')
@@ -62,6 +68,8 @@ def members_for(context: Context, routes: Routes) -> type[LP]:
     )
     clock = ctypes.c_double.from_address(runtime + layout_of(Context).fields["now"].offset)
 
+    wake, pack_slot = routes.get(Host._pdes_wake, (0,))[0], struct.Struct("q").pack
+
     def leave_note(description: Any, words: bytes) -> None:
         address = add_note(ctypes.addressof(description), len(words) // WORD)
         ctypes.memmove(address, words, len(words))
@@ -73,9 +81,7 @@ def members_for(context: Context, routes: Routes) -> type[LP]:
         _pdes_may_stop: bool
         _pdes_clock = clock
 
-        @property
-        def now(self) -> float:
-            return clock.value
+        now = property(attrgetter("_pdes_clock.value"))
 
         # Unlike properties, these give way to a `PythonLP`'s own attributes of the same names.
         sender, links = _Computed(LP.sender), _Computed(LP.links)  # type: ignore[assignment]
@@ -112,6 +118,9 @@ def members_for(context: Context, routes: Routes) -> type[LP]:
 
         _pdes_schedule, _pdes_cancel = schedule, cancel  # type: ignore[assignment]
 
+        def _pdes_schedule_wake(self, delay: float, slot: int) -> tuple[float, int]:
+            return clock.value, post_event(self._pdes_id, delay, wake, 0, pack_slot(slot))
+
         def stop(self) -> None:
             if not self._pdes_may_stop:
                 raise SendError(
@@ -135,8 +144,9 @@ def members_for(context: Context, routes: Routes) -> type[LP]:
 def running_class(compiled: CompiledClass, members: type[LP]) -> type[LP]:
     """Return the modeller's class, with access to its fields. Its own members hide ours."""
     cls, fields = compiled.schema.cls, compiled.layout.fields
+    views = [VIEW + name for name, field in fields.items() if isinstance(field.kind, Inline)]
     namespace: dict[str, Any] = {
-        "__slots__": ("_address", "_pdes_id", "_pdes_views", "_pdes_provided"),
+        "__slots__": ("_address", "_pdes_id", "_pdes_views", "_pdes_provided", *views),
         "__module__": cls.__module__,
         "__qualname__": cls.__qualname__,
         "_pdes_may_stop": "stop" in compiled.uses,
@@ -162,7 +172,7 @@ def _view_property(name: str) -> property:
     def refuse(lp: Any, value: Any) -> None:
         raise AttributeError(f"{name} cannot be assigned; change it through its methods")
 
-    return property(lambda lp: lp._pdes_views[name], refuse)
+    return property(attrgetter(VIEW + name), refuse)
 
 
 def _set_field_only(lp: Any, name: str, value: Any) -> None:

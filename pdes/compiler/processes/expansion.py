@@ -259,10 +259,12 @@ class _Expander:
 
     def around(self, statements: list[str], settles: bool = True) -> list[str]:
         """Return statements as the body of an event."""
-        before = [f"_pdes_B = LP.{BOOKS}", "_pdes_b.enter(_pdes_B)"]
-        before += [] if self.is_typed else ["_pdes_B.now = LP._pdes_clock.value"]
-        after = ["_pdes_settle(LP, _pdes_B)"] if settles else []
-        return [*before, *statements, *after, "_pdes_b.leave()"]
+        before, after = ["_pdes_b.enter(_pdes_B)"], "_pdes_b.leave()"
+        if not self.is_typed:
+            before = ["_pdes_b.CURRENT.set(_pdes_B)", "_pdes_B.now = LP._pdes_clock.value"]
+            after = "_pdes_b.CURRENT.set(None)"
+        settling = ["_pdes_settle(LP, _pdes_B)"] if settles else []
+        return [f"_pdes_B = LP.{BOOKS}", *before, *statements, *settling, after]
 
     def wrapped(
         self, method: FunctionType, before: list[str], after: list[str], settles: bool = True

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import ast
+from collections import Counter
 from dataclasses import dataclass, field
+from typing import Any
 
 POSITION = "_pdes_at"
 # Begins the name of the hidden field through which a method returns its value.
 RESULT = "_pdes_result_"
+# Whatever walks a syntax tree does so by recursion.
+_DEEPEST = 12
 
 
 @dataclass(eq=False)
@@ -28,6 +32,36 @@ def reachable(entry: Block) -> list[Block]:
         found |= fresh
         waiting += fresh
     return sorted(found, key=lambda block: block.number)
+
+
+def nested(blocks: list[Block]) -> dict[int, list[ast.stmt]]:
+    """Return the statements at each position, where a block with one way in stands in that way."""
+    ways_in = Counter(successor for block in blocks for successor in block.successors)
+    by_number = {block.number: block for block in blocks}
+    cases: dict[int, list[ast.stmt]] = {}
+
+    def statements(block: Block, depth: int) -> list[ast.stmt]:
+        *body, last = block.body
+        match last:
+            case ast.Assign([ast.Name(name)], ast.Constant() as target) if name == POSITION:
+                return [*body, *going_to(target, last, depth)]
+            case ast.Assign([ast.Name(name)], ast.IfExp(test, a, b)) if name == POSITION:
+                branch = ast.If(test, going_to(a, last, depth), going_to(b, last, depth))
+                return [*body, ast.copy_location(branch, last)]
+        return block.body
+
+    def going_to(target: Any, place: ast.Assign, depth: int) -> list[ast.stmt]:
+        block = by_number[target.value]
+        if ways_in[block] > 1 or block.resumes or depth == _DEEPEST or block.number in cases:
+            return [ast.copy_location(ast.Assign(place.targets, target), place)]
+        del by_number[block.number]
+        return statements(block, depth + 1)
+
+    for block in blocks:
+        if block.number in by_number:
+            cases[block.number] = []
+            cases[block.number] = statements(block, 0)
+    return cases
 
 
 def live_names(blocks: list[Block]) -> dict[Block, set[str]]:

@@ -8,7 +8,7 @@ import inspect
 from types import FunctionType
 from typing import Any
 
-from pdes.compiler.processes.flow import POSITION, RESULT, live_names, names_in, reachable
+from pdes.compiler.processes.flow import POSITION, RESULT, live_names, names_in, nested, reachable
 from pdes.compiler.processes.giving import is_storable, record_of, stored, zero_of
 from pdes.compiler.processes.inference import Inference
 from pdes.compiler.processes.needs import NAMES, Needs
@@ -182,9 +182,9 @@ class Machine:
         tree: Any = fill(template, self.tree)[0]
         loop = next(statement for statement in tree.body if isinstance(statement, ast.While))
         loop.body = []
-        for block in self.blocks:
-            case: Any = fill(f"if {POSITION} == {block.number}: pass", self.tree)[0]
-            case.body = block.body
+        for number, body in nested(self.blocks).items():
+            case: Any = fill(f"if {POSITION} == {number}: pass", self.tree)[0]
+            case.body = body
             loop.body.append(case)
         return define(tree, self.method, self.names | self.needs.names | {"_pdes_Frame": frame})
 

@@ -76,6 +76,7 @@ class ValueWaits(Cutter):
 
     def timer(self, function: str, place: ast.AST, delay: ast.expr) -> None:
         event = f"LP._pdes_schedule(DELAY, _pdes_Host.{WAKE}, _pdes_slot)"
+        event = event if self.is_typed else "LP._pdes_schedule_wake(DELAY, _pdes_slot)"
         self.emit(f"_pdes_s.{function}(_pdes_B, _pdes_slot, {event})", place, DELAY=delay)
 
     def pause(

@@ -20,7 +20,6 @@ from pdes.native.primitives import (
     store_item,
     view,
 )
-from pdes.native.record import Record
 from pdes.native.struct import Int16, Int32, Struct
 
 T = TypeVar("T")
@@ -37,20 +36,10 @@ FREE, WAITING, HELD, RELEASED_BY_GUESS, OVER = range(5)
 BY_TASK, BY_BLOCK, BY_REQUEST = range(3)
 
 
-class Ticket(Record):
-    """One wait of one process. It is void once the process has gone on."""
-
-    slot: int
-    wait: int
-
-
-class Notice(Record):
-    """A process that is due to run: to start, or to be interrupted."""
-
-    slot: int
-    serial: int
-    signal: int
-    cause: int
+# One wait of one process, which is void once the process has gone on: its slot and its number.
+Ticket = tuple[int, int]
+# A process that is due to start or to be interrupted: its slot and serial number, why, and a cause.
+Notice = tuple[int, int, int, int]
 
 
 class Task(Row):
@@ -215,7 +204,7 @@ class Books(Struct):
         raise RuntimeError("in a compiled LP, only a @pdes.process method can read a value")
 
 
-_current: contextvars.ContextVar[Books | None] = contextvars.ContextVar("books", default=None)
+CURRENT: contextvars.ContextVar[Books | None] = contextvars.ContextVar("books", default=None)
 
 
 @inline
@@ -238,18 +227,18 @@ def _compiled_current() -> Books:
 @compiled_as(_enter)
 def enter(books: Books) -> None:
     """Begin an event of the LP that has these books."""
-    _current.set(books)
+    CURRENT.set(books)
 
 
 @compiled_as(_leave)
 def leave() -> None:
-    _current.set(None)
+    CURRENT.set(None)
 
 
 @compiled_as(_compiled_current)
 def current() -> Books:
     """Return the books of the LP that is running."""
-    books = _current.get()
+    books = CURRENT.get()
     if books is None:
         raise RuntimeError("a process or a request has meaning only in its own LP")
     return books

@@ -16,7 +16,6 @@ from pdes.modeling.processes.books import (
     OVER,
     WAITING,
     Books,
-    Notice,
 )
 from pdes.native.primitives import as_float, inline, outlined
 
@@ -89,7 +88,7 @@ def cancel(books: Books, number: int) -> None:
         return
     claim.state = OVER
     if claim.kind == HOLD:
-        books.due.append(Notice(claim.count, 0, HOLD_CANCELLED, 0))
+        books.due.append((claim.count, 0, HOLD_CANCELLED, 0))
     elif claim.kind != CONDITION:
         lines.remove(books, claim.line, number)
         # As in SimPy, a container's line moves again only with the next put or get.

@@ -7,7 +7,7 @@ from collections.abc import Generator, Iterable
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from pdes.modeling.processes import claims, collection, lines, scheduler, units
-from pdes.modeling.processes.books import NONE, UNITS, WAITING, Books, Notice, current
+from pdes.modeling.processes.books import NONE, UNITS, WAITING, Books, current
 from pdes.modeling.processes.scheduler import INTERRUPTED
 from pdes.native.primitives import inline
 from pdes.native.record import Record
@@ -136,7 +136,7 @@ class Process(Record):
 
     def interrupt(self, cause: Any = 0) -> None:
         """Raise `Interrupt` where it waits. If it has ended by then, do nothing."""
-        current().due.append(Notice(self._slot, self._serial, INTERRUPTED, cause))
+        current().due.append((self._slot, self._serial, INTERRUPTED, cause))
 
     def __or__(self, other: Request | Process) -> Request:
         return _pair(self, other, False)

@@ -11,6 +11,7 @@ import inspect
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import make_dataclass
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -22,6 +23,7 @@ from pdes.modeling.processes.books import CONDITION, ENDING, NONE
 from pdes.modeling.processes.habits import FREE_GENERATOR, KEEP_SIMPY, WHAT_TO_ENTER, WHAT_TO_YIELD
 from pdes.modeling.processes.handles import Process, Request
 from pdes.modeling.processes.members import EXPANSION, FRAMES
+from pdes.modeling.processes.rows import Row
 from pdes.native.kinds import Scalar
 from pdes.native.struct import Struct, layout_of
 
@@ -32,8 +34,11 @@ _LEAST_ALLOWANCE = 200
 def _plain(struct: type[Struct]) -> Any:
     """Return a class whose instances begin with a zero for each of a struct's numbers."""
     fields = layout_of(struct).fields.items()
-    zeros = {name: f.kind.python() for name, f in fields if isinstance(f.kind, Scalar)}
-    return type(struct.__name__, (), zeros | {"__module__": __name__, "value": None})
+    zeros = [(n, Any, f.kind.python()) for n, f in fields if isinstance(f.kind, Scalar)]
+    own = [zero for zero in zeros if zero[0] not in layout_of(Row).fields]
+    cls = make_dataclass(struct.__name__, [*own, ("value", Any, None)], eq=False, slots=True)
+    cls.__module__ = __name__
+    return cls
 
 
 Task, Claim, Member, Line = map(_plain, (typed.Task, typed.Claim, typed.Member, typed.Line))

@@ -20,8 +20,6 @@ from pdes.modeling.processes.books import (
     TURN,
     WAITING,
     Books,
-    Notice,
-    Ticket,
 )
 from pdes.native.primitives import inline
 from pdes.native.record import Record
@@ -76,7 +74,7 @@ def launch(books: Books, method: int, frame: int) -> int:
     task = books.tasks[slot]
     task.serial = books.last_serial = books.last_serial + 1
     task.method, task.frame, task.wait = method, frame, NOTHING
-    books.due.append(Notice(slot, task.serial, GO, 0))
+    books.due.append((slot, task.serial, GO, 0))
     return slot
 
 
@@ -124,7 +122,7 @@ def leave(books: Books, slot: int, caller: Call, signal: int) -> int:
     task = books.tasks[slot]
     task.serial = task.wait = NOTHING
     if task.joiner_wait != 0:
-        books.joiners.append(Ticket(task.joiner_slot, task.joiner_wait))
+        books.joiners.append((task.joiner_slot, task.joiner_wait))
     if task.ending != NONE:
         claims.finish(books, task.ending, OVER)
     units.disown(books, task.claims)
@@ -161,7 +159,7 @@ def wait_for(books: Books, slot: int, number: int) -> None:
 
 
 def watch(books: Books, slot: int) -> None:
-    books.watchers.append(Ticket(slot, pause(books, slot)))
+    books.watchers.append((slot, pause(books, slot)))
 
 
 def join(books: Books, slot: int, other: int) -> None:

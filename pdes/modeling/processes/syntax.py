@@ -18,7 +18,8 @@ def fill(template: str, place: Any, /, **holes: ast.expr) -> list[ast.stmt]:
     module = ast.parse(textwrap.dedent(template))
     for node in ast.walk(module):
         ast.copy_location(node, place)
-    _Filler(holes).visit(module)
+    if holes:
+        _Filler(holes).visit(module)
     return module.body
 
 

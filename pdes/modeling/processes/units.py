@@ -19,7 +19,6 @@ from pdes.modeling.processes.books import (
     WAITING,
     Books,
     Claim,
-    Notice,
 )
 from pdes.native.primitives import as_float, as_int, cold, inline, outlined
 
@@ -104,7 +103,7 @@ def _make_room(books: Books, at: int, number: int) -> None:
             task = books.tasks[loser.owner - 1]
             task.usage_since, task.preempted_by_slot = loser.since, max(claim.owner - 1, 0)
             task.preempted_by_serial = books.tasks[claim.owner - 1].serial if claim.owner else 0
-            books.due.append(Notice(loser.owner - 1, task.serial, PREEMPTED, PREEMPTION))
+            books.due.append((loser.owner - 1, task.serial, PREEMPTED, PREEMPTION))
         _take_back(books, victim, OVER)
         _retire(books, victim)
 
