@@ -25,6 +25,8 @@ CHECKPOINTS = {
     "plain": ["models/plain.toml"],
     "featured": ["models/featured.toml"],
     "clinic": ["models/clinic.py"],
+    "waits": ["models/waits.py"],
+    "python-waits": ["models/waits.py", "--set", "python=true"],
     "python-clinic": ["models/clinic.py", "--set", "python=true"],
 }
 SHORT = ["--warmup", 10, "--until", UNTIL]
