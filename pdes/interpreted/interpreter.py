@@ -176,7 +176,7 @@ class Interpreter:
 
         wake = self._program.routes[vars(SimPyLP)["_pdes_simpy"]]
         runner = SimPyRunner(lp, callbacks, self._fail)
-        runner.attach(self._core, wake.number, self._global_random)
+        runner.attach(self._core, wake.number, self._program.endings, self._global_random)
         self._simpy_runners.append(runner)
         return runner
 

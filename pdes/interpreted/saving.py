@@ -6,9 +6,11 @@ import contextvars
 import copyreg
 import io
 import pickle
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from pdes.modeling.processes.books import CURRENT
+from pdes.modeling.processes.members import BOOKS
 from pdes.modeling.processes.objects import describe_attribute, facility_classes, state_of_processes
 from pdes.modeling.processes.resources import Facility
 
@@ -20,7 +22,8 @@ class StateError(Exception):
 
 
 def save(lp: Any) -> bytes:
-    state, processes = lp.save_state(), state_of_processes(lp)
+    processes = state_of_processes(lp)
+    state = _with_books(processes, lp.save_state)
     try:
         return _pickled(lp, (state, processes))
     except Exception as error:
@@ -49,8 +52,17 @@ def restore(lp: Any, data: bytes, moved_modules: Mapping[str, str] | None = None
         )
     finally:
         _restoring.reset(token)
-    lp.restore_state(state)
+    _with_books(processes, lp.restore_state, state)
     vars(lp).update(processes)
+
+
+def _with_books(processes: dict[str, Any], method: Callable[..., Any], *arguments: Any) -> Any:
+    """An LP's own way of saving may look at its resources."""
+    token = CURRENT.set(processes.get(BOOKS))
+    try:
+        return method(*arguments)
+    finally:
+        CURRENT.reset(token)
 
 
 def own_part(name: str | None) -> Any:

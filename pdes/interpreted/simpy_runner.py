@@ -26,6 +26,7 @@ class SimPyRunner(Runner):
 
     __slots__ = (
         "_context",
+        "_ending_slots",
         "_env",
         "_generators",
         "_most_generators",
@@ -36,10 +37,13 @@ class SimPyRunner(Runner):
         "_wakes",
     )
 
-    def attach(self, context: Context, wake_slot: int, random: GlobalRandom | None) -> None:
+    def attach(
+        self, context: Context, wake_slot: int, ending_slots: list[int], random: GlobalRandom | None
+    ) -> None:
         self._env = self.lp.env = env = simpy.Environment()
         self._context, self._queue, self._random = context, env._queue, random
         self._post_at, self._wake_slot = service(post_at, context, context._address), wake_slot
+        self._ending_slots = ending_slots
         # The times of the pending events of that slot, the earliest last.
         self._wakes: list[Any] = [math.inf]
         # Otherwise the garbage collector would choose when an abandoned process's `finally` runs.
@@ -54,6 +58,9 @@ class SimPyRunner(Runner):
                 self._random.switch_to(self.lp)
             if slot == self._wake_slot:
                 now = wakes.pop()
+            elif slot in self._ending_slots:
+                self._env._now = self._context.now
+                return Runner.run(self, slot, payload)
             else:
                 now = self._handle(self._callbacks[slot], payload)
             while queue and queue[0][0] <= now:

@@ -6,6 +6,7 @@ Set-up, results and checkpoints work on these blocks with NumPy, and never visit
 from __future__ import annotations
 
 import ctypes
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -61,12 +62,21 @@ class Block:
         assert isinstance(self.kind, Inline)
         return self.kind.struct
 
-    @property
+    @functools.cached_property
     def records(self) -> NDArray[Any]:
         return structs_in(self.words, self.struct)
 
     def holds(self, struct: type[Struct]) -> bool:
         return isinstance(self.kind, Inline) and issubclass(self.kind.struct, struct)
+
+    def of_lps(self, rows: slice) -> Block:
+        """Return the part of this block that belongs to a stretch of the LPs."""
+        levels = []
+        for lengths in self.levels:
+            levels.append(lengths[rows])
+            rows = slice(lengths[: rows.start].sum(), lengths[: rows.stop].sum())
+        stores = None if self.stores is None else self.stores[rows]
+        return Block(self.path, self.kind, self.words[rows], tuple(levels), stores)
 
     def per_row(self, per_lp: NDArray[Any]) -> NDArray[Any]:
         """Repeat each LP's value for each of its rows."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pdes.engine.interface import Key
 from pdes.engine.points import BEGINNING
 from pdes.rank.output import Part
-from pdes.results.files import Destinations
+from pdes.results.destinations import Destinations
 from pdes.transport.base import Transport
 from pdes.transport.packing import unpack
 
@@ -24,6 +24,10 @@ class Merger:
         self._waiting: dict[tuple[str, str], list[tuple[NDArray[np.float64], list[str]]]] = {}
         self._posts = 0
         self._written_to = BEGINNING
+
+    def start_afresh(self) -> None:
+        """Expect new publishers, after all that the old ones had was flushed."""
+        self._watermarks, self._posts = [BEGINNING] * self._transport.size, 0
 
     def poll(self) -> None:
         if self._collect() and (bound := min(self._watermarks)) > self._written_to:

@@ -164,11 +164,14 @@ def test_a_checkpoint_is_refused_before_anything_runs(tmp_path):
 
 class Abandoned(pdes.SimPyLP):
     cleaned: pdes.Counter
+    ended: pdes.Tally
 
     def start(self):
         self.env.process(self.forgotten())
         yield self.env.timeout(1)
         gc.collect()
+        yield self.env.timeout(2)
+        self.cleaned.add()
 
     def forgotten(self):
         try:
@@ -181,6 +184,11 @@ class Abandoned(pdes.SimPyLP):
     def never(self):
         raise AssertionError
 
+    @pdes.at_end
+    def finish(self):
+        self.ended.add(self.env.now)
+
 
 def test_the_clean_up_of_a_process_that_never_ends_is_no_part_of_the_run():
-    assert pdes.run(model_of(Abandoned)).stats["Abandoned.cleaned"].count == 0
+    stats = pdes.run(model_of(Abandoned, until=3)).stats
+    assert (stats["Abandoned.cleaned"].count, stats["Abandoned.ended"].mean) == (0, 3)

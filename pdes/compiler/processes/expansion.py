@@ -120,11 +120,9 @@ class _Expander:
         steps = [m.step(frame, finders) for m, frame in zip(self.machines, frames, strict=True)]
         serving = places.serving(self.places, self.install_sifting())
         if needs.makes_requests:
-            needs.names["_pdes_collect"] = (
-                roots.collector(self.known, needs, self.origin)
-                if self.is_typed
-                else objects.collect
-            )
+            kinds = {name: field.kind for name, field in schema.fields.items()}
+            kinds |= {name: field_kind(hint, name) for name, hint in self.hidden().items()}
+            needs.names["_pdes_collect"] = roots.collector(kinds, needs, self.origin, self.is_typed)
         drivers.define_drivers(needs, self.origin, steps, serving, self.is_typed)
         handlers = {name: self.handler(name, each) for name, each in schema.handlers.items()}
         self.install_members()
@@ -134,7 +132,7 @@ class _Expander:
             handlers[WAKE].__annotations__ = {"slot": int}
         needs.names["_pdes_open"] = opening = self.opening()
         return Expansion(
-            {n: hint for n, hint in self.known.items() if n not in self.own and self.is_typed},
+            self.hidden(),
             self.wrapped(schema.start, ["_pdes_open(LP)"], []),
             handlers,
             {name: self.wrapped(f, [], [], settles=False) for name, f in schema.endings.items()},
@@ -143,6 +141,9 @@ class _Expander:
             self.machines,
             needs,
         )
+
+    def hidden(self) -> dict[str, Any]:
+        return {n: hint for n, hint in self.known.items() if n not in self.own and self.is_typed}
 
     def lower(self) -> None:
         needs = self.needs

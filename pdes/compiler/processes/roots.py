@@ -1,4 +1,4 @@
-"""Writes the search for the requests and processes that a typed LP's fields still name."""
+"""Writes the search for the requests and processes that an LP's fields still name."""
 
 from __future__ import annotations
 
@@ -7,19 +7,25 @@ from types import FunctionType
 from typing import Any
 
 from pdes.compiler.processes.needs import Needs, function_text
-from pdes.modeling.map import Map, key_kind
-from pdes.modeling.processes.books import Books, Cell
+from pdes.modeling.map import Map
+from pdes.modeling.map_slots import key_kind
+from pdes.modeling.processes.books import Cell
 from pdes.modeling.processes.handles import Process, Request
 from pdes.native import kinds
 from pdes.native.struct import kind_of, layout_of
 
 
-def collector(fields: dict[str, Any], needs: Needs, origin: FunctionType) -> FunctionType:
+def collector(
+    fields: dict[str, Any], needs: Needs, origin: FunctionType, is_typed: bool
+) -> FunctionType:
+    """`fields` has the kind of each field in native memory. A `PythonLP` has attributes too."""
     named = (Request, Process) if needs.reads_results else (Request,)
     body = ["_pdes_B.allowance = 0"]
-    for name, annotation in fields.items():
-        if annotation is not Books:
-            body += _marking(f"LP.{name}", kind_of(annotation), named)
+    for name, kind in fields.items():
+        body += _marking(f"LP.{name}", kind, named)
+    if not is_typed:
+        body.append("_pdes_o.collect(LP, _pdes_B)")
+        return needs.function(function_text("collect(LP, _pdes_B)", body), origin)
     # The values of claims that are about to be freed are searched too, but earn no allowance.
     body += ["_pdes_g.mark_those_in_use(_pdes_B)", "allowance = _pdes_B.allowance"]
     for item in list(needs.values):

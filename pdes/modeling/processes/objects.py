@@ -237,7 +237,7 @@ def requesting(lp: Any, holder: Any, name: str, may_be_joined: bool) -> Callable
 
 def collect(lp: Any, books: Any) -> None:
     """Free the claims that nothing within the LP's attributes names."""
-    books.allowance = _LEAST_ALLOWANCE
+    books.allowance += _LEAST_ALLOWANCE
     collection.mark_those_in_use(books)
     waiting, seen = list(vars(lp).values()), {id(lp), id(books)}
     unsearched = [claim for claim in books.claims if claim.value is not None]
