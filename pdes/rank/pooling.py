@@ -13,6 +13,7 @@ from pdes.compiler.loader import Instance, Library, export_of, load
 from pdes.compiler.unit import Unit
 from pdes.modeling.histogram import BIN_NUMBERS, Histogram
 from pdes.modeling.model import Model
+from pdes.modeling.processes.resources import Resource
 from pdes.modeling.statistics import Counter, Level, Tally
 from pdes.modeling.totals import DIGITS, LARGEST_WORD, RunningTotals, Totals
 from pdes.native.kinds import WORD
@@ -22,13 +23,14 @@ from pdes.native.struct import Ref, Struct, dtype_of, layout_of
 from pdes.rank.final_values import statistics_in
 from pdes.rank.population import Cohort
 
-_KINDS = (Histogram, Tally, Level, Counter)
-HISTOGRAM, TALLY, LEVEL, COUNTER = range(len(_KINDS))
+_KINDS = (Histogram, Tally, Level, Counter, Resource)
+HISTOGRAM, TALLY, LEVEL, COUNTER, RESOURCE = range(len(_KINDS))
 # All the statistics of so many LPs are visited while their memory is in the processor's cache.
 ROWS_AT_ONCE = 32
 # Their text is in the key of the compiled code.
 _SOURCES = (
     "rank/pooling.py",
+    "modeling/processes/resources.py",
     *(f"modeling/{name}.py" for name in ("containers", "histogram", "statistics", "totals")),
 )
 _SUMS = ("first", "second", "third")
@@ -72,6 +74,9 @@ def _add_rows(column: Column, first: int, last: int, start: float, end: float) -
     elif column.kind == LEVEL:
         for position in range(first, last):
             view(Level, column.address(position))._add_to(totals, start, end)
+    elif column.kind == RESOURCE:
+        for position in range(first, last):
+            view(Resource, column.address(position))._add_to(totals, start, end)
     else:
         for position in range(first, last):
             view(Counter, column.address(position))._add_to(totals)

@@ -12,7 +12,8 @@ from pdes.engine.context import context
 from pdes.modeling.processes import lines, units
 from pdes.modeling.processes.books import BY_REQUEST, UNITS, Books, current
 from pdes.modeling.processes.handles import Request
-from pdes.modeling.statistics import Columns, Figures, Statistic, _exact_sum
+from pdes.modeling.statistics import Columns, Figures, Statistic
+from pdes.modeling.totals import RunningTotals, Totals, rounded
 from pdes.native.primitives import address_of, as_float, as_int, compiled_as, inline
 from pdes.native.struct import Struct
 
@@ -156,36 +157,41 @@ class Resource(Facility, Statistic):
         self._capacity, self._count, self._waiting, self._since = capacity, count, waiting, now
 
     @classmethod
-    def _areas(cls, state: Columns, start: float, end: float) -> list[NDArray[Any]]:
-        """Return the time observed, the three areas, and the longest line."""
-        held = np.maximum(end - np.maximum(state["_since"], start), 0)
-        count, waiting, most = state["_count"], state["_waiting"], state["_most_waiting"]
-        return [
-            np.maximum(end - np.maximum(state["_opened"], start), 0),
-            state["_capacity_area"] + np.maximum(state["_capacity"], count) * held,
-            state["_count_area"] + count * held,
-            state["_waiting_area"] + waiting * held,
-            np.where(held > 0, np.maximum(most, waiting), most),
-        ]
-
-    @classmethod
     def _figures(cls, state: Columns, start: float, end: float) -> dict[str, NDArray[Any]]:
-        return _named_figures(*cls._areas(state, start, end))
+        count, waiting, most = state["_count"], state["_waiting"], state["_most_waiting"]
+        held = np.maximum(end - np.maximum(state["_since"], start), 0)
+        observed = np.maximum(end - np.maximum(state["_opened"], start), 0)
+        used = state["_count_area"] + count * held
+        offered = state["_capacity_area"] + np.maximum(state["_capacity"], count) * held
+        return {
+            "mean": used / observed,
+            "utilisation": used / offered,
+            "mean_waiting": (state["_waiting_area"] + waiting * held) / observed,
+            "max_waiting": np.where(held > 0, np.maximum(most, waiting), most),
+        }
 
     @classmethod
-    def _pooled(cls, state: Columns, start: float, end: float) -> Figures:
-        *areas, most = cls._areas(state, start, end)
-        totals = [*(np.float64(_exact_sum(area)) for area in areas), most.max()]
-        return {name: value.item() for name, value in _named_figures(*totals).items()}
+    def _pooled(cls, totals: Totals, start: float, end: float) -> Figures:
+        lps, offered = totals.number or math.nan, rounded(totals.second) or math.nan
+        return {
+            "mean": rounded(totals.first) / lps,
+            "utilisation": rounded(totals.first) / offered,
+            "mean_waiting": rounded(totals.third) / lps,
+            "max_waiting": int(totals.extremes()[1]) if totals.number else 0,
+        }
 
-
-def _named_figures(time: Any, capacity: Any, count: Any, waiting: Any, most: Any) -> dict[str, Any]:
-    return {
-        "mean": count / time,
-        "utilisation": count / capacity,
-        "mean_waiting": waiting / time,
-        "max_waiting": most,
-    }
+    @inline
+    def _add_to(self, totals: RunningTotals, start: float, end: float) -> None:
+        """The sums are of the LPs' means: of the units in use, of the capacity, and of the line."""
+        held, observed = end - max(self._since, start), end - max(self._opened, start)
+        if observed > 0:
+            capacity = max(self._capacity, self._count)
+            totals.count += 1
+            totals.first.add((self._count_area + self._count * held) / observed)
+            totals.second.add((self._capacity_area + capacity * held) / observed)
+            totals.third.add((self._waiting_area + self._waiting * held) / observed)
+            most = float(max(self._most_waiting, self._waiting if held > 0 else 0))
+            totals.include(most, most)
 
 
 def _request(line: int, priority: float, count: int, preempt: bool, timeout: float) -> Request:
