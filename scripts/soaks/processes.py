@@ -16,9 +16,9 @@ SCENARIOS_IN_A_MODEL = 50
 FORCED = {"kernel": "timewarp", "forced_rollbacks": 0.3, "batch": 64}
 WAYS = {
     "typed": (TypedCell, {"kernel": "sequential"}),
-    "typed, rollbacks forced": (TypedCell, FORCED),
-    "Python": (PythonCell, {"kernel": "sequential"}),
-    "Python, rollbacks forced": (PythonCell, FORCED),
+    "typed-forced": (TypedCell, FORCED),
+    "python": (PythonCell, {"kernel": "sequential"}),
+    "python-forced": (PythonCell, FORCED),
 }
 
 
@@ -26,19 +26,22 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenarios", type=int, default=5000)
     parser.add_argument("--first", type=int, default=0, help="the first model's seed")
+    parser.add_argument("--ways", nargs="+", choices=WAYS, default=list(WAYS))
     options = parser.parse_args()
     models, began = -(-options.scenarios // SCENARIOS_IN_A_MODEL), time.process_time()
-    rolled_back = dict.fromkeys(WAYS, 0)
+    rolled_back = dict.fromkeys(options.ways, 0)
     for seed in range(options.first, options.first + models):
         script = script_for(seed, SCENARIOS_IN_A_MODEL)
         expected = in_simpy(script)
-        for name, (cls, settings) in WAYS.items():
+        for name in options.ways:
+            cls, settings = WAYS[name]
             with tempfile.TemporaryDirectory() as folder:
                 result = simulated(model_of(cls, script), 1, seed, out=folder, **settings)
                 if outcomes_in(Path(folder)) != expected:
                     print(f"the model with seed {seed} differs from SimPy: {name}")
                     return 1
             rolled_back[name] += result.events.rolled_back
+        print(f"seed {seed} agrees", file=sys.stderr)
     for name, count in rolled_back.items():
         print(f"{name}: {models * SCENARIOS_IN_A_MODEL:,} agree, {count:,} events rolled back")
     print(f"{time.process_time() - began:.0f} s of CPU")
