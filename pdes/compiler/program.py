@@ -175,7 +175,7 @@ def plan_program(model: Model, *, interpret: bool = False) -> Program:
         lines += survey.places
     meaning = hashlib.sha256("\n".join(facts).encode()).hexdigest()
     title = "the model (" + ", ".join(model._schemas) + ")"
-    folders = ("modeling", "dist")
+    folders = ("modeling", "dist", "compiler/processes")
     unit = Unit(title, tuple(exports), folders, f"{meaning} {lines}", slots.by_name)
     return Program(classes, slots.numbered, unit, meaning, slots.by_function, slots.endings)
 

@@ -25,6 +25,7 @@ from pdes.compiler.patterns import PATTERN_NAMES, SUBJECT, rewrite_matches
 from pdes.compiler.problems import Problem, located
 from pdes.compiler.references import Convert, HandlerName, Inherited, Raise, Refused, Template
 from pdes.errors import CompileError, InputError
+from pdes.modeling.processes.habits import FREE_GENERATOR
 from pdes.modeling.schema import has_handler
 from pdes.native.kinds import Bounded
 from pdes.native.record import Record
@@ -53,7 +54,7 @@ _REFUSED_SYNTAX: dict[type[ast.AST], str] = {
     ast.ImportFrom: "import; import at the top of the file",
     ast.Global: "global; state belongs in the LP's fields, where it can be rolled back",
     ast.Nonlocal: "nonlocal; state belongs in the LP's fields, where it can be rolled back",
-    ast.Yield: "yield outside a @pdes.process method",
+    ast.Yield: f"yield outside a @pdes.process method; {FREE_GENERATOR}",
     ast.YieldFrom: "yield from outside a @pdes.process method",
     ast.JoinedStr: "an f-string outside self.log(...), raise or assert",
 }

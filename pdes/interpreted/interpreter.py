@@ -19,14 +19,20 @@ from pdes.engine.event import START
 from pdes.engine.interface import Engine
 from pdes.errors import RunError, short_path
 from pdes.interpreted import saving
-from pdes.interpreted.members import Routes, members_for, running_class, text_words
+from pdes.interpreted.global_random import global_random_for
+from pdes.interpreted.members import VIEW, Routes, members_for, running_class, text_words
 from pdes.interpreted.payload_engine import PayloadEngine
 from pdes.interpreted.payloads import PayloadStore, PythonPayload, TypedPayload
 from pdes.interpreted.python_numbers import Constants
 from pdes.interpreted.runners import Callback, Runner, Speculation, UndoableRunner
 from pdes.interpreted.services import fast_view
+from pdes.modeling.lp import LP
 from pdes.modeling.model import Model
+from pdes.modeling.processes.habits import explained
+from pdes.modeling.processes.handles import Request
+from pdes.modeling.processes.resources import Facility
 from pdes.modeling.python_lp import PythonLP
+from pdes.modeling.simpy_lp import SimPyLP
 from pdes.native.kinds import WORD, Inline
 from pdes.native.memory import Failure
 from pdes.native.primitives import interpreted_runtime
@@ -43,6 +49,8 @@ class Interpreter:
         # The engine holds only the addresses of these.
         self._entries: list[Callable[[int, int], bool | None]] = []
         self._python_runners: dict[int, Runner] = {}
+        self._simpy_runners: list[Any] = []
+        self._global_random = global_random_for(model)
         self._payload_engine: PayloadEngine | None = None
         self._forms: dict[int, PythonPayload | TypedPayload] = {}
         classes = [compiled.schema.cls for compiled in program.classes if compiled.functions]
@@ -70,6 +78,10 @@ class Interpreter:
         for number, address, values in lps:
             lp = self._new_lp(cls, compiled, number, address)
             vars(lp).update(values)
+            if isinstance(lp, SimPyLP):
+                self._python_runners[number] = self._simpy_runner(lp, callbacks)
+                entries.append(self._python_runners[number].run)
+                continue
             runner = Runner(lp, callbacks, self._fail)
             if is_python and self._speculation:
                 runner = UndoableRunner(lp, callbacks, self._fail)
@@ -92,16 +104,18 @@ class Interpreter:
             self._for_lp(number, runner.catch_up)
             yield number, self._for_lp(number, saving.save, runner.lp)
 
+    def python_lp(self, number: int) -> Any:
+        return self._python_runners[number].lp
+
+    def close(self) -> None:
+        for runner in self._simpy_runners:
+            self._within(runner.close)()
+
     def attribute(self, number: int, name: str) -> Any:
         """Read a plain attribute of a `PythonLP`. No event may be under way."""
         runner = self._python_runners[number]
         self._for_lp(number, runner.catch_up)
         return getattr(runner.lp, name, None)
-
-    def require_savable(self) -> None:
-        """Raise `RunError` if an LP holds what cannot be saved."""
-        for _ in self.states():
-            pass
 
     def capture(self) -> dict[str, Any]:
         """Return, as plain data, what a checkpoint needs beside the native state."""
@@ -135,6 +149,8 @@ class Interpreter:
                 return function(*arguments)
             finally:
                 interpreted_runtime.reset(token)
+                if self._global_random:
+                    self._global_random.switch_to(None)
 
         return call
 
@@ -149,13 +165,25 @@ class Interpreter:
         if next(base for base in cls.__mro__ if "id" in vars(base)) is self._members:
             provided["id"] = number
         slots = {"_pdes_id": number, "_pdes_views": views, "_pdes_provided": provided}
+        slots |= {VIEW + name: view for name, view in views.items()}
         for name, value in (slots | {"_address": address}).items():
             object.__setattr__(lp, name, value)
         vars(lp).update(provided)
         return lp
 
+    def _simpy_runner(self, lp: SimPyLP, callbacks: dict[int, Callback]) -> Runner:
+        from pdes.interpreted.simpy_runner import SimPyRunner
+
+        wake = self._program.routes[vars(SimPyLP)["_pdes_simpy"]]
+        runner = SimPyRunner(lp, callbacks, self._fail)
+        runner.attach(self._core, wake.number, self._program.endings, self._global_random)
+        self._simpy_runners.append(runner)
+        return runner
+
     def _callbacks(self, compiled: CompiledClass) -> dict[int, Callback]:
-        first_trial = 1 if issubclass(compiled.schema.cls, PythonLP) else math.inf
+        cls = compiled.schema.cls
+        is_saved = self._speculation and issubclass(cls, PythonLP) and cls._pdes_rolls_back
+        first_trial = 1 if is_saved else math.inf
         callbacks = {}
         for slot, function in compiled.functions.items():
             load = None
@@ -180,12 +208,19 @@ class Interpreter:
     def _fail(self, lp: Any, error: BaseException) -> bool:
         if isinstance(error, bdb.BdbQuit):
             raise KeyboardInterrupt from None
-        self._raised = Raised(type(error).__name__, str(error), _site(error))
+        self._raised = Raised(type(error).__name__, _message(error), _site(error))
         return True
 
     def _take_failure(self, failure: Failure) -> Raised:
         raised, self._raised = self._raised, None
         return raised or take_failure(failure)
+
+
+def _message(error: BaseException) -> str:
+    if isinstance(error, AttributeError) and error.name:
+        is_ours = isinstance(error.obj, LP | Facility | Request) or error.name.startswith("_pdes_")
+        return (is_ours and explained(error.name)) or str(error)
+    return str(error)
 
 
 def _site(error: BaseException) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 from pdes.errors import InputError, unknown
 from pdes.modeling.model import Model
 from pdes.modeling.python_lp import PythonLP
+from pdes.modeling.simpy_lp import SimPyLP
 from pdes.modeling.values import checked_count, checked_time
 
 
@@ -124,6 +125,8 @@ def checked_options(
         raise InputError(
             "a wall limit or a checkpoint interval needs a folder: add --checkpoint DIR"
         )
+    if checkpoint is not None:
+        _require_savable(model)
     if format == "parquet" and out is None:
         raise InputError("Parquet files need a folder: add --out DIR")
     every = DEFAULT_CHECKPOINT_EVERY if checkpoint_every is None else checkpoint_every
@@ -175,6 +178,15 @@ def checked_options(
 
 def has_python_lps(model: Model) -> bool:
     return any(issubclass(schema.cls, PythonLP) for schema in model._schemas.values())
+
+
+def _require_savable(model: Model) -> None:
+    for name, schema in model._schemas.items():
+        if issubclass(schema.cls, SimPyLP):
+            raise InputError(
+                f"this model cannot have a checkpoint: {name} is a pdes.SimPyLP, and Python cannot "
+                "save SimPy's running generators. Processes marked @pdes.process can be saved"
+            )
 
 
 def checked_kernel(kernel: str | None, ranks: int) -> str:

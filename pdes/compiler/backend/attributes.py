@@ -25,7 +25,9 @@ from pdes.compiler.backend.types import (
     record_class,
 )
 from pdes.compiler.backend.values import Value, apply, make_tuple, member, plain, present
+from pdes.compiler.source import is_library
 from pdes.errors import CompileError, unknown
+from pdes.modeling.processes.habits import explained
 from pdes.native import kinds
 
 _MISSING = object()
@@ -85,7 +87,7 @@ def _plan_get(holder: Any, name: str) -> Plan:
         advice = "state must be an annotated field"
         if owner.__name__ == "Stream":
             advice = "for other distributions, give a pdes.Distribution field one from pdes.dist"
-        raise CompileError(f"{problem} ({advice})")
+        raise CompileError(explained(name) or f"{problem} ({advice})")
     if isinstance(found, property):
         return plan_call(found.fget, (holder,), {})
     if isinstance(found, classmethod) or inspect.isdatadescriptor(found):
@@ -103,6 +105,9 @@ def _plan_set(holder: Any, name: str, given: Any) -> Plan:
             f"a {record.__name__} is immutable; make a copy with .replace({name}=...)"
         )
     if not isinstance(holder, StructType) or name not in holder.layout.fields:
+        found = inspect.getattr_static(class_of(holder), name, None)
+        if isinstance(found, property) and is_library(found.fset):
+            return plan_call(found.fset, (holder, given), {})
         if class_of(holder):
             _plan_get(holder, name)  # this names the nearest field, if the name is unknown
         raise CompileError(f"{spell(holder)}.{name} is not a field, so it cannot be assigned")
