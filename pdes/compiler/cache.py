@@ -42,6 +42,8 @@ def cache_folder() -> Path:
 def _folder_hash(folder: str) -> str:
     path = _PACKAGE / folder
     sources = [path] if path.is_file() else sorted(path.rglob("*.py"))
+    if folder == "compiler":
+        sources = [source for source in sources if source.parent.name != "processes"]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 

@@ -6,10 +6,13 @@ import contextvars
 import copyreg
 import io
 import pickle
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from pdes.modeling.processes.objects import describe_attribute, state_of_processes
+from pdes.modeling.processes.books import CURRENT
+from pdes.modeling.processes.members import BOOKS
+from pdes.modeling.processes.objects import describe_attribute, facility_classes, state_of_processes
+from pdes.modeling.processes.resources import Facility
 
 _restoring: contextvars.ContextVar[Any] = contextvars.ContextVar("restoring")
 
@@ -19,7 +22,8 @@ class StateError(Exception):
 
 
 def save(lp: Any) -> bytes:
-    state, processes = lp.save_state(), state_of_processes(lp)
+    processes = state_of_processes(lp)
+    state = _with_books(processes, lp.save_state)
     try:
         return _pickled(lp, (state, processes))
     except Exception as error:
@@ -48,14 +52,28 @@ def restore(lp: Any, data: bytes, moved_modules: Mapping[str, str] | None = None
         )
     finally:
         _restoring.reset(token)
-    lp.restore_state(state)
+    _with_books(processes, lp.restore_state, state)
     vars(lp).update(processes)
+
+
+def _with_books(processes: dict[str, Any], method: Callable[..., Any], *arguments: Any) -> Any:
+    """An LP's own way of saving may look at its resources."""
+    token = CURRENT.set(processes.get(BOOKS))
+    try:
+        return method(*arguments)
+    finally:
+        CURRENT.reset(token)
 
 
 def own_part(name: str | None) -> Any:
     """Return the LP that is being restored, or one of its typed fields. Checkpoints name this."""
     lp = _restoring.get()
     return lp if name is None else lp._pdes_views[name]
+
+
+def own_facility(owner: int, index: int) -> Any:
+    """Return an item of one of its arrays of resources or the like. Checkpoints name this."""
+    return _restoring.get()._pdes_find(owner, index)
 
 
 def _pickled(lp: Any, value: Any) -> bytes:
@@ -65,10 +83,14 @@ def _pickled(lp: Any, value: Any) -> bytes:
         for name, own in [(None, lp), *lp._pdes_views.items()]:
             if part is own:
                 return own_part, (name,)
+        if isinstance(part, Facility):
+            line = lp._pdes_books.lines[part._line]
+            return own_facility, (line.owner, line.index)
         raise TypeError("it belongs to another LP")
 
     pickler = pickle.Pickler(file := io.BytesIO(), protocol=5)
-    own_classes = dict.fromkeys(map(type, (lp, *lp._pdes_views.values())), by_name)
+    classes = [*map(type, (lp, *lp._pdes_views.values())), *facility_classes(lp)]
+    own_classes = dict.fromkeys(classes, by_name)
     pickler.dispatch_table = {**copyreg.dispatch_table, **own_classes}
     pickler.dump(value)
     return file.getvalue()

@@ -17,17 +17,14 @@ from pdes.modeling.containers import PriorityQueue, Queue
 from pdes.modeling.each import Each, as_sequence, is_sequence
 from pdes.modeling.map import Map
 from pdes.modeling.map_slots import key_kind, mask_for, slots_for
-from pdes.modeling.processes.resources import UNBOUNDED, Resource, Store
-from pdes.modeling.schema import Declared, require_capacity
+from pdes.modeling.processes.resources import Facility
+from pdes.modeling.schema import Declared, capacity_kind, require_capacity
 from pdes.modeling.values import Choice, checked_count, checked_value, numbers_of
 from pdes.native import kinds
 from pdes.native.kinds import WORD, Inline, Kind, ReadOnlyArray, RecordTable
 from pdes.native.struct import Struct, item_kind
 
 Words = NDArray[np.int64]
-
-# The items of an array that take a capacity, and what it is when only their number is given.
-DEFAULT_CAPACITIES: dict[type[Struct], int] = {Resource: 1, Store: UNBOUNDED}
 
 
 class Items(NamedTuple):
@@ -101,8 +98,8 @@ def filled_members(container: type[Struct], lengths: NDArray[np.int64]) -> dict[
     return members
 
 
-def default_capacity(struct: type[Struct]) -> int | None:
-    return next((n for base, n in DEFAULT_CAPACITIES.items() if issubclass(struct, base)), None)
+def default_capacity(struct: type[Struct]) -> float | None:
+    return struct._default_capacity if issubclass(struct, Facility) else None
 
 
 def _contents(kind: Kind, values: Any, where: str) -> Any:
@@ -114,9 +111,9 @@ def _contents(kind: Kind, values: Any, where: str) -> Any:
         return _arrays(item_kind(struct), values, where)
     if issubclass(struct, RandomField):
         return checked_value(Declared(kind), list(values), len(values), where)
-    if default_capacity(struct) is not None:
-        require_capacity(values, where)
-        return _rows(kinds.INT, values, where)
+    if issubclass(struct, Facility) and struct._default_capacity is not None:
+        require_capacity(values, capacity_kind(struct), where)
+        return _rows(capacity_kind(struct), values, where)
     if issubclass(struct, Queue):
         lengths, items = _flattened(values, where, "a sequence of its first items")
         return Items(lengths, _rows(item_kind(struct), items, f"each item of {where}"))

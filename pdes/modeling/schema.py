@@ -18,10 +18,23 @@ from pdes.modeling.containers import Container
 from pdes.modeling.lp import LP
 from pdes.modeling.map import Map
 from pdes.modeling.processes.marking import generator_of
-from pdes.modeling.processes.resources import UNBOUNDED, Resource, Store
+from pdes.modeling.processes.resources import Facility
+from pdes.modeling.processes.signals import Signal
+from pdes.modeling.processes.stores import Store
 from pdes.modeling.python_lp import PythonLP
+from pdes.modeling.simpy_lp import SimPyLP
 from pdes.modeling.table import Rows, Table
-from pdes.native.kinds import INT, Compound, Inline, Kind, ReadOnlyArray, RecordTable, Scalar, Value
+from pdes.native.kinds import (
+    FLOAT,
+    INT,
+    Compound,
+    Inline,
+    Kind,
+    ReadOnlyArray,
+    RecordTable,
+    Scalar,
+    Value,
+)
 from pdes.native.record import Record
 from pdes.native.struct import Struct, annotations_of, kind_of, tuple_advice, value_kind
 
@@ -85,14 +98,13 @@ def schema_of(cls: type[LP]) -> Schema:
     for name, annotation in annotations_of(cls).items():
         if isinstance(members.get(name), FunctionType | property):
             continue
-        if isinstance(annotation, type) and issubclass(annotation, Resource | Store):
-            where, is_resource = f"{cls.__name__}.{name}", issubclass(annotation, Resource)
-            capacities[name] = f"_pdes_capacity_{name}"
-            capacity = members.get(name, 1 if is_resource else UNBOUNDED)
-            require_capacity(capacity, where)
-            fields[capacities[name]] = Declared(INT, capacity)
-            # A `PythonLP` gets its stores as plain attributes, when it starts.
-            if is_resource or not issubclass(cls, PythonLP):
+        facility, depth = facility_in(annotation) or (Facility, 0)
+        # A `PythonLP` gets its stores as plain attributes, when it starts.
+        is_plain_store = issubclass(facility, Store) and issubclass(cls, PythonLP)
+        if facility._default_capacity is not None and (depth == 0 or is_plain_store):
+            where, capacities[name] = f"{cls.__name__}.{name}", f"_pdes_capacity_{name}"
+            fields[capacities[name]] = _capacity_field(facility, depth, members.get(name), where)
+            if not is_plain_store:
                 fields[name] = Declared(field_kind(annotation, where))
         elif issubclass(cls, PythonLP) and is_plain(annotation):
             attributes[name] = annotation, members.get(name, empty_value(annotation))
@@ -104,7 +116,8 @@ def schema_of(cls: type[LP]) -> Schema:
     for name, member in members.items():
         if _is_unmarked_process(cls, name, members, capacities):
             raise InputError(
-                f"{cls.__name__}.{name} yields, so it would never run; mark it with @pdes.process"
+                f"{cls.__name__}.{name} yields, so it would never run; mark it with @pdes.process, "
+                "or keep it as SimPy code in a pdes.SimPyLP"
             )
         if has_handler(cls, name):
             if not isinstance(member, FunctionType):
@@ -115,6 +128,28 @@ def schema_of(cls: type[LP]) -> Schema:
     hooks = [vars(base).get("start") for base in cls.__mro__ if not has_handler(base, "start")]
     start = next(hook for hook in hooks if isinstance(hook, FunctionType))
     return Schema(cls, fields, start, handlers, attributes, capacities, _endings(cls, members))
+
+
+def facility_in(annotation: Any) -> tuple[type[Facility], int] | None:
+    """Return the resource, store or the like that a field is, and in how many levels of arrays."""
+    depth = 0
+    while isinstance(annotation, type) and issubclass(annotation, Array):
+        annotation, depth = annotation._item, depth + 1
+    is_facility = isinstance(annotation, type) and issubclass(annotation, Facility)
+    return (annotation, depth) if is_facility else None
+
+
+def capacity_kind(facility: type[Facility]) -> Kind:
+    return FLOAT if isinstance(facility._default_capacity, float) else INT
+
+
+def _capacity_field(facility: type[Facility], depth: int, default: Any, where: str) -> Declared:
+    if depth > 0:
+        shape: Any = functools.reduce(lambda item, _: Array[item], range(depth), Store[int])  # type: ignore[valid-type, arg-type, return-value]
+        return Declared(field_kind(shape, where), default)
+    capacity = facility._default_capacity if default is None else default
+    require_capacity(capacity, capacity_kind(facility), where)
+    return Declared(capacity_kind(facility), capacity)
 
 
 def _endings(cls: type[LP], members: dict[str, Any]) -> dict[str, FunctionType]:
@@ -139,6 +174,8 @@ def _is_unmarked_process(
 ) -> bool:
     """Tell a generator that waits for simulated time from one that is a mere iterator."""
     member = members[name]
+    if issubclass(cls, SimPyLP):
+        return False
     if not (isinstance(member, FunctionType) and inspect.isgeneratorfunction(member)):
         return False
     used = set(member.__code__.co_names)
@@ -147,10 +184,13 @@ def _is_unmarked_process(
     return bool(name == "start" or has_handler(cls, name) or used & waits or queues)
 
 
-def require_capacity(given: Any, where: str) -> None:
+def require_capacity(given: Any, kind: Kind, where: str) -> None:
     values = np.unique(given) if isinstance(given, np.ndarray) else np.array(given, object)
     for capacity in values.flat:
-        if not isinstance(capacity, numbers.Integral) or int(capacity) < 1:
+        if kind == FLOAT:
+            if not (isinstance(capacity, numbers.Real) and float(capacity) > 0):
+                raise InputError(f"{where} takes its capacity, a number above 0, not {capacity}")
+        elif not isinstance(capacity, numbers.Integral) or int(capacity) < 1:
             raise InputError(f"{where} takes its capacity, a whole number from 1, not {capacity}")
 
 
@@ -179,6 +219,8 @@ def field_kind(annotation: Any, where: str) -> Kind:
     if get_origin(annotation) is Table:
         return _table_kind(get_args(annotation)[0], where)
     annotation = native_form(annotation)
+    if isinstance(annotation, type) and issubclass(annotation, Signal):
+        value_kind(annotation._item, f"the value of {where}")
     if isinstance(annotation, type) and issubclass(annotation, Container | Array):
         _require_items(annotation, where)
     kind = kind_of(annotation)

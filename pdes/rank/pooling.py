@@ -12,6 +12,7 @@ from pdes.compiler.loader import Instance, Library, export_of, load
 from pdes.compiler.unit import Unit
 from pdes.modeling.histogram import BIN_NUMBERS, Histogram
 from pdes.modeling.model import Model
+from pdes.modeling.processes.resources import Resource
 from pdes.modeling.statistics import Counter, Level, Tally
 from pdes.modeling.totals import RunningTotals
 from pdes.native.memory import Array, Runtime
@@ -21,13 +22,14 @@ from pdes.rank.final_values import statistics_in
 from pdes.rank.measurements import ROW_WORDS, Bins, Measurement
 from pdes.rank.population import Cohort
 
-_KINDS = (Histogram, Tally, Level, Counter)
-HISTOGRAM, TALLY, LEVEL, COUNTER = range(len(_KINDS))
+_KINDS = (Histogram, Tally, Level, Counter, Resource)
+HISTOGRAM, TALLY, LEVEL, COUNTER, RESOURCE = range(len(_KINDS))
 # All the statistics of so many LPs are visited while their memory is in the processor's cache.
 ROWS_AT_ONCE = 32
 # Their text is in the key of the compiled code.
 _SOURCES = (
     "rank/pooling.py",
+    "modeling/processes/resources.py",
     *(f"modeling/{name}.py" for name in ("containers", "histogram", "statistics", "totals")),
 )
 
@@ -81,6 +83,9 @@ def _add_rows(column: Column, first: int, last: int, start: float, end: float) -
     elif column.kind == LEVEL:
         for position in range(first, last):
             view(Level, column.address(position))._add_to(totals, start, end)
+    elif column.kind == RESOURCE:
+        for position in range(first, last):
+            view(Resource, column.address(position))._add_to(totals, start, end)
     else:
         for position in range(first, last):
             view(Counter, column.address(position))._add_to(totals)

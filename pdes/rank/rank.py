@@ -189,4 +189,6 @@ class Rank:
         }
 
     def close(self) -> None:
+        if self.interpreter:
+            self.interpreter.close()
         self.engine.close()

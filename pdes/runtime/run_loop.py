@@ -22,7 +22,7 @@ from pdes.checkpoint.writer import CheckpointWriter
 from pdes.engine.points import END_OF_TIME
 from pdes.errors import RunError
 from pdes.modeling.report import Report
-from pdes.rank.options import MOST_SAMPLES, has_python_lps
+from pdes.rank.options import MOST_SAMPLES
 from pdes.rank.plan import Plan
 from pdes.rank.rank import Rank
 from pdes.results.destinations import Destinations
@@ -90,11 +90,6 @@ class RunLoop:
         is_complete = self._simulate()
         accounts = self._accounts()
         ended = time.perf_counter()
-        if not self.writer and has_python_lps(self.plan.model):
-            with together(self.team):
-                for rank in self.ranks:
-                    assert rank.interpreter
-                    rank.interpreter.require_savable()
         unsaved = None
         try:
             self._save(accounts)

@@ -7,7 +7,7 @@ import inspect
 from types import FunctionType
 from typing import Any
 
-from pdes.compiler.backend import foreign, subscripts
+from pdes.compiler.backend import foreign, iteration, subscripts
 from pdes.compiler.backend.calls import plan_call
 from pdes.compiler.backend.code import POINTER, offset_by
 from pdes.compiler.backend.constants import constant, plan_constant
@@ -20,11 +20,14 @@ from pdes.compiler.backend.types import (
     Array,
     CalleeType,
     EnumType,
+    LimitsType,
     StructType,
     record_class,
 )
 from pdes.compiler.backend.values import Value, apply, make_tuple, member, plain, present
+from pdes.compiler.source import is_library
 from pdes.errors import CompileError, unknown
+from pdes.modeling.processes.habits import explained
 from pdes.native import kinds
 
 _MISSING = object()
@@ -45,6 +48,10 @@ def get(out: Emitter, holder: Value, name: str) -> Value:
             return make_tuple(out, [Value(INT, extent) for extent in shape])
         size = functools.reduce(out.builder.mul, shape, constant(out, 1).code)
         return Value(INT, size) if name == "size" else constant(out, len(shape))
+    if isinstance(holder.type, Array) and name == "flat":
+        return iteration.grid_items(out, holder, with_indices=False)
+    if isinstance(holder.type, LimitsType) and hasattr(holder.type.limits, name):
+        return apply(out, plan_constant(getattr(holder.type.limits, name), name))
     if foreign.is_foreign(holder.type) or name in ("real", "imag"):
         return foreign.evaluate(out, f"{{}}.{name}", [holder], f".{name}")
     raise CompileError(f"{spell(holder.type)} has no attribute {name!r}")
@@ -80,7 +87,7 @@ def _plan_get(holder: Any, name: str) -> Plan:
         advice = "state must be an annotated field"
         if owner.__name__ == "Stream":
             advice = "for other distributions, give a pdes.Distribution field one from pdes.dist"
-        raise CompileError(f"{problem} ({advice})")
+        raise CompileError(explained(name) or f"{problem} ({advice})")
     if isinstance(found, property):
         return plan_call(found.fget, (holder,), {})
     if isinstance(found, classmethod) or inspect.isdatadescriptor(found):
@@ -98,6 +105,9 @@ def _plan_set(holder: Any, name: str, given: Any) -> Plan:
             f"a {record.__name__} is immutable; make a copy with .replace({name}=...)"
         )
     if not isinstance(holder, StructType) or name not in holder.layout.fields:
+        found = inspect.getattr_static(class_of(holder), name, None)
+        if isinstance(found, property) and is_library(found.fset):
+            return plan_call(found.fset, (holder, given), {})
         if class_of(holder):
             _plan_get(holder, name)  # this names the nearest field, if the name is unknown
         raise CompileError(f"{spell(holder)}.{name} is not a field, so it cannot be assigned")

@@ -27,16 +27,8 @@ from pdes.compiler.backend.types import (
 )
 from pdes.compiler.backend.values import NOTHING, Value, apply
 from pdes.compiler.constants import require_plain_record
-from pdes.compiler.source import (
-    Convert,
-    HandlerName,
-    Inherited,
-    Raise,
-    Refused,
-    Template,
-    is_from,
-    is_library,
-)
+from pdes.compiler.references import Convert, HandlerName, Inherited, Raise, Refused, Template
+from pdes.compiler.source import is_from, is_library
 from pdes.errors import CompileError, unknown
 from pdes.native import kinds
 from pdes.native.record import Record
@@ -94,6 +86,7 @@ def plan_call(target: Any, arguments: Arguments, keywords: Keywords) -> Plan:
     if isinstance(target, type) and issubclass(target, Record):
         require_plain_record(target)
         return _bound(target, target._signature, arguments, keywords, _constructor(target))
+    target = target.__dict__.get("_compiled_as", target)
     if "_primitive" in target.__dict__:
         planner = INTRINSICS[target.__name__]
     else:
