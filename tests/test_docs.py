@@ -13,7 +13,7 @@ import pdes
 from pdes.cli.entry import COMMANDS, _pdes
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -49,15 +49,15 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [p.name for p in PAGES[1:] if f"docs/{p.name}" not in PAGES[0].read_text()] == []
+    assert [p.name for p in PAGES[1:] if str(p.relative_to(ROOT)) not in PAGES[0].read_text()] == []
 
 
 def test_the_references_name_every_public_name_and_option():
-    api = (ROOT / "docs" / "api.md").read_text()
+    api = (ROOT / "docs" / "reference" / "api.md").read_text()
     assert [name for name in pdes.__all__ if not re.search(rf"[`.]{name}\b", api)] == []
     manual = "".join(page.read_text() for page in PAGES)
     for name in COMMANDS:
-        assert f"pdes {name}" in (ROOT / "docs" / "command-line.md").read_text()
+        assert f"pdes {name}" in (ROOT / "docs" / "reference" / "command-line.md").read_text()
         flags = [o.opts[-1] for o in _pdes.get_command(None, name).params if o.opts[-1][0] == "-"]
         assert [flag for flag in flags if not re.search(rf"{flag}\b", manual)] == []
 

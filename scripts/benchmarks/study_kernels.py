@@ -1,5 +1,5 @@
 """Finds where each kernel wins, and rewrites the data, plots and table in
-docs/choosing-a-kernel.md.
+docs/guides/choosing-a-kernel.md.
 
 It takes about three minutes, and needs two idle cores.
 """
@@ -20,7 +20,7 @@ from pdes.analysis.sweep import label
 from pdes.results.csv_text import write_table
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
-MANUAL, FOLDER = DOCS / "choosing-a-kernel.md", DOCS / "study"
+MANUAL, FOLDER = DOCS / "guides" / "choosing-a-kernel.md", DOCS / "study"
 BEGIN, END = "<!-- written by scripts/benchmarks/study_kernels.py -->\n", "<!-- end -->\n"
 RANKS, REPEAT, TIMEOUT = 2, 4, 2.0
 

@@ -1,4 +1,4 @@
-"""Runs the commands and the job script of docs/cluster.md under a Slurm of its own.
+"""Runs the commands and the job script of docs/guides/cluster.md under a Slurm of its own.
 
 It needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2. Each argument is an
 MPI library as MPI4PY_LIBMPI takes it, or "default". ONLY=job picks trials by their names.
@@ -20,7 +20,7 @@ from _slurm import PATIENCE_SECONDS, isolate, output, running, wait_for
 
 from pdes.compiler.cache import cache_folder
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "cluster.md").read_text()
+MANUAL = (Path(__file__).parents[2] / "docs" / "guides" / "cluster.md").read_text()
 MODEL = """
 import os, pathlib
 from pdes_models import roundabout

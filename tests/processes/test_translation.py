@@ -9,7 +9,7 @@ import pytest
 
 import pdes
 
-GUIDE = Path(__file__).parents[2] / "docs" / "coming-from-simpy.md"
+GUIDE = Path(__file__).parents[2] / "docs" / "tutorial" / "coming-from-simpy.md"
 
 
 def rows_of(table):
