@@ -13,6 +13,7 @@ from pdes.dist.stream import Stream
 from pdes.engine.context import Context
 from pdes.interpreted.bridge import builtin
 from pdes.modeling.lp import INDEX_BITS
+from pdes.modeling.processes.resources import Resource
 from pdes.modeling.statistics import Counter, Level, Tally
 from pdes.native.memory import copy_words
 from pdes.native.primitives import address_of, as_float, as_int
@@ -28,9 +29,15 @@ def post(context: Context, target: int, delay: float, slot: int, priority: int, 
     return number
 
 
+def post_at(context: Context, time: float, slot: int) -> None:
+    """Send the LP an event with no payload for exactly this later time, which a delay may miss."""
+    context.post(context.process.id, time - context.now, slot, 0).time = time
+
+
 # The struct that each takes first, and its signature as `bridge.builtin` reads it.
 _SERVICES: dict[Callable[..., Any], tuple[type[Struct], str]] = {
     post: (Context, "qdqqs>q"),
+    post_at: (Context, "dq>"),
     Context.cancel: (Context, "dq>"),
     Context.add_note: (Context, "qq>q"),
     Stream.random: (Stream, ">d"),
@@ -41,6 +48,7 @@ _SERVICES: dict[Callable[..., Any], tuple[type[Struct], str]] = {
     Tally.add: (Tally, "d>"),
     Level.set: (Level, "d>"),
     Level.add: (Level, "d>"),
+    Resource._record: (Resource, "qqq>"),
     Counter.add: (Counter, "q>"),
 }
 

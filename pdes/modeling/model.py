@@ -323,7 +323,8 @@ def _has_group(given: Any) -> bool:
 
 
 def _checked_capacity(field: Declared, given: Any, count: int, where: str) -> Any:
-    require_capacity(given.values if isinstance(given, Each) else given, where)
+    if isinstance(field.kind, Scalar):
+        require_capacity(given.values if isinstance(given, Each) else given, field.kind, where)
     return first_value(field, given, count, where)
 
 
