@@ -106,6 +106,10 @@ class Cutter(ABC):
     def acquires(self, node: ast.AST) -> bool:
         """Tell whether a node is a `with` on a resource."""
 
+    @abstractmethod
+    def is_map(self, node: ast.expr) -> bool:
+        """Tell whether an expression is a map in a field, or its keys, values or items."""
+
     def error(self, node: Any, problem: str) -> CompileError:
         return located(self.method.__code__.co_filename, node.lineno, problem, advice="")
 
@@ -313,12 +317,31 @@ class Cutter(ABC):
             self.cut_loop(node, expression(f"{walk}.advance()", node), head)
             return
         index = self.keep(expression("0", node))
+        if self.is_map(node.iter):
+            over = self.with_fixed_indices(self.plain(node.iter))
+            version = self.keep(expression("OVER._version()", node, OVER=over))
+            after = expression(f"OVER._after({index}, {version})", node, OVER=over)
+            step = f"{index} = AFTER; TARGET = OVER._shown({index})"
+            self.cut_loop(node, after, fill(step, node, AFTER=after, TARGET=node.target, OVER=over))
+            return
         test, item = self.walk(self.plain(node.iter), index)
         head = fill(f"TARGET = ITEM; {index} += 1", node, TARGET=node.target, ITEM=item)
         self.cut_loop(node, test, head)
 
+    def with_fixed_indices(self, over: ast.expr) -> ast.expr:
+        """Evaluate the indices in a path such as `self.maps[port].items()` once, now."""
+        if isinstance(over, ast.Call):
+            self.with_fixed_indices(over.func)
+        elif isinstance(over, ast.Attribute | ast.Subscript):
+            self.with_fixed_indices(over.value)
+        if isinstance(over, ast.Subscript):
+            over.slice = expression(self.keep(over.slice), over)
+        return over
+
     def walk(self, over: ast.expr, index: str) -> tuple[ast.expr, ast.expr]:
         """Return whether something iterable has an item at an index, and that item."""
+        if self.is_map(over):
+            raise self.error(over, "a loop that waits cannot enumerate a map; count in a local")
         if isinstance(over, ast.Call) and over.args and not over.keywords:
             callee = global_value(over.func, self.method)
             if callee is range:

@@ -9,9 +9,9 @@ from __future__ import annotations
 import ast
 import inspect
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from types import FunctionType
-from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from pdes.compiler.processes.giving import (
 )
 from pdes.compiler.processes.positions import method_called
 from pdes.compiler.source import find_definition, is_library
+from pdes.modeling.map import Entries, Map, Pairs, Values
 from pdes.modeling.processes import handles
 from pdes.modeling.processes.handles import Process, Request
 from pdes.modeling.processes.marking import generator_of, key_of
@@ -37,7 +38,7 @@ from pdes.modeling.processes.stores import FilterStore, Store
 from pdes.modeling.processes.syntax import UNKNOWN, global_value
 from pdes.modeling.schema import facility_in
 from pdes.modeling.table import Table
-from pdes.native.kinds import Scalar
+from pdes.native.kinds import Bounded, Scalar
 from pdes.native.record import Record
 from pdes.native.struct import annotations_of, kind_of
 
@@ -47,6 +48,7 @@ _RESULTS: dict[Any, type] = {
     **dict.fromkeys([bool, math.isnan, math.isinf, math.isfinite], bool),
     float: float,
 }
+_MAP_VIEWS: dict[Any, Any] = {Map.keys: Map, Map.values: Values, Map.items: Pairs}
 # Types only widen, from bool to int to float, but may have to travel back through a loop.
 _MOST_PASSES = 12
 
@@ -58,7 +60,7 @@ def widest(types: Iterable[Any]) -> Any:
         return max(known, key=_NUMBERS.index)
     if len(set(known)) > 1 and len(set(map(stored, known))) == 1:
         return stored(known[0])
-    return known[0] if known else None
+    return next(filter(_is_bounded, known), known[0] if known else None)
 
 
 class Inference:
@@ -94,7 +96,7 @@ class Inference:
             case ast.AugAssign(target, operator, value):
                 self.bind(target, self.of(ast.BinOp(target, operator, value)))
             case ast.For(target, over):
-                self.bind(target, _item(self.of(over)))
+                self.bind(target, _element(self.of(over)))
             case ast.Return(value) if value:
                 self.returned = widest([self.returned, self.of(value)])
 
@@ -144,7 +146,8 @@ class Inference:
                 found = widest([self.of(left), self.of(right)])
                 return giving(Request, OUTCOME) if is_handle(found) else found
             case ast.BinOp(left, _, right):
-                return self.number([left, right])
+                sides = self.of(left), self.of(right)
+                return next(filter(_is_bounded, sides), None) or _number(sides)
             case ast.UnaryOp(_, operand):
                 return self.number([operand])
             case ast.BoolOp(_, values):
@@ -152,23 +155,23 @@ class Inference:
             case ast.IfExp(_, then, otherwise):
                 return widest([self.of(then), self.of(otherwise)])
             case ast.Tuple(items):
-                return tuple(map(self.of, items))
+                starred = (self.of(item.value) for item in items if isinstance(item, ast.Starred))
+                return next(filter(_is_bounded, starred), None) or tuple(map(self.of, items))
             case ast.Subscript(holder, index):
                 if self.of(holder) is Outcome:
                     return self.value(self.of(index))
                 whole = _unpacked(self.of(holder))
                 if type(whole) is tuple and isinstance(index, ast.Constant):
                     return dict(enumerate(whole)).get(index.value)  # type: ignore[arg-type]
-                return _item(whole)
+                return (
+                    whole if isinstance(index, ast.Slice) and _is_bounded(whole) else _item(whole)
+                )
             case ast.Call():
                 return self.call(node)
         return None
 
     def number(self, operands: list[ast.expr]) -> Any:
-        found = [self.of(operand) for operand in operands]
-        if float in found:
-            return float
-        return int if all(each in _NUMBERS for each in found) else None
+        return _number([self.of(operand) for operand in operands])
 
     def attribute(self, holder: Any, name: str) -> Any:
         if not isinstance(holder, type):
@@ -252,6 +255,10 @@ class Inference:
         if callee is None and isinstance(node.func, ast.Attribute):
             holder = self.of(node.func.value)
             method = getattr(holder, node.func.attr, None)
+            if is_map(holder) and method in _MAP_VIEWS:
+                return _MAP_VIEWS[method][holder._key, holder._item]
+            if is_map(holder) and node.func.attr in ("get", "_shown"):
+                return _item(holder) if method is Map.get else _element(holder)
             return self.request(node, holder, method) or (
                 holder
                 if method is Record.replace
@@ -269,9 +276,9 @@ class Inference:
         if callee is range:
             return (int,)
         if callee is enumerate and given:
-            return ((int, _item(given[0])),)
+            return ((int, _element(given[0])),)
         if callee in (min, max, abs, pow):
-            return self.number(arguments) or (_item(given[0]) if len(given) == 1 else None)
+            return self.number(arguments) or (_element(given[0]) if len(given) == 1 else None)
         if callee is round:
             return int if len(given) == 1 else self.number(arguments[:1])
         if isinstance(callee, np.ufunc) and float in given:
@@ -321,12 +328,28 @@ def _fires_whole_numbers(outer: Inference) -> bool:
 
 def _hints(function: FunctionType) -> dict[str, Any]:
     try:
-        return get_type_hints(function)
+        return get_type_hints(function, include_extras=True)
     except NameError:
         return {}
 
 
+def is_map(found: Any) -> bool:
+    return isinstance(found, type) and issubclass(found, Entries)
+
+
+def _is_bounded(found: Any) -> bool:
+    return get_origin(found) is Annotated and isinstance(kind_of(found), Bounded)
+
+
+def _number(found: Sequence[Any]) -> Any:
+    if float in found:
+        return float
+    return int if all(each in _NUMBERS for each in found) else None
+
+
 def _plain(annotation: Any) -> Any:
+    if get_origin(annotation) is Annotated and not _is_bounded(annotation):
+        return _plain(get_args(annotation)[0])
     if get_origin(annotation) is tuple:
         return tuple(map(_plain, get_args(annotation)))
     kind = kind_of(annotation)
@@ -344,7 +367,16 @@ def _unpacked(found: Any) -> Any:
     return tuple(map(_plain, annotations_of(found).values())) if is_record else found
 
 
+def _element(whole: Any) -> Any:
+    """Return the type that a loop gives, which for a map is not what indexing gives."""
+    if not is_map(whole) or issubclass(whole, Values):
+        return _item(whole)
+    return (_plain(whole._key), _item(whole)) if issubclass(whole, Pairs) else _plain(whole._key)
+
+
 def _item(whole: Any) -> Any:
+    if _is_bounded(whole):
+        return _plain(get_args(get_args(whole)[0])[0])
     if whole in _NUMBERS:  # a row of a table, whose dimensions are not known yet
         return whole
     if type(whole) is tuple:

@@ -15,6 +15,7 @@ from typing import Any
 
 from pdes.compiler.processes.control import Cleanup, own_nodes
 from pdes.compiler.processes.flow import RESULT
+from pdes.compiler.processes.inference import Inference, is_map
 from pdes.compiler.processes.needs import Needs
 from pdes.compiler.processes.positions import (
     REQUESTING,
@@ -191,6 +192,11 @@ class Rewriter(ValueWaits):
         timeout = self.kept(arguments).get("timeout")
         test = expression("not HOLDS", place, HOLDS=condition.body)
         self.pause(place, test, "_pdes_s.watch(_pdes_B, _pdes_slot)", STILL_FALSE, timeout)
+
+    def is_map(self, node: ast.expr) -> bool:
+        inference = Inference(self.method, self.cls, self.fields)
+        inference.declared[self.lp] = self.cls
+        return is_map(inference.of(node))
 
     def acquires(self, node: ast.AST) -> bool:
         if not isinstance(node, ast.withitem):

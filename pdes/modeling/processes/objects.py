@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from pdes.modeling.map import Map
 from pdes.modeling.processes import books as typed
 from pdes.modeling.processes import collection, lines, stores
 from pdes.modeling.processes.books import CONDITION, ENDING, NONE
@@ -161,7 +162,7 @@ class Walk:
 
     def __init__(self, over: Any) -> None:
         is_indexed = hasattr(over, "__getitem__") and hasattr(over, "__len__")
-        is_kept = isinstance(over, Iterator) or (is_indexed and not isinstance(over, Mapping))
+        is_kept = isinstance(over, Iterator) or (is_indexed and not isinstance(over, Mapping | Map))
         self._over, self._index = over if is_kept else list(over), 0
 
     def advance(self) -> bool:
