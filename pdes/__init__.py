@@ -21,6 +21,7 @@ from pdes.modeling.histogram import Histogram
 from pdes.modeling.lp import LP, Handle, at_end, event
 from pdes.modeling.map import Map
 from pdes.modeling.model import Group, Model
+from pdes.modeling.picture import Picture
 from pdes.modeling.processes.amounts import Container
 from pdes.modeling.processes.handles import Preempted, Process, Request, Steps
 from pdes.modeling.processes.marking import process
@@ -103,6 +104,7 @@ __all__ = [
     "Map",
     "Model",
     "Multivariate",
+    "Picture",
     "Preempted",
     "PriorityQueue",
     "PriorityStore",

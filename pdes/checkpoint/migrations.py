@@ -13,8 +13,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from pdes.checkpoint import released_processes
 from pdes.errors import InputError
+from pdes.modeling.computed import Computed
 from pdes.rank.plan import Plan
 from pdes.rank.rank import Rank
 
@@ -36,6 +39,37 @@ class Migration:
     convert_state: Callable[[Data, Plan], None] | None = None
     # This works on a rank whose LPs have been restored from a part, at the checkpoint's time.
     after_restoring: Callable[[Data, Rank, float], None] | None = None
+
+
+def _without_computed_routes(parts: Data, plan: Plan) -> None:
+    """A large `network` had one table of routes, and now has one for each station."""
+    if any(isinstance(group._values.get("routes"), Computed) for group in plan.model._groups):
+        del parts["field values"]
+
+
+def _without_links(parts: Data, plan: Plan) -> None:
+    """A network's links follow from its stations' fields, which are compared too."""
+    del parts["links"]
+
+
+def _with_weaker_promises(part: Data, plan: Plan) -> None:
+    """Times that are now rounded to decimals could fall just short of what was promised."""
+    for saved in part["classes"].values():
+        for name in saved["numbers"].keys() & {"(promise).time", "(promise).delay"}:
+            saved["numbers"][name] = np.zeros_like(saved["numbers"][name])
+
+
+# Stations of networks in which times can coincide defer their admissions and choices.
+_RULE_FOR_AN_INSTANT = Migration(
+    added_fields=(
+        *("Instants.*_step", "Instants.will_*", "Instants.arrived", "Instants.admitted"),
+        *("Instants.sorter", "Instants.entrance_count", "OrderedInstants.expired"),
+        *("Idling.*_on_duty", "Idling.is_idle", "Idling.change*"),
+    ),
+    handlers=dict.fromkeys(("Instants.settle", "Instants.choose", "Idling.notice_change")),
+    earlier_parts=_without_links,
+    convert_state=_with_weaker_promises,
+)
 
 
 def _add_sums(part: Data, plan: Plan) -> None:
@@ -66,8 +100,9 @@ MIGRATIONS: dict[str, list[Migration]] = {
     "pdes_models.phold": [],
     "pdes_models.queue_events": [],
     "pdes_models.queue_processes": [],
-    "pdes_models.queueing": [],
+    "pdes_models.queueing": [_RULE_FOR_AN_INSTANT],
     "pdes_models.roundabout": [],
+    "pdes_models.queueing.station": [Migration(earlier_parts=_without_computed_routes)],
 }
 
 # Modules that the pickled state of Python LPs can name, and where their contents are now.
@@ -103,7 +138,7 @@ def revert_parts(migrations: list[Migration], parts: Data, plan: Plan) -> None:
     for migration in reversed(migrations):
         for name, fields in parts["fields"]:
             fields[:] = sorted(_earlier_names(migration, classes[name], fields).values())
-        for group, values in zip(plan.model._groups, parts["field values"], strict=True):
+        for group, values in zip(plan.model._groups, parts.get("field values", ()), strict=False):
             earlier = _earlier_names(migration, group._schema.cls, [name for name, _ in values])
             values[:] = sorted((earlier[name], v) for name, v in values if name in earlier)
         sizes = ((label, migration.handlers.get(label, size)) for label, size in parts["payloads"])
