@@ -98,17 +98,29 @@ def a_killed_rank(plugin: str) -> None:
     require(step.returncode and not any(Path(f"/proc/{pid}").exists() for pid in pids), notes)
 
 
+def wakes_if_warned(pid: int) -> bool:
+    """Let a stopped rank go on once SIGUSR1 waits for it, and tell whether it has been woken."""
+    try:
+        status = Path(f"/proc/{pid}/status").read_text()
+    except OSError:
+        return True
+    if int(re.findall(r"ShdPnd:\s*(\w+)", status)[0], 16) >> (signal.SIGUSR1 - 1) & 1:
+        os.kill(pid, signal.SIGCONT)
+    return "stopped" not in status
+
+
 def the_job_script(plugin: str) -> None:
     """The first part meets Slurm's time limit, the second loses a rank, and the third finishes."""
     Path("job.sh").write_text(block("bash").replace("--mpi=pmi2", f"--mpi={plugin}"))
     Path("cache").symlink_to(cache_folder())
-    job = output("sbatch", "--parsable", "--ntasks=2", "--time=5", "job.sh")
+    job = output("sbatch", "--parsable", "--ntasks=2", "job.sh")
     pids = [pid_of(rank) for rank in range(2)]
     wait_for("the run", Path("saved/checkpoint.json").exists)
-    # Stopped ranks stand in for a run that is too long. Slurm wakes them for its warning.
+    # Stopped ranks stand in for a run that is too long.
     for pid in pids:
         os.kill(pid, signal.SIGSTOP)
-    wait_for("the requeue", lambda: "Restarts=1" in output("scontrol", "show", "job", job))
+    output("scontrol", "update", f"JobId={job}", "TimeLimit=5")
+    wait_for("Slurm's warning", lambda: sum(map(wakes_if_warned, pids)) == len(pids))
     output("scontrol", "update", f"JobId={job}", "TimeLimit=60")
     _, second = (pid_of(rank) for rank in range(2))
     require(json.loads(Path("saved/checkpoint.json").read_text())["parts"], "nothing was saved")
