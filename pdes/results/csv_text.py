@@ -15,6 +15,7 @@ ROWS_AT_ONCE = 2**12
 # A spreadsheet takes a cell that starts with one of these for a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
+_SPECIAL = re.compile(r'[,"\r\n\t=+@-]')
 # Python writes floats of these sizes without an exponent, and so just as JSON has them.
 _LEAST_PLAIN, _BEYOND_PLAIN = 1e-4, 1e16
 
@@ -37,7 +38,10 @@ def write_table(file: TextIO, table: Mapping[str, NDArray[Any]], *, header: bool
 
 def _lines(block: NDArray[Any]) -> list[str]:
     if block.dtype not in (np.float64, np.int64):
-        return [",".join(map(_cell, row)) for row in block.tolist()]
+        cells = block.ravel().tolist()
+        is_plain = set(map(type, cells)) == {str} and not _SPECIAL.search("".join(cells))
+        rows = block.tolist() if block.shape[1] > 1 or not is_plain else None
+        return cells if rows is None else [",".join(map(_cell, row)) for row in rows]
     import orjson
 
     # It finds a float's shortest digits ten times as fast as Python does.
