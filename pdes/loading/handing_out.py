@@ -28,7 +28,8 @@ def build_for_ranks(
 ) -> Model:
     """Pieces fix the partition, which is then put into `settings`."""
     is_read_once = team.size > 1 and is_model_file(name)
-    model = whole = placement = None
+    model = whole = None
+    placement: list[Any] = []
     with together(team):
         if team.rank == 0 or not is_read_once:
             model = build_model(name, parameters)

@@ -96,7 +96,11 @@ def totals_in(series: dict[str, Series], times: int) -> list[dict[str, Totals]]:
     found: list[dict[str, Totals]] = [{} for _ in range(times)]
     for key, each in series.items():
         sums = [_sums(each, start) for start in _SUMS]
-        others = _words_at(each, _AT["count"]).tolist(), *each.extremes.T.tolist(), each.bins
+        others = (
+            _words_at(each, _AT["count"]).tolist(),
+            *each.extremes.T.tolist(),
+            each.bins,
+        )
         for totals, fields in zip(found, zip(*sums, *others, strict=True), strict=True):
             totals[key] = Totals._make(fields)
     return found
@@ -111,4 +115,5 @@ def _sums(series: Series, start: int) -> list[int | None]:
     is_digit = (start <= series.places) & (series.places < start + DIGITS)
     weights = [1 << DIGIT_BITS * (place - start) for place in series.places[is_digit].tolist()]
     sums = (series.values[:, is_digit].astype(object) * np.array(weights, object)).sum(axis=1)
-    return list(np.where(_words_at(series, start + DIGITS) != 0, None, sums).tolist())
+    flags = _words_at(series, start + DIGITS).tolist()
+    return [None if flag else total for flag, total in zip(flags, sums.tolist(), strict=True)]

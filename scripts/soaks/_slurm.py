@@ -39,8 +39,10 @@ PartitionName=all Nodes=ALL Default=YES State=UP
 def isolate() -> None:
     """Start this script again where nothing that it starts can be reached from outside."""
     if ISOLATED not in os.environ:
-        words = ["unshare", "--net", "--uts", sys.executable, *sys.argv]
+        words = ["unshare", "--net", "--uts", "--mount", sys.executable, *sys.argv]
         os.execvpe("unshare", words, os.environ | {ISOLATED: "1"})
+    # Killed ranks leave shared memory behind, under names that the next trial would use again.
+    output("mount", "-t", "tmpfs", "tmpfs", "/dev/shm")
     output("hostname", "localhost")
     output("ip", "link", "set", "lo", "up")
     # Slurm resolves no name on a host whose only address is 127.0.0.1.
