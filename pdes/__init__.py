@@ -21,11 +21,17 @@ from pdes.modeling.histogram import Histogram
 from pdes.modeling.lp import LP, Handle, at_end, event
 from pdes.modeling.map import Map
 from pdes.modeling.model import Group, Model
+from pdes.modeling.picture import Picture
+from pdes.modeling.processes.amounts import Container
+from pdes.modeling.processes.handles import Preempted, Process, Request, Steps
 from pdes.modeling.processes.marking import process
-from pdes.modeling.processes.members import Interrupt, Process, Steps
-from pdes.modeling.processes.resources import Resource, Store
+from pdes.modeling.processes.members import Interrupt
+from pdes.modeling.processes.resources import Resource
+from pdes.modeling.processes.signals import Signal
+from pdes.modeling.processes.stores import FilterStore, PriorityStore, Store
 from pdes.modeling.python_lp import PythonLP
 from pdes.modeling.report import Report
+from pdes.modeling.simpy_lp import SimPyLP
 from pdes.modeling.statistics import Counter, Level, Tally
 from pdes.modeling.table import Table
 from pdes.native.record import Record
@@ -80,11 +86,13 @@ __all__ = [
     "AtMost",
     "Comparison",
     "CompileError",
+    "Container",
     "Counter",
     "Distribution",
     "Error",
     "Experiment",
     "Figures",
+    "FilterStore",
     "Fit",
     "FitResult",
     "Group",
@@ -96,16 +104,22 @@ __all__ = [
     "Map",
     "Model",
     "Multivariate",
+    "Picture",
+    "Preempted",
     "PriorityQueue",
+    "PriorityStore",
     "Process",
     "PythonLP",
     "Queue",
     "Record",
     "Report",
+    "Request",
     "Resource",
     "Result",
     "RunError",
     "Sheet",
+    "Signal",
+    "SimPyLP",
     "Steps",
     "Store",
     "Stream",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import logging
 import math
 from collections.abc import Iterable, Mapping
@@ -18,6 +19,7 @@ from .columns import Names, read_class_column, read_column
 from .description import Description
 from .doubts import doubts_about
 from .figures import Figures
+from .flows import MOST_DRAWN, add_flows
 from .fork_plan import plan_forks
 from .keys import CLASS_KEYS, KEYS, is_number, unknown
 from .routes import merge_routes, route_list, with_branches
@@ -105,6 +107,8 @@ class Network:
         assembly.add_lps(self._percentiles, self._visits)
         assembly.add_links(traffic)
         model.report(Figures(network, assembly.station_ids, idles=idles))
+        if len(network.names) <= MOST_DRAWN:
+            model.report(functools.partial(add_flows, network), at_samples=False)
         for warning in [*doubts_about(network), *warnings_about(network, traffic, self._forks)]:
             model.warn(warning)
         if self._until is None and is_endless:

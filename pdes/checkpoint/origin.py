@@ -19,7 +19,7 @@ from pdes.transport.base import Team
 from pdes.transport.failures import together
 
 # The options that decide the answer, and that a resumed run therefore takes from its checkpoint.
-FIXED_OPTIONS = ("seed", "replication", "antithetic", "warmup", "sample")
+FIXED_OPTIONS = ("seed", "replication", "antithetic", "warmup", "sample", "watch")
 
 
 @dataclass(frozen=True)
@@ -44,13 +44,14 @@ class Origin:
     def load(self, team: Team, ranks: list[Rank]) -> None:
         """Give this process's ranks their state. Each part is read once, and handed out."""
         manifest, plan = self.manifest, ranks[0].plan
+        migrations = migrations_since(manifest.get("revisions", {}), plan)
         for first in range(0, len(manifest["parts"]), team.size):
             pieces = {}
             with together(team):
                 if (number := first + team.rank) < len(manifest["parts"]):
                     checksum = manifest["parts"][number]["sha256"]
                     part = self.folder.read_part(manifest["generation"], number, checksum)
-                    convert_state(migrations_since(manifest.get("revisions", {}), plan), part, plan)
+                    convert_state(migrations, part, plan)
                     pieces = split_state(part, plan.owners)
             if team.size > 1:
                 arrived = [(ranks[0], piece) for piece in team.exchange(pieces)]
@@ -59,6 +60,8 @@ class Origin:
             with together(team):
                 for rank, piece in arrived:
                     state.restore(rank, piece)
+                    for finish in filter(None, (each.after_restoring for each in migrations)):
+                        finish(piece, rank, manifest["time"])
         for rank in ranks if manifest["stop"] else ():
             rank.uncommitted.stop_at(tuple(manifest["stop"]))
 

@@ -170,10 +170,11 @@ class Cohort:
         elif block.holds(RandomField):
             for choice, rows, places in given:
                 block.records["_recipe"][rows] = recipes.addresses(choice, places)
-        elif block.path.endswith(".item") and (capacity := default_capacity(block.struct)):
-            block.records["_capacity"] = capacity
+        if block.path.endswith(".item") and (capacity := default_capacity(block.struct)):
+            capacities = block.records["_capacity"]
+            capacities[:] = capacity
             for words, rows, places in given:
-                block.records["_capacity"][rows] = words[places, 0]
+                capacities[rows] = words[places, 0].view(capacities.dtype)
 
     def _parts(self) -> Iterator[tuple[Group, slice, NDArray[np.int64]]]:
         """Yield each group, its rows in this cohort, and those LPs' places within the group."""

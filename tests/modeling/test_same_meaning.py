@@ -67,6 +67,38 @@ def test_an_infinite_observation_is_named(caplog):
     assert "Shop.seen has no mean" in caplog.text
 
 
+class Parcel(pdes.Record):
+    kind: int
+    weight: float
+
+
+class Sorter(pdes.LP):
+    done: pdes.Tally
+
+    def start(self):
+        self.sort()
+
+    @pdes.process
+    def sort(self):
+        for kind in range(4):
+            match Parcel(kind, 0.25):
+                case Parcel(0):
+                    continue
+                case Parcel(1 | 2, weight):
+                    yield self.hold(weight)
+                    yield self.hold(weight)
+                case _:
+                    yield self.hold(10)
+        self.done.add(self.now)
+
+
+@both_modes
+def test_a_process_may_wait_within_a_match(interpret):
+    model = pdes.Model()
+    model.add(Sorter)
+    assert pdes.run(model, interpret=interpret).stats["Sorter.done"].mean == 11
+
+
 def model_from(folder, text):
     (folder / "shop.py").write_text(text)
     model = pdes.Model(until=1)

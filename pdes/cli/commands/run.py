@@ -22,6 +22,12 @@ from pdes.loading.handing_out import build_for_ranks
 @options.results
 @options.streams
 @click.option("--sample", type=float, metavar="DT", help="Record the statistics every DT.")
+@click.option(
+    "--watch",
+    multiple=True,
+    metavar="NAME",
+    help="Sample this LP by itself too: a name, an id or a pattern; repeatable.",
+)
 @options.checkpoints
 @options.interpret
 @options.tuning
