@@ -26,7 +26,7 @@ from .traffic import solve_traffic
 
 MOST_ROWS = 20_000_000
 MOST_CLASSES = 1000
-# Beyond this the histograms outgrow the processor's cache, and halve the speed.
+# Beyond this the histograms outgrow the processor's cache, and slow the run.
 MOST_ROWS_WITH_PERCENTILES = 1000
 
 
