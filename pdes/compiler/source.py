@@ -192,7 +192,7 @@ class _Resolver(ast.NodeTransformer):
         if isinstance(node, ast.stmt):
             # It may have assigned any local, and that needs no error of its own.
             unsure = [ast.Name(name, ast.Store()) for name in sorted(self.locals - self.parameters)]
-            return ast.copy_location(ast.Assign(unsure, stand_in), node)
+            return ast.copy_location(ast.Assign([*unsure], stand_in), node)
         if isinstance(getattr(node, "ctx", None), ast.Store | ast.Del):
             return ast.copy_location(ast.Attribute(stand_in, "target", node.ctx), node)
         return stand_in
@@ -314,7 +314,7 @@ class _Resolver(ast.NodeTransformer):
         method = callee.attr if isinstance(callee, ast.Attribute) else None
         visit_argument = self.text if method == "log" else self.visit
         if isinstance(callee, ast.Name) and any(self.static(callee) is f for f in REDUCTIONS):
-            visit_argument = functools.partial(self.reduced, self.static(callee))  # type: ignore[assignment]
+            visit_argument = functools.partial(self.reduced, self.static(callee))
         node.args = [visit_argument(argument) for argument in node.args]
         for keyword in node.keywords:
             keyword.value = (self.visit if method else visit_argument)(keyword.value)
