@@ -29,6 +29,8 @@ plugins:
   - mkdocstrings:
       handlers:
         python:
+          # The sources are read, not imported, so `pdes_models` goes by its folder's name.
+          paths: [.]
           options:
             extensions: [scripts/support/manual.py:OptionLists]
             docstring_style: null
