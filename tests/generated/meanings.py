@@ -141,8 +141,13 @@ def _in_cpython(namespace, path, fields):
         while trace:
             line = trace.tb_lineno if trace.tb_frame.f_code.co_filename == str(path) else line
             trace = trace.tb_next
-        return type(error).__name__, line
+        return _family(type(error).__name__), line
     return log
+
+
+def _family(exception):
+    # For an unassigned local, CPython raises the base class within a lambda or a generator.
+    return "NameError" if exception == "UnboundLocalError" else exception
 
 
 def _line(parts):
@@ -165,7 +170,7 @@ def _in_pdes(cls, lps, folder, interpret):
         pdes.run(_model_of(cls, lps), log=log, interpret=interpret)
     except pdes.RunError as error:
         found = re.search(r"in case\d+: (\w+).*:(\d+)\)$", str(error))
-        return (found[1], int(found[2])) if found else (str(error), None)
+        return (_family(found[1]), int(found[2])) if found else (str(error), None)
     logs = [[] for _ in lps]
     for line in log.read_text().splitlines():
         found = re.fullmatch(r"t=\S+ LP (\d+): (.*)", line)
