@@ -99,13 +99,13 @@ class _Typed(_Lowering):
 
     def visit_Assign(self, node: ast.Assign | ast.AnnAssign) -> ast.AST:
         target = node.targets[0] if isinstance(node, ast.Assign) else node.target
-        is_local = isinstance(target, ast.Name)
-        self.expected = self.inference.declared.get(target.id) if is_local else self.of(target)  # type: ignore[union-attr]
+        declared = self.inference.declared
+        self.expected = declared.get(target.id) if isinstance(target, ast.Name) else self.of(target)
         self.generic_visit(node)
         self.expected = None
         return node
 
-    visit_AnnAssign = visit_Assign  # type: ignore[assignment]
+    visit_AnnAssign = visit_Assign
 
     def visit_Compare(self, node: ast.Compare) -> ast.AST:
         test = {ast.In: "", ast.NotIn: "not "}.get(type(node.ops[0]))
