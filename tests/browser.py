@@ -49,7 +49,7 @@ _INSPECT = """() => {
 
 
 @contextlib.contextmanager
-def opened(path):
+def opened(path, other_faults=()):
     """Give a Playwright page, and assert afterwards that it had no error and requested nothing.
 
     Set PDES_SCREENSHOTS to a folder to keep a picture of each page there.
@@ -77,7 +77,7 @@ def opened(path):
         if folder := os.environ.get("PDES_SCREENSHOTS"):
             page.screenshot(path=Path(folder, f"{path.parent.name}.png"), full_page=True)
         browser.close()
-    assert not faults, "\n".join(faults)
+    assert not [*faults, *other_faults], "\n".join([*faults, *other_faults])
 
 
 def check_page(path):
@@ -86,11 +86,11 @@ def check_page(path):
     Sound means: no script, no console error, no request for anything else, and at least one chart,
     each with data drawn and with no text cut off or overlapping. A chart has `caption` and `texts`.
     """
-    with opened(path) as page:
+    faults = []
+    with opened(path, faults) as page:
         seen = page.evaluate(_INSPECT)
-    faults = [f"{c['caption'][:40]}: {fault}" for c in seen["charts"] for fault in c["faults"]]
-    faults += ["it has no chart"] * (not seen["charts"])
-    faults += ["it has a script"] * seen["scripts"]
-    faults += ["it is wider than the window"] * seen["is_too_wide"]
-    assert not faults, "\n".join(faults)
+        faults += [f"{c['caption'][:40]}: {fault}" for c in seen["charts"] for fault in c["faults"]]
+        faults += ["it has no chart"] * (not seen["charts"])
+        faults += ["it has a script"] * seen["scripts"]
+        faults += ["it is wider than the window"] * seen["is_too_wide"]
     return seen

@@ -130,6 +130,7 @@ class _Solver:
         loses_work = (self.discipline == disciplines.PREEMPTIVE) & (
             network.numbers("preempted") > 0
         )
+        loses_work &= network.any_class(self.offered > 0)
         self._refuse(loses_work & self.is_ranked, "restarts or drops the jobs that are preempted")
         other = network.columns["arrivals"].map(lambda gap: gap.family != "exponential", False)
         self._refuse(network.any_class(other), "has arrivals that are not Poisson")

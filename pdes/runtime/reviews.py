@@ -117,9 +117,10 @@ class LoadReviewer:
         if balancer.is_gathered and not balancer.is_trying and not self._has_told:
             self._has_told = True
             _log.info(
-                "the model has too little parallel work for %d ranks, so it runs on %d for now",
-                ranks,
+                "going on with %d of %d ranks, since more were no faster: the model has too "
+                "little parallel work, or the machine is busy",
                 balancer.ranks,
+                ranks,
             )
 
 

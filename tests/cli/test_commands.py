@@ -12,7 +12,9 @@ from support import MODELS, PDES, answer, cli, cli_json, execute
 import pdes
 from models import shop
 from pdes.analysis.check import check
-from pdes.engine.interface import Engine
+from pdes.engine.event import UNSAVED, Process
+from pdes.native.struct import layout_of
+from pdes.rank import engine_setup
 from pdes.launch.launcher import launch_command
 from pdes.launch.library import vendor
 from pdes.loading.parameters import Parameter
@@ -33,7 +35,7 @@ def test_json_has_the_promised_keys_and_the_default_kernel_follows_the_ranks():
     assert alone["seconds"].keys() >= {"setup", "run"}
     launched = execute([*launch_command(2), *PDES, "run", "phold", "--set=lps=100", "--until=10"])
     assert (alone["kernel"], launched.stdout.count(alone["digest"])) == ("sequential", 1)
-    assert "timewarp (aggressive) on 2 ranks" in launched.stdout
+    assert "auto on 2 ranks" in launched.stdout
 
 
 def test_the_closing_table_has_the_statistics_and_the_costs():
@@ -120,17 +122,20 @@ def test_durations():
 
 def test_check_passes_a_sound_model_and_catches_an_unseeded_build():
     done = cli("check", MODELS / "shop.py")
-    assert (done.returncode, done.stdout.count("rolled back")) == (0, 3)
+    assert (done.returncode, done.stdout.count("rolled back")) == (0, 4)
     done = cli("check", MODELS / "faulty.py", "--set", "trouble=unseeded")
     assert done.returncode == 1
     assert "two calls of build() gave models whose field values differ" in done.stderr
 
 
 def test_check_names_the_first_event_that_differs(monkeypatch):
-    def forget_to_log_containers(engine, **_):
-        engine.core.state_interval = 1
+    def saving_no_fields(*arguments):
+        handlers = real(*arguments)
+        handlers["saved_size"] = layout_of(Process).size - UNSAVED
+        return handlers
 
-    monkeypatch.setattr(Engine, "allow_rollback", forget_to_log_containers)
+    real = engine_setup._handlers
+    monkeypatch.setattr(engine_setup, "_handlers", saving_no_fields)
     with pytest.raises(pdes.RunError, match=r"aggressive differs .* on Till \(LP \d\) at t="):
         list(check(lambda: shop.build(tills=1)))
 

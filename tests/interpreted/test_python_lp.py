@@ -289,7 +289,7 @@ def test_check_names_state_that_lies_outside_the_lp(fault):
 
 
 def test_check_passes_the_inventory():
-    assert len(list(check(inventory.build, until=20))) == 5
+    assert len(list(check(inventory.build, until=20))) == 6
 
 
 def test_the_inventory_has_the_stock_that_theory_gives():

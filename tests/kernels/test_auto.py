@@ -78,7 +78,7 @@ def test_a_small_model_is_gathered_on_one_rank_with_the_same_answer_and_samples(
     found = json.loads(done.stdout)
     assert (answer(found), found["samples"]) == (answer(alone), alone["samples"])
     assert (found["kernel"], found["partition"]["ranks_in_use"]) == ("auto", 1)
-    assert done.stderr.count("too little parallel work for 2 ranks") == 1
+    assert done.stderr.count("going on with 1 of 2 ranks") == 1
 
 
 def test_a_run_whose_lps_move_saves_checkpoints_that_resume(tmp_path):

@@ -30,7 +30,7 @@ EXPECTED = {
     ),
     Fault.EMPTY_POP: (AT_FIVE + "IndexError: the queue is empty", "popleft"),
     Fault.QUEUE_INDEX: (AT_FIVE + "IndexError: index 3 is out of range", "waiting[3]"),
-    Fault.TABLE_INDEX: (AT_FIVE + "IndexError: index is out of bounds", "self.weights["),
+    Fault.TABLE_INDEX: (AT_FIVE + "IndexError: index \\d+ is out of bounds", "self.weights["),
     Fault.ZERO_DIVISION: (AT_FIVE + "ZeroDivisionError", "1 / self.total"),
     Fault.FOREIGN_HANDLE: (AT_FIVE + "cancel of an event of LP 0", "self.cancel"),
     Fault.ZERO_DELAY_LOOP: (r".* t=5.0 in spin: .* 500 events: .* --max-depth", "Player.spin"),
