@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 
+from pdes.engine.forward import run_forward
 from pdes.engine.points import Point, later
 from pdes.engine.rollback import roll_back_to
 from pdes.kernels.adaptive import Adaptive
@@ -30,7 +31,10 @@ class Auto(Adaptive, Speculative):
 
     def run_chunk(self, limit: Point, budget: int) -> None:
         self.latest_safe = later(self.latest_safe, self.core.safe)
-        super().run_chunk(limit, budget)
+        if self.active_ranks == 1:
+            run_forward(self.core, limit.time, limit.depth, budget)
+        else:
+            super().run_chunk(limit, budget)
 
     def time_to_promise(self) -> float:
         """Speculation makes no promise any better."""

@@ -13,7 +13,7 @@ LARGEST_CHUNK = 96
 CHUNK_SECONDS = 20e-6
 # A batch lasts so many times as long as sending its messages, within these limits.
 WORK_PER_SENDING = 40
-SHORTEST_BATCH, LONGEST_BATCH = 15e-6, 500e-6
+SHORTEST_BATCH, LONGEST_BATCH = 40e-6, 500e-6
 SMOOTHING = 1 / 16
 
 

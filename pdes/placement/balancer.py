@@ -19,10 +19,13 @@ from pdes.placement.rebalancing import Sampled, Table, better_partition
 COST_OF_SPECULATING, MESSAGE_SECONDS = 0.35, 0.3e-6
 # One rank is tried if the estimated speed-up is below this, and fewer ranks if it is below this
 # share of their number.
-DOUBTFUL_SPEEDUP, POOR_EFFICIENCY = 1.35, 0.25
+DOUBTFUL_SPEEDUP, POOR_EFFICIENCY = 1.15, 0.25
+# A young run is still filling its memory and tuning itself, so only a clear loss counts then.
+YOUNG_SECONDS, CLEAR_LOSS = 0.2, 0.8
 # A partition is looked for if ranks work for less than this share of their time.
 GOOD_EFFICIENCY = 0.88
-LEAST_GAIN = 0.1
+# A smaller gain is as likely to come of a core that was slow for a while.
+LEAST_GAIN = 0.18
 # A move must be expected to repay its cost so many times, and a mere trial to cost this little.
 RETURN_ON_COST, SHARE_FOR_TRIALS = 3.0, 0.05
 # Timing is noisy. Fewer ranks win a tie, and so does a partition that was predicted to be better.
@@ -30,7 +33,7 @@ TIE = 0.95
 # A failed move is tried again when the run is so many times as old, or its work as dense.
 OLDER, DENSER = 8.0, 2.0
 # Time alone is no reason to retry a move that made the run this much slower.
-HOPELESS = 0.5
+HOPELESS = 0.7
 
 
 @dataclass(frozen=True)
@@ -149,6 +152,8 @@ class Balancer:
 
     def _gathered(self, period: Period) -> Table | None:
         speedup = period.sequential_seconds / period.seconds
+        if period.age < YOUNG_SECONDS and speedup > CLEAR_LOSS:
+            return None
         if speedup < DOUBTFUL_SPEEDUP:
             ranks = 1
         elif speedup < POOR_EFFICIENCY * self.ranks:

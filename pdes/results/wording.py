@@ -93,7 +93,9 @@ def kernel_rows(summary: dict[str, Any]) -> dict[str, str]:
     if summary["kernel"] == "conservative":
         # The adaptive protocol lets any round release events, without waiting for a deadlock.
         is_adaptive = summary.get("protocol") == "adaptive"
-        counts["waits ended by a round" if is_adaptive else "deadlock recoveries"] = sync["deadlock_recoveries"]
+        counts["waits ended by a round" if is_adaptive else "deadlock recoveries"] = sync[
+            "deadlock_recoveries"
+        ]
     return {
         "events committed": number(events["committed"]),
         "events a second": number(round(new_events / seconds["run"])),

@@ -25,8 +25,8 @@ from pdes.transport.base import Team
 # shorter, but a review must not take more than a small share of it.
 SHORTEST_PERIOD, LONGEST_PERIOD, TRIAL_SHARE = 0.02, 2.0, 0.125
 PERIOD_PER_REVIEW = 20
-# The cost of a move, until one has been timed: in all, and for each LP and pending event.
-MOVE_SECONDS, ITEM_SECONDS = 0.008, 0.3e-6
+# The cost of a move, until one has been timed: in all, and for each byte of the largest rank.
+MOVE_SECONDS, BYTE_SECONDS = 0.015, 5e-9
 # Gathering needs room for a rank's state three times: as it was, as a copy, and as it will be.
 COPIES_IN_A_MOVE = 3
 # A longer sample than nearly all others was most likely interrupted.
@@ -77,7 +77,7 @@ class LoadReviewer:
         self._review_began = time.perf_counter()
         work = _work_of(rank)
         work.subtract(self._before)
-        works = team.gather({**work, **_size_of(rank)})
+        works = team.gather({**work, "bytes": _bytes_of(rank)})
         period = self._period(rank, works) if works else None
         if period and not self._balancer:
             self._balancer = Balancer(plan.model, plan.owners.whole())
@@ -97,7 +97,7 @@ class LoadReviewer:
         seconds, now = self._review_began - self._began, rank.kernel.end.time
         age, simulated = self._review_began - self._run_began, now - self._time
         left = (rank.plan.options.until - now) * seconds / simulated if simulated > 0 else math.inf
-        busiest = max(work["items"] for work in works)
+        largest = max(work["bytes"] for work in works)
         return Period(
             seconds=seconds,
             simulated_time=simulated,
@@ -109,7 +109,7 @@ class LoadReviewer:
             age=age,
             # A run without a known end is taken to be halfway there, and to last a second or more.
             seconds_left=left if left < math.inf else max(age, 1.0),
-            move_seconds=self._move_seconds or MOVE_SECONDS + ITEM_SECONDS * 2 * busiest,
+            move_seconds=self._move_seconds or MOVE_SECONDS + BYTE_SECONDS * largest,
             fewest_ranks=math.ceil(COPIES_IN_A_MOVE * total["bytes"] / _spare_bytes()),
         )
 
@@ -130,12 +130,9 @@ def _work_of(rank: Rank) -> Counter[str]:
     return Counter({name: counts[name] for name in names})
 
 
-def _size_of(rank: Rank) -> dict[str, int]:
-    core, cohorts = rank.engine.core, rank.population.cohorts
-    return {
-        "items": len(rank.population.ids) + core.pending.size,
-        "bytes": core.memory.arena_total + sum(cohort.words.nbytes for cohort in cohorts),
-    }
+def _bytes_of(rank: Rank) -> int:
+    lps = sum(cohort.words.nbytes for cohort in rank.population.cohorts)
+    return lps + rank.engine.core.memory.arena_total
 
 
 def _spare_bytes() -> float:

@@ -13,11 +13,11 @@ import pdes
 from models import shop
 from pdes.analysis.check import check
 from pdes.engine.event import UNSAVED, Process
-from pdes.native.struct import layout_of
-from pdes.rank import engine_setup
 from pdes.launch.launcher import launch_command
 from pdes.launch.library import vendor
 from pdes.loading.parameters import Parameter
+from pdes.native.struct import layout_of
+from pdes.rank import engine_setup
 from pdes.rank.options import duration
 
 

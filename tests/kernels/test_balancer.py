@@ -46,7 +46,7 @@ def test_a_model_that_gains_is_left_alone():
 
 
 def test_a_gathering_that_does_not_pay_is_undone_and_not_repeated():
-    assert follow(lambda ranks, _: 1 if ranks == 1 else 1.25, [5] * 20) == [1] + [2] * 19
+    assert follow(lambda ranks, _: 1 if ranks == 1 else 1.1, [5] * 20) == [1] + [2] * 19
 
 
 def test_a_gathered_model_spreads_out_when_its_work_has_grown():
