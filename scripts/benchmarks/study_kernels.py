@@ -1,7 +1,7 @@
 """Finds where each kernel wins, and rewrites the data, plots and table in
 docs/guides/choosing-a-kernel.md.
 
-It takes about three minutes, and needs two idle cores.
+It takes about six minutes, and needs two idle cores.
 """
 
 import io

@@ -96,7 +96,8 @@ def main():
         with tempfile.TemporaryDirectory() as name:
             moments.append(kill_a_run(first, Path(name), dice.uniform(0, 0.6)))
             times.append(json.loads(Path(name, "checkpoint.json").read_text())["time"])
-            if answer(pdes("resume", name, *second)) != expected:
+            resumed = pdes("resume", name, *second, "--checkpoint-every", "10m")
+            if answer(resumed) != expected:
                 sys.exit(f"another answer after a kill under {first} and a resume under {second}")
     in_writes, in_moves = map(sum, zip(*moments, strict=True))
     print(
