@@ -164,7 +164,10 @@ def _samples_of(rank: Rank, work: Counter[str], ranks: int) -> dict[str, Any]:
     samples = samples[::stride]
     seconds, weights = samples["seconds"], samples["weight"] * stride
     if len(samples):
-        seconds = np.minimum(seconds, np.quantile(seconds, LONGEST_SAMPLES))
+        # np.quantile would import numpy.ma, which takes as long as a short run.
+        places = np.arange(len(seconds))
+        longest = np.interp(LONGEST_SAMPLES * places[-1], places, np.sort(seconds))
+        seconds = np.minimum(seconds, longest)
         # Timing one event by itself costs about as much again, which the true mean reveals.
         extra = np.average(seconds, weights=weights) - work["working_seconds"] / work["processed"]
         seconds = np.maximum(seconds - max(extra, 0.0), seconds / 4)
