@@ -32,6 +32,8 @@ RETURN_ON_COST, SHARE_FOR_TRIALS = 3.0, 0.05
 TIE = 0.95
 # A failed move is tried again when the run is so many times as old, or its work as dense.
 OLDER, DENSER = 8.0, 2.0
+# A search that found no better partition cost less than a move, so it is repeated sooner.
+OLDER_FOR_A_SEARCH = 4.0
 # Time alone is no reason to retry a move that made the run this much slower.
 HOPELESS = 0.7
 
@@ -147,7 +149,7 @@ class Balancer:
         table, gain = better_partition(self._model, self.table, self.ranks, sampled, spare)
         if gain >= LEAST_GAIN and _pays(period, gain):
             return table
-        self._setbacks["even"] = Setback(period.age * DENSER**2, period.density)
+        self._setbacks["even"] = Setback(period.age * OLDER_FOR_A_SEARCH, period.density)
         return None
 
     def _gathered(self, period: Period) -> Table | None:
