@@ -99,10 +99,7 @@ def _may_speculate(core: Core, event: Event) -> bool:
 def _run_for_good(core: Core, event: Event, handler: Handler) -> None:
     core.is_undoable, event.process.latest = False, 0
     if core.execute(event, handler):
-        # The rank goes on with earlier events, which may yet reach its border.
-        core.fail(event, True)
-        core.drop_outbox()
-        core.limit_time = -math.inf
+        _fail_for_good(core, event)
         return
     core.pool.release(event)
     for sent in core.outbox:
@@ -235,6 +232,19 @@ def _is_same_message(core: Core, a: Event, b: Event) -> bool:
     while position >= 0 and a.payload()[position] == b.payload()[position]:
         position -= 1
     return position < 0
+
+
+@cold
+def _fail_for_good(core: Core, event: Event) -> None:
+    """End the batch. The rank goes on with earlier events, which may yet reach its border."""
+    core.fail(event, True)
+    core.drop_outbox()
+    core.limit_time = -math.inf
+    # The rest of its instant cannot count, and might fail too, with a call on Python for each.
+    follower = _first_runnable(core)
+    while follower and follower.point() == event.point():
+        core.pending.remove_first(follower)
+        follower = _first_runnable(core)
 
 
 @cold

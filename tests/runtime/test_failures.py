@@ -10,6 +10,8 @@ from support import MODELS, PARALLEL_KERNELS, PDES, cli, simulated, started
 
 import pdes
 from models import faulty
+from pdes.runtime.simulated import run_simulated
+from pdes.transport.simulated import Network
 
 FAULTY = MODELS / "faulty.py"
 AT_FIVE = r"Player 'right' \(LP 1\) at t=5.0 in hit: "
@@ -61,6 +63,13 @@ def test_an_exploding_population_stops_at_the_limit():
     for kernel in PARALLEL_KERNELS.values():
         settings = kernel | {"batch": 1000, "max_events": 5000}
         assert re.search(message, error_of(simulated, model, 2, **settings))
+
+
+def test_many_events_that_would_fail_at_one_instant_end_the_run_at_the_first():
+    network = Network(2, seed=0)
+    with pytest.raises(pdes.RunError, match="holds more than 50000 events"):
+        run_simulated(faulty.build(Fault.EXPLOSION), network, kernel="auto", max_events=50_000)
+    assert network.turn < 30_000
 
 
 @pytest.mark.any_mpi
