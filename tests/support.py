@@ -1,16 +1,21 @@
 """Ways to run a model that many tests share."""
 
 import contextlib
+import functools
+import itertools
 import json
 import os
 import signal
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
+from forked import run_forked
 
 import pdes
+from pdes.compiler.program import plan_program
 from pdes.runtime.simulated import run_simulated
 from pdes.transport.simulated import Network
 
@@ -55,8 +60,8 @@ def execute(command, timeout=TIME_LIMIT, **options):
     return subprocess.CompletedProcess(command, process.returncode, stdout, stderr)
 
 
-def cli(*arguments, **options):
-    return execute([*PDES, *arguments], **options)
+def cli(*arguments, timeout=TIME_LIMIT, **options):
+    return run_forked(arguments, timeout, **options)
 
 
 def cli_json(*arguments, **options):
@@ -77,12 +82,17 @@ def simulated(model, ranks, network_seed=0, **settings):
     return run_simulated(model, Network(ranks, network_seed), **settings)
 
 
+def planning_once():
+    """Within this block, a model's source is read once. That takes longer than a short run."""
+    return mock.patch("pdes.rank.plan.plan_program", functools.cache(plan_program))
+
+
 def one_answer(model, ranks=(2, 3), **settings):
     """Check every kernel against the sequential one, and return all results by kernel and ranks."""
-    reference = pdes.run(model, kernel="sequential", **settings)
-    results = {("sequential", 1): reference}
-    for name, kernel in PARALLEL_KERNELS.items():
-        for count in ranks:
+    with planning_once():
+        reference = pdes.run(model, kernel="sequential", **settings)
+        results = {("sequential", 1): reference}
+        for (name, kernel), count in itertools.product(PARALLEL_KERNELS.items(), ranks):
             result = results[name, count] = simulated(model, count, count, **kernel, **settings)
             assert answer(result) == answer(reference), (name, count)
             np.testing.assert_equal(result.tables, reference.tables)

@@ -7,7 +7,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from support import PDES, execute
+from support import cli, execute
 
 import pdes
 from pdes.cli.entry import COMMANDS, _pdes
@@ -51,7 +51,7 @@ def test_a_pages_examples_print_what_it_shows(page, tmp_path):
         assert_prints(done, "".join(blocks(page, "text")))
     for block in blocks(page, "console"):
         for command, shown in re.findall(r"^\$ \S*pdes (.*)\n((?:(?!\$).*\n)*)", block, re.M):
-            done = execute([*PDES, *shlex.split(command, comments=True)], cwd=tmp_path)
+            done = cli(*shlex.split(command, comments=True), cwd=tmp_path)
             assert_prints(done, shown)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import io
 import logging
@@ -43,6 +44,8 @@ def _pdes() -> None:
 
 
 def main() -> None:
+    # What has been imported lives to the end, so the search for garbage can pass it over.
+    gc.freeze()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's encoding lacks must not cost the result.
         sys.stdout.reconfigure(errors="backslashreplace")

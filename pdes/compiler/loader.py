@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import functools
 import inspect
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar, get_type_hints
@@ -23,6 +24,8 @@ R = TypeVar("R", bound=Runtime)
 
 # Code stays loaded for the life of the process: descriptions and handlers point into it.
 _loaded: dict[str, Library] = {}
+# This form keeps the interpreter's lock, which guards the library's runtime variable.
+_prototype = functools.cache(ctypes.PYFUNCTYPE)
 
 
 class Library:
@@ -86,8 +89,7 @@ class Instance(Generic[R]):
             ctypes.c_double if argument == kinds.FLOAT else ctypes.c_void_p
             for argument in export.arguments
         ]
-        # This form keeps the interpreter's lock, which guards the library's runtime variable.
-        prototype = ctypes.PYFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, *c_types)
+        prototype = _prototype(ctypes.c_int64, ctypes.c_void_p, *c_types)
         native, fixed = prototype(self.library.address(export.name)), (self.address, *leading)
 
         def call(*arguments: Any) -> None:

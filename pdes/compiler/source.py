@@ -78,6 +78,14 @@ class Source:
     def filename(self) -> str:
         return self.function.__code__.co_filename
 
+    @functools.cached_property
+    def dump(self) -> str:
+        return ast.dump(self.tree)
+
+    @functools.cached_property
+    def line_numbers(self) -> list[int]:
+        return [getattr(node, "lineno", 0) for node in ast.walk(self.tree)]
+
 
 def is_library(thing: Any) -> bool:
     """Tell whether a function or class is part of pdes itself."""

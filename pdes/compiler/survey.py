@@ -6,7 +6,6 @@ name. That may take in too much, never too little.
 
 from __future__ import annotations
 
-import ast
 import enum
 import hashlib
 import linecache
@@ -170,11 +169,8 @@ class Survey:
             defaults = (function.__defaults__, tuple((function.__kwdefaults__ or {}).items()))
             shape = (code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount)
             used = self._fact((*source.references.values(), defaults, shape))
-            self._facts.append(f"{self._numbers[function]} {ast.dump(source.tree)} {used}")
-            self.places += [
-                source.filename,
-                [getattr(n, "lineno", 0) for n in ast.walk(source.tree)],
-            ]
+            self._facts.append(f"{self._numbers[function]} {source.dump} {used}")
+            self.places += [source.filename, source.line_numbers]
         return self._numbers[function]
 
 

@@ -21,7 +21,7 @@ class Notes:
     values: NDArray[np.int64]
 
     def where(self, chosen: NDArray[np.bool_]) -> Notes:
-        return Notes(self.headers[chosen], self.values)
+        return Notes(self.headers.compress(chosen), self.values)
 
 
 class Uncommitted:

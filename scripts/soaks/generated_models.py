@@ -1,6 +1,7 @@
 """Checks generated models on generated schedules against the heapq reference in the tests."""
 
 import argparse
+import gc
 import logging
 import random
 import sys
@@ -24,6 +25,7 @@ def main() -> int:
     logging.getLogger("pdes").setLevel(logging.ERROR)
     # Each case writes and syncs a few small files.
     tempfile.tempdir = "/dev/shm" if Path("/dev/shm").is_dir() else None
+    gc.freeze()
     totals, failed, began = Counter[str](), [], time.perf_counter()
     for seed in range(options.first, options.first + options.cases):
         try:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from browser import check_page, needs_browser
-from support import cli, cli_json, execute
+from support import PDES, cli, cli_json, execute
 
 import pdes
 from pdes.analysis.report import series
@@ -96,7 +96,7 @@ def test_a_run_does_not_replace_a_page_unasked(tmp_path):
 
 
 def test_a_plain_run_loads_nothing_for_reports():
-    done = cli("run", "roundabout", env={"PYTHONPROFILEIMPORTTIME": "1"})
+    done = execute([*PDES, "run", "roundabout"], env={"PYTHONPROFILEIMPORTTIME": "1"})
     assert "pdes.runtime.driver" in done.stderr
     assert "matplotlib" not in done.stderr and "pdes.analysis.report" not in done.stderr
 

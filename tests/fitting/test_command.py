@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 from scipy import stats
-from support import cli
+from support import PDES, execute
 
 import pdes
 from pdes.analysis.fitting import picture
@@ -17,7 +17,9 @@ TABLE = "shift,time\n" + "".join(f"{s},{t}\n" for s, t in zip(SHIFTS, TIMES, str
 def test_the_report_has_tests_groups_and_a_fit_to_paste(tmp_path):
     (tmp_path / "data.csv").write_text(TABLE, "utf-8")
     arguments = ["--by", "shift", "--resamples", 19, "--plot", "fit.png"]
-    done = cli("fit", "data.csv", *arguments, cwd=tmp_path, env={"PYTHONIOENCODING": "ascii"})
+    done = execute(
+        [*PDES, "fit", "data.csv", *arguments], cwd=tmp_path, env={"PYTHONIOENCODING": "ascii"}
+    )
     assert (done.returncode, done.stderr) == (0, "")
     assert f"H = {stats.kruskal(TIMES[::2], TIMES[1::2]).statistic:.4g}" in done.stdout
     assert "[sp\\xe4t]" in done.stdout and "A-D p" in done.stdout

@@ -94,7 +94,8 @@ def test_a_run_stays_inside_its_communicator_and_leaves_other_messages_alone(tmp
 @pytest.mark.any_mpi
 @pytest.mark.parametrize("ranks", [1, 2, pytest.param(3, marks=pytest.mark.open_mpi_5), 4])
 def test_under_mpiexec(ranks):
-    pytest_words = ["-m", "pytest", "--only-mpi", "-q", "-x", "-p", "no:cacheprovider", __file__]
+    plugins = ["--disable-plugin-autoload", "-p", "pytest_mpi", "-p", "no:cacheprovider"]
+    pytest_words = ["-m", "pytest", *plugins, "--only-mpi", "-q", "-x", __file__]
     # mpi4py's runner aborts all ranks when one exits with a failure.
     command = [*launch_command(ranks), sys.executable, "-m", "mpi4py", *pytest_words]
     # With this, MPICH takes four ranks for two hosts, so that one run has both rings and messages.

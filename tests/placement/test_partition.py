@@ -9,7 +9,7 @@ import networkx
 import numpy as np
 import pytest
 from runtime.test_output import files_in
-from support import answer, cli_json, execute, simulated, started
+from support import answer, execute, simulated, started
 
 import pdes
 from models import shop
@@ -20,6 +20,7 @@ from pdes.placement.graph import clusters_of
 from pdes.placement.owners import Listed, RoundRobin, Spans, blocks
 from pdes.placement.partition import assign_ranks, describe_partition, share_of_rank
 from pdes_models import network, phold, roundabout
+from pdes_models.queueing import read_network
 
 
 def graph_model(lps, sources, targets, lookahead=1.0):
@@ -186,10 +187,17 @@ def test_rank_0_alone_reads_a_network_file_and_hands_it_out(start, tmp_path):
         (tmp_path / rank).mkdir()
     shutil.copy(Path(__file__).parents[1] / "release" / "models" / "featured.toml", tmp_path / "0")
     elsewhere = ["sh", "-c", 'cd "${PMI_RANK:-$OMPI_COMM_WORLD_RANK}" && exec "$@"', "sh"]
-    words = ["run", "featured.toml", "--until", 8, "--warmup", 1]
-    spread = [*words, "--partition", "round-robin", "--out", "many"]
+    spread = [
+        "run",
+        "featured.toml",
+        "--until=8",
+        "--warmup=1",
+        "--partition=round-robin",
+        "--out=many",
+    ]
     done = execute([*launch_command(2), *elsewhere, sys.executable, *start, *spread], cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    alone = cli_json(*words, "--out", "one", cwd=tmp_path / "0")
+    model = read_network(tmp_path / "0" / "featured.toml").model()
+    alone = pdes.run(model, until=8, warmup=1, out=tmp_path / "0" / "one")
     assert answer(json.loads((tmp_path / "0/many/summary.json").read_text())) == answer(alone)
     assert files_in(tmp_path / "0" / "many") == files_in(tmp_path / "0" / "one")

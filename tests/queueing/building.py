@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy import stats
+from support import planning_once
 
 import pdes
 from pdes_models.queueing import Network
@@ -88,7 +89,8 @@ def row(table, station):
 
 def replications(built, count=8):
     model = built.model()
-    return [pdes.run(model, replication=number).tables["Station"] for number in range(count)]
+    with planning_once():
+        return [pdes.run(model, replication=number).tables["Station"] for number in range(count)]
 
 
 def assert_estimates(tables, station, expected):

@@ -246,7 +246,7 @@ def test_a_failed_periodic_checkpoint_warns_and_is_tried_again(tmp_path, caplog)
     (folder / "state-2" / "rank-0.msgpack").symlink_to("/dev/full")
     pdes.resume(folder, model, until=14, checkpoint_every=1e-9, log=os.devnull)
     assert caplog.text.count("No space left on device; the last checkpoint is kept. The run") == 1
-    assert answer(pdes.resume(folder, model, until=200)) == answer(pdes.run(model))
+    assert answer(pdes.resume(folder, model, until=200, checkpoint=None)) == answer(pdes.run(model))
 
 
 def test_output_that_the_checkpoint_could_not_take_is_written_later(tmp_path, monkeypatch):
@@ -261,9 +261,9 @@ def test_output_that_the_checkpoint_could_not_take_is_written_later(tmp_path, mo
         tidy(self)
 
     monkeypatch.setattr(Folder, "remove_unfinished", mend)
-    pdes.run(model, until=100, sample=20, checkpoint=folder, checkpoint_every=1e-9)
+    pdes.run(model, until=25, sample=5, checkpoint=folder, checkpoint_every=1e-9)
     assert (folder / "streams").is_dir()
-    pdes.resume(folder, model, until=200, out=tmp_path / "resumed")
+    pdes.resume(folder, model, until=200, checkpoint=None, out=tmp_path / "resumed")
     pdes.run(model, out=tmp_path / "whole")
     assert files_in(tmp_path / "resumed") == files_in(tmp_path / "whole")
 
