@@ -32,6 +32,7 @@ both_modes = pytest.mark.parametrize("interpret", [False, True], ids=["compiled"
         ("patterns", "2 0.15"),
         ("numpy", "1 2.5 0.0 44"),
         ("correlated", "95"),
+        ("same_ints", "True True False"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:overflow")
@@ -60,6 +61,11 @@ def test_a_handler_fails_where_python_fails(case, message, interpret):
     (number,) = (number for number, line in lines if line.endswith(f"# {case}"))
     with pytest.raises(pdes.RunError, match=rf"{message}.*meanings.py:{number}\)"):
         pdes.run(build(case), interpret=interpret)
+
+
+def test_is_between_equal_ints_that_python_does_not_share_is_an_error():
+    with pytest.raises(pdes.RunError, match=r"both ints are 257, .*use =="):
+        pdes.run(build("large_ints"))
 
 
 def test_an_infinite_observation_is_named(caplog):
@@ -147,7 +153,7 @@ class Shop(pdes.LP):
         self.gap.sample()  # unknown attribute of Distribution
         self.count = remembered(1)  # cannot compile the decorator of remembered
         self.count = (1, 2)[self.now]  # an index must be int, not float
-        self.count = self.count is self.id  # 'is' has no fixed meaning for int and int
+        self.count = self.now is self.now  # 'is' has no fixed meaning for float and float
         item = self.line if self.count else 0  # this is sometimes Queue[int] and sometimes int
         self.count = item
 """

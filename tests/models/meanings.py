@@ -83,7 +83,8 @@ class Shop(pdes.LP):
         more = Shop.loops, Shop.reductions, Shop.patterns, Shop.numpy, Shop.correlated
         failing = Shop.unbound, Shop.skipping, Shop.swapping, Shop.pushing, Shop.to_int
         others = Shop.fraction, Shop.nan_tally, Shop.nan_level, Shop.empty, Shop.infinite
-        self.schedule(1, (*values, *more, *failing, *others)[self.case])
+        identities = Shop.same_ints, Shop.large_ints
+        self.schedule(1, (*values, *more, *failing, *others, *identities)[self.case])
 
     @pdes.event
     def powers(self):
@@ -201,6 +202,14 @@ class Shop(pdes.LP):
     @pdes.event
     def infinite(self):
         self.seen.add(math.inf)
+
+    @pdes.event
+    def same_ints(self):
+        self.log(self.line[2] is self.two, self.two is not DIGITS, self.large is self.two)
+
+    @pdes.event
+    def large_ints(self):
+        self.log(self.two + 255 is DIGITS + 254)
 
 
 CASES = [name for name, member in vars(Shop).items() if hasattr(member, "_handler")]

@@ -16,6 +16,7 @@ from pdes.compiler.backend.storage import spell
 from pdes.compiler.backend.types import (
     BOOL,
     FLOAT,
+    INT,
     NONE_TYPE,
     STRING,
     Array,
@@ -47,6 +48,9 @@ from pdes.compiler.backend.values import (
 from pdes.compiler.source import is_library
 from pdes.errors import CompileError
 from pdes.modeling.statistics import Statistic
+
+# CPython has one object for each of these.
+SHARED_INTS = range(-5, 257)
 
 SIGNS: dict[Operator, str] = COMPARISONS | {
     operator.add: "+",
@@ -241,7 +245,7 @@ def negate(out: Emitter, a: Value) -> Value:
 
 
 def is_identical(out: Emitter, a: Value, b: Value) -> Value:
-    """`is` has one meaning only for None, bools, members of enums, and structs."""
+    """`is` has one meaning only for None, bools, members of enums, small ints, and structs."""
     if isinstance(b.type, Optional) and not isinstance(a.type, Optional):
         a, b = b, a
     if isinstance(a.type, Optional):
@@ -264,4 +268,12 @@ def is_identical(out: Emitter, a: Value, b: Value) -> Value:
         if a.type != b.type:
             return truth_value(False)
         return Value(BOOL, out.builder.icmp_unsigned("==", a.code, b.code))
+    if a.type == b.type == INT:
+        is_equal = out.builder.icmp_unsigned("==", a.code, b.code)
+        place = out.builder.sub(a.code, INT.llvm(SHARED_INTS.start))
+        is_unshared = out.builder.icmp_unsigned(">=", place, INT.llvm(len(SHARED_INTS)))
+        advice = ", but they need not be one object; use == in place of 'is'"
+        is_doubtful = out.builder.and_(is_equal, is_unshared)
+        out.fail_if(is_doubtful, "ValueError", "both ints are ", a.code, advice)
+        return Value(BOOL, is_equal)
     raise CompileError(f"'is' has no fixed meaning for {spell(a.type)} and {spell(b.type)}; use ==")
