@@ -6,6 +6,7 @@ not tried again until the model's work has changed or the run has grown much old
 
 from __future__ import annotations
 
+import enum
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -34,7 +35,7 @@ TIE = 0.95
 OLDER, DENSER = 8.0, 2.0
 # A search that found no better partition cost less than a move, so it is repeated sooner.
 OLDER_FOR_A_SEARCH = 4.0
-# Time alone is no reason to retry a move that made the run this much slower.
+# Spreading out waits that much longer again, if a run that is not young was this much slower so.
 HOPELESS = 0.7
 
 
@@ -42,6 +43,7 @@ HOPELESS = 0.7
 class Period:
     """What all ranks together have done since the last review."""
 
+    # Without the time that samples, output and checkpoints took, which no move would change.
     seconds: float
     simulated_time: float
     committed: int
@@ -76,9 +78,15 @@ class Period:
         return self.committed / self.simulated_time if self.simulated_time > 0 else math.inf
 
 
+class Move(enum.Enum):
+    EVEN = "share the load more evenly"
+    GATHER = "use fewer ranks"
+    SPREAD = "undo the last gathering"
+
+
 @dataclass(frozen=True)
 class Trial:
-    kind: str
+    kind: Move
     table_before: Table
     period_before: Period
 
@@ -90,10 +98,10 @@ class Setback:
     retry_at: float
     density: float
 
-    def holds(self, kind: str, period: Period) -> bool:
+    def holds(self, kind: Move, period: Period) -> bool:
         has_changed = {
-            "gather": period.density < self.density / DENSER,
-            "spread": period.density > self.density * DENSER,
+            Move.GATHER: period.density < self.density / DENSER,
+            Move.SPREAD: period.density > self.density * DENSER,
         }
         return period.age < self.retry_at and not has_changed.get(kind, False)
 
@@ -104,7 +112,7 @@ class Balancer:
         # The partitions from before each gathering that still stands.
         self._wider: list[Table] = []
         self._trial: Trial | None = None
-        self._setbacks: dict[str, Setback] = {}
+        self._setbacks: dict[Move, Setback] = {}
 
     @property
     def ranks(self) -> int:
@@ -120,7 +128,7 @@ class Balancer:
 
     def wants_samples(self, period: Period) -> bool:
         is_efficient = period.useful_seconds >= GOOD_EFFICIENCY * self.ranks * period.seconds
-        return not (self._trial or is_efficient or self.ranks == 1) and self._may("even", period)
+        return not (self._trial or is_efficient or self.ranks == 1) and self._may(Move.EVEN, period)
 
     def review(self, period: Period, sampled: Sampled | None) -> bool:
         """Tell whether the LPs should move, to `table`."""
@@ -128,18 +136,18 @@ class Balancer:
         if self._trial:
             self._judge(self._trial, period)
         elif period.committed > 0:
-            moves: list[Callable[[], Table | None]] = [
-                lambda: self._evened(period, sampled),
-                lambda: self._gathered(period),
-                lambda: self._spread(period),
-            ]
-            for kind, move in zip(("even", "gather", "spread"), moves, strict=True):
+            moves: dict[Move, Callable[[], Table | None]] = {
+                Move.EVEN: lambda: self._evened(period, sampled),
+                Move.GATHER: lambda: self._gathered(period),
+                Move.SPREAD: lambda: self._spread(period),
+            }
+            for kind, move in moves.items():
                 if self._may(kind, period) and (table := move()) is not None:
                     self._trial, self.table = Trial(kind, before, period), table
                     break
         return self.table is not before
 
-    def _may(self, kind: str, period: Period) -> bool:
+    def _may(self, kind: Move, period: Period) -> bool:
         return kind not in self._setbacks or not self._setbacks[kind].holds(kind, period)
 
     def _evened(self, period: Period, sampled: Sampled | None) -> Table | None:
@@ -149,7 +157,7 @@ class Balancer:
         table, gain = better_partition(self._model, self.table, self.ranks, sampled, spare)
         if gain >= LEAST_GAIN and _pays(period, gain):
             return table
-        self._setbacks["even"] = Setback(period.age * OLDER_FOR_A_SEARCH, period.density)
+        self._setbacks[Move.EVEN] = Setback(period.age * OLDER_FOR_A_SEARCH, period.density)
         return None
 
     def _gathered(self, period: Period) -> Table | None:
@@ -172,19 +180,20 @@ class Balancer:
 
     def _judge(self, trial: Trial, period: Period) -> None:
         self._trial, ratio = None, period.rate / trial.period_before.rate
-        has_paid = ratio > (1 / TIE if trial.kind == "spread" else TIE)
+        has_paid = ratio > (1 / TIE if trial.kind is Move.SPREAD else TIE)
         loser, outcome = trial.kind, ratio
         if not has_paid:
             self.table = trial.table_before
-        elif trial.kind == "gather":
+        elif trial.kind is Move.GATHER:
             self._wider.append(trial.table_before)
-            loser, outcome = "spread", 1 / ratio
-        elif trial.kind == "spread":
+            loser, outcome = Move.SPREAD, 1 / ratio
+        elif trial.kind is Move.SPREAD:
             self._wider.pop()
-            loser, outcome = "gather", 1 / ratio
+            loser, outcome = Move.GATHER, 1 / ratio
         else:
             return
-        retry_at = period.age * OLDER if outcome > HOPELESS or loser != "spread" else math.inf
+        is_hopeless = loser is Move.SPREAD and outcome <= HOPELESS and period.age > YOUNG_SECONDS
+        retry_at = period.age * OLDER ** (1 + is_hopeless)
         self._setbacks[loser] = Setback(retry_at, period.density)
 
 

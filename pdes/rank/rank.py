@@ -7,6 +7,7 @@ import functools
 import math
 from collections import Counter
 from dataclasses import asdict
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,8 @@ class Rank:
         self.profile = np.zeros((len(plan.model) * is_profiled, 2), np.int64)
         # What the kernels from before the LPs moved have counted.
         self._earlier_counts: Counter[str] = Counter()
+        # All the time within its kernels, whether they worked or waited.
+        self.kernel_seconds = 0.0
         self._set_up(plan)
 
     def set_up_again(self, plan: Plan) -> Engine:
@@ -120,7 +123,9 @@ class Rank:
     def step(self, seconds: float = 0.0) -> None:
         """Let the kernel work for about so long, or for one step."""
         self.engine.prepare()
+        began = perf_counter()
         self._advance(seconds)
+        self.kernel_seconds += perf_counter() - began
         if self.uncommitted.record():
             self.kernel.horizon = self.uncommitted.horizon
         if self._has_output and self._bound.raw != self._published:

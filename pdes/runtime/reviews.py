@@ -99,7 +99,8 @@ class LoadReviewer:
         left = (rank.plan.options.until - now) * seconds / simulated if simulated > 0 else math.inf
         largest = max(work["bytes"] for work in works)
         return Period(
-            seconds=seconds,
+            # While one rank is busy outside its kernel, the others wait within theirs.
+            seconds=min(work["seconds"] for work in works),
             simulated_time=simulated,
             committed=total["processed"] - total["rolled_back"],
             processed=total["processed"],
@@ -127,7 +128,7 @@ class LoadReviewer:
 def _work_of(rank: Rank) -> Counter[str]:
     counts = rank.counts()
     names = ("processed", "rolled_back", "speculative_events", "messages", "working_seconds")
-    return Counter({name: counts[name] for name in names})
+    return Counter({name: counts[name] for name in names} | {"seconds": rank.kernel_seconds})
 
 
 def _bytes_of(rank: Rank) -> int:

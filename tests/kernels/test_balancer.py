@@ -56,6 +56,16 @@ def test_a_gathered_model_spreads_out_when_its_work_has_grown():
     assert follow(speedups, [10] * 4 + [5000] * 4) == [1] * 4 + [2] * 4
 
 
+def test_a_gathering_that_came_of_a_slow_start_is_soon_undone():
+    balancer, used = Balancer(model_of(), HALVES), []
+    for number, age in enumerate(0.02 * 2.0 ** np.arange(8)):
+        speedup = 1 if balancer.ranks == 1 else 0.3 if number == 0 else 1.8
+        events = round(speedup / EVENT_SECONDS)
+        balancer.review(Period(1.0, 1.0, events, events, 0, 0, speedup, age, 100, 0.01, 1), None)
+        used.append(balancer.ranks)
+    assert used == [1] * 4 + [2] * 4
+
+
 def test_many_ranks_are_gathered_on_as_few_as_the_work_can_use():
     table = np.arange(LPS, dtype=np.int32) * 32 // LPS
     assert follow(lambda ranks, _: min(ranks, 3), [5] * 5, table)[-1] == 6
