@@ -157,7 +157,7 @@ def _events(rank: Rank) -> Data:
     rank.engine.call(snapshot.copy_events_out, core._address, words)
     words, events = words[: core.result], events[: core.result]
     by_handler = {}
-    for number in np.unique(events["handler"]).tolist():
+    for number in np.flatnonzero(np.bincount(events["handler"])).tolist():
         slot, chosen = rank.plan.program.slots[number], events["handler"] == number
         payload = words[:, _PAYLOAD_START : _PAYLOAD_START + slot.size // WORD][chosen]
         columns = {name: events[name][chosen] for name in _EVENT_FIELDS}

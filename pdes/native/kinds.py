@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import functools
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
@@ -105,11 +106,15 @@ class Compound(Kind):
     def split(self, value: Any) -> Sequence[Any]:
         """Return a value's members. It raises `TypeError` or `ValueError` if it does not suit."""
 
+    @functools.cached_property
+    def _places(self) -> list[tuple[Kind, int]]:
+        return [(kind, offset) for _, kind, offset in self.placed()]
+
     def load(self, address: int) -> Any:
-        return self.join(kind.load(address + offset) for _, kind, offset in self.placed())
+        return self.join([kind.load(address + offset) for kind, offset in self._places])
 
     def store(self, address: int, value: Any) -> None:
-        for (_, kind, offset), part in zip(self.placed(), self.split(value), strict=True):
+        for (kind, offset), part in zip(self._places, self.split(value), strict=True):
             kind.store(address + offset, part)
 
 

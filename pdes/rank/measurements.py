@@ -25,17 +25,16 @@ Words = NDArray[np.int64]
 Bins = dict[int, int]
 
 
-class Measurement:
-    """One rank's totals at one time, from the words of a `RunningTotals` for each key."""
+class Measurement(NamedTuple):
+    """One rank's totals at one time: the words of a `RunningTotals` for each key."""
 
-    def __init__(self, keys: list[str], words: Words, bins: dict[str, Bins]) -> None:
-        self.keys, self.bins = keys, bins
-        self.places = np.flatnonzero(words != 0)
-        self.values, self.extremes = words.take(self.places), words[:, _EXTREMES:].copy()
+    keys: list[str]
+    words: Words
+    bins: dict[str, Bins]
 
 
 class Series(NamedTuple):
-    """The totals of one key. All but `places` have an entry for each time."""
+    """The totals of one key. All but `places` have an entry for each time, or `bins` none."""
 
     places: Words
     values: Words
@@ -45,24 +44,13 @@ class Series(NamedTuple):
 
 def series_of(measurements: Sequence[Measurement]) -> dict[str, Series]:
     """All must be of the same LPs, and so have the same keys."""
-    keys, counts = measurements[0].keys, [len(each.places) for each in measurements]
-    found = np.concatenate([each.places for each in measurements])
-    places, columns = np.unique(found, return_inverse=True)
-    values = np.zeros((len(measurements), len(places)), np.int64)
-    rows = np.repeat(np.arange(len(measurements)), counts)
-    values[rows, columns] = np.concatenate([each.values for each in measurements])
-    extremes = np.array([each.extremes for each in measurements])
-    starts = np.arange(len(keys)) * ROW_WORDS
-    spans = map(slice, *np.searchsorted(places, [starts, starts + _EXTREMES]))
-    return {
-        key: Series(
-            places[span] % ROW_WORDS,
-            values[:, span],
-            extremes[:, number],
-            [each.bins.get(key, {}) for each in measurements],
-        )
-        for number, (key, span) in enumerate(zip(keys, spans, strict=True))
-    }
+    words, found = np.array([each.words for each in measurements]), {}
+    is_used = np.bitwise_or.reduce(words)[:, :_EXTREMES] != 0
+    for number, key in enumerate(measurements[0].keys):
+        own, places = words[:, number], np.flatnonzero(is_used[number])
+        bins = [each.bins[key] for each in measurements] if key in measurements[0].bins else []
+        found[key] = Series(places, own[:, places], own[:, _EXTREMES:].copy(), bins)
+    return found
 
 
 def add_series(parts: Sequence[dict[str, Any]]) -> dict[str, Series]:
@@ -73,7 +61,7 @@ def add_series(parts: Sequence[dict[str, Any]]) -> dict[str, Series]:
 
 
 def _added(parts: list[Series]) -> Series:
-    places = np.unique(np.concatenate([part.places for part in parts]))
+    places = np.flatnonzero(np.bincount(np.concatenate([part.places for part in parts])))
     values = np.zeros((len(parts[0].values), len(places)), np.int64)
     for part in parts:
         values[:, np.searchsorted(places, part.places)] += part.values
@@ -99,7 +87,7 @@ def totals_in(series: dict[str, Series], times: int) -> list[dict[str, Totals]]:
         others = (
             _words_at(each, _AT["count"]).tolist(),
             *each.extremes.T.tolist(),
-            each.bins,
+            each.bins or [{}] * times,
         )
         for totals, fields in zip(found, zip(*sums, *others, strict=True), strict=True):
             totals[key] = Totals._make(fields)

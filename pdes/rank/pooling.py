@@ -144,7 +144,7 @@ class Pooling:
             for number, count in zip(used.tolist(), self._bins[used].tolist(), strict=True):
                 counts[number] = counts.get(number, 0) + count
             self._bins[used] = 0
-        return Measurement(self._keys, self._words, bins)
+        return Measurement(self._keys, self._words.copy(), bins)
 
 
 def _columns_of(model: Model, cohort: Cohort) -> Iterator[tuple[str, type[Any], Any, Any]]:

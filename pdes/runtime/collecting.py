@@ -33,7 +33,7 @@ from pdes.transport.failures import together
 # Tables are made in pieces of at most so many LPs, unless they are wanted whole.
 LPS_AT_ONCE = 2**16
 # Ranks keep the totals of several samples, up to about so many, and then add them up at once.
-MOST_TOTALS = 4096
+MOST_TOTALS = 512
 
 Write = Callable[[str, Table], None]
 

@@ -104,7 +104,7 @@ class RunLoop:
         result = self._conclude(accounts, end, ended, is_complete)
         if unsaved:
             raise unsaved
-        summary = self.team.broadcast(result and result.to_dict())
+        summary = self.team.broadcast(result and result._summary)
         return result or Result(summary, None)
 
     def _conclude(
