@@ -78,7 +78,7 @@ class Speculation:
 
     def has_saved_state(self) -> bool:
         """Tell whether the engine took a full copy of the LP before the current event."""
-        return ctypes.c_int32.from_address(self._entry.value + self._place_in_run).value == 0
+        return ctypes.c_int16.from_address(self._entry.value + self._place_in_run).value == 0
 
 
 class UndoableRunner(Runner):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import math
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
@@ -243,7 +244,7 @@ class ReadOnlyArray(Kind):
 
     def load(self, address: int) -> Any:
         start, *shape = (ctypes.c_int64 * (1 + self.ndim)).from_address(address)
-        array = array_at(start, int(np.prod(shape)), self.dtype).reshape(shape)
+        array = array_at(start, math.prod(shape), self.dtype).reshape(shape)
         array.flags.writeable = False
         return array
 

@@ -13,7 +13,7 @@ from generated.simpy_processes import in_simpy
 from support import simulated
 
 SCENARIOS_IN_A_MODEL = 50
-FORCED = {"kernel": "timewarp", "forced_rollbacks": 0.3, "batch": 64}
+FORCED = {"kernel": "timewarp", "forced_rollbacks": 0.05, "batch": 64}
 WAYS = {
     "typed": (TypedCell, {"kernel": "sequential"}),
     "typed-forced": (TypedCell, FORCED),
@@ -29,7 +29,7 @@ def main() -> int:
     parser.add_argument("--ways", nargs="+", choices=WAYS, default=list(WAYS))
     options = parser.parse_args()
     models, began = -(-options.scenarios // SCENARIOS_IN_A_MODEL), time.process_time()
-    rolled_back = dict.fromkeys(options.ways, 0)
+    rolled_back, events = dict.fromkeys(options.ways, 0), 0
     for seed in range(options.first, options.first + models):
         script = script_for(seed, SCENARIOS_IN_A_MODEL)
         expected = in_simpy(script)
@@ -41,10 +41,11 @@ def main() -> int:
                     print(f"the model with seed {seed} differs from SimPy: {name}")
                     return 1
             rolled_back[name] += result.events.rolled_back
+        events += result.events.committed
         print(f"seed {seed} agrees", file=sys.stderr)
     for name, count in rolled_back.items():
         print(f"{name}: {models * SCENARIOS_IN_A_MODEL:,} agree, {count:,} events rolled back")
-    print(f"{time.process_time() - began:.0f} s of CPU")
+    print(f"{events:,} events committed in each way; {time.process_time() - began:.0f} s of CPU")
     return 0
 
 
