@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import json
+import math
 from typing import Any
 
 from pdes.cli.terminal import console
 from pdes.errors import printable
 from pdes.results.result import Result
+from pdes.results.watched import WATCHED, label_of, shown_values
 from pdes.results.wording import (
     headline,
     highlights,
@@ -17,6 +19,9 @@ from pdes.results.wording import (
     shown_statistics,
     statistic_columns,
 )
+
+# The screen gets this much of the watched LPs' series, and the files get all.
+MOST_WATCHED_LPS, MOST_WATCHED_STATISTICS, MOST_WATCHED_TIMES = 4, 6, 24
 
 
 def print_result(result: Result, as_json: bool) -> None:
@@ -41,12 +46,40 @@ def print_result(result: Result, as_json: bool) -> None:
             screen.print(note, style="dim")
     for title, rows in highlights(summary).items():
         print_rows(title, rows)
+    _print_watched(summary)
     table = Table(box=None, pad_edge=False, show_header=False)
     table.add_column()
     table.add_column(justify="right")
     for row in kernel_rows(summary).items():
         table.add_row(*row)
     screen.print("", table)
+
+
+def _print_watched(summary: dict[str, Any]) -> None:
+    samples = summary.get("samples", {})
+    if not (lps := samples.get(WATCHED)):
+        return
+    times, sums_only = samples["time"], summary.get("sums_only", ())
+    step = math.ceil(len(times) / MOST_WATCHED_TIMES)
+    is_cut = step > 1 or len(lps) > MOST_WATCHED_LPS
+    for lp in lps[:MOST_WATCHED_LPS]:
+        # Levels come first: a queue and a utilisation say most.
+        columns = [
+            (name, shown_values(series))
+            for name, series in sorted(lp["stats"].items(), key=lambda item: "count" in item[1])
+            if any(shown_values(series)) and f"{lp['class']}.{name}" not in sums_only
+        ]
+        is_cut |= len(columns) > MOST_WATCHED_STATISTICS
+        # The space keeps this heading apart from a statistic that is named "time".
+        columns = [("at time", times), *columns[:MOST_WATCHED_STATISTICS]]
+        rows = [
+            {name: values[at] for name, values in columns}
+            for at in range((len(times) - 1) % step, len(times), step)
+        ]
+        print_rows(f"Watched: {label_of(lp)}", rows)
+    note = "Means and counters' rates are since the sample before. What is always 0 is left out."
+    note += " This is a selection: with --out DIR, watched.csv has all." * is_cut
+    console().print(note, style="dim")
 
 
 def print_rows(title: str, rows: list[dict[str, Any]]) -> None:

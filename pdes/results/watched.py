@@ -68,6 +68,15 @@ def _quotient(gain: float, span: float, total: float) -> float | None:
     return round(gain / span, DIGITS - math.ceil(math.log10(size))) + 0.0 if size else 0.0
 
 
+def label_of(lp: dict[str, Any]) -> str:
+    return str(lp["name"] or f"{lp['class']} {lp['id']}")
+
+
+def shown_values(series: Series) -> list[Any]:
+    """A kept field has no value between two samples, so it shows its value at each."""
+    return list(series.get("interval") or series.get("final") or ())
+
+
 def tidy_table(samples: dict[str, Any]) -> dict[str, list[Any]]:
     """Return a row for each watched LP, statistic and time."""
     times = samples["time"]

@@ -7,6 +7,7 @@ from support import PARALLEL_KERNELS, simulated
 
 import pdes
 from pdes.analysis.report.run import report_run
+from pdes.cli.closing import print_result
 from pdes.runtime.watching import watched_ids
 from pdes_models import roundabout
 from pdes_models.queueing import Network
@@ -61,6 +62,21 @@ def test_a_watched_stations_series_is_the_one_worked_out_by_hand_under_every_ker
         result = simulated(workshop(), 3, **kernel, **options)
         check_by_hand(result)
         assert result.to_dict()["samples"] == reference.to_dict()["samples"]
+
+
+def test_the_screen_shows_the_series_and_says_when_it_has_only_some(capsys):
+    def printed(**options):
+        print_result(pdes.run(workshop(), **options), as_json=False)
+        lines = capsys.readouterr().out.partition("Watched: saw\n")[2].partition("Means and")
+        heading, *rows = (line.split() for line in lines[0].splitlines())
+        return dict(zip(heading[1:], zip(*rows, strict=True), strict=True)), lines[2]
+
+    table, _ = printed(sample=8, watch="saw")
+    assert table["time"] == ("8", "16", "24")
+    assert table["queue_length"] == ("0.375", "1.625", "3")
+    assert table["utilisation"] == ("0.75", "1", "1")
+    table, note = printed(sample=0.5, watch="saw")
+    assert table["time"] == tuple(map(str, range(1, 25))) and "watched.csv" in note
 
 
 def test_a_resumed_run_goes_on_watching(tmp_path):

@@ -11,6 +11,7 @@ import numpy as np
 from pdes.analysis.report import charts
 from pdes.analysis.report.page import COLOURS, Page
 from pdes.analysis.report.series import MOST_PANELS, MOST_POINTS, PANEL_INCHES, TITLE_LENGTH
+from pdes.results.watched import label_of, shown_values
 
 
 def add_watched(page: Page, samples: dict[str, Any], left_out: Collection[str]) -> None:
@@ -20,7 +21,8 @@ def add_watched(page: Page, samples: dict[str, Any], left_out: Collection[str]) 
     for number, lp in enumerate(lps):
         for statistic, series in lp["stats"].items():
             lines.setdefault(f"{lp['class']}.{statistic}", []).append((number, series))
-    names = [n for n in lines if n not in left_out and any(any(_values(s)) for _, s in lines[n])]
+    names = [n for n in lines if any(any(shown_values(s)) for _, s in lines[n])]
+    names = [n for n in names if n not in left_out]
     if not names:
         return
     # Levels come first: a queue and a utilisation say most.
@@ -35,8 +37,8 @@ def add_watched(page: Page, samples: dict[str, Any], left_out: Collection[str]) 
     with page.figure(caption, 0.6 + PANEL_INCHES * charts.panel_rows(len(names))) as figure:
         for axes, name in zip(charts.panels(figure, len(names)), names, strict=True):
             for number, series in lines[name]:
-                lp, values = lps[number], np.array(_values(series)[::-step][::-1], float)
-                label = charts.shortened(lp["name"] or f"{lp['class']} {lp['id']}", 24)
+                lp, values = lps[number], np.array(shown_values(series)[::-step][::-1], float)
+                label = charts.shortened(label_of(lp), 24)
                 style: dict[str, Any] = {"color": COLOURS[number], "linewidth": 1.3}
                 # Matplotlib keeps a label that starts with an underscore out of the legend.
                 axes.stairs(values, edges, baseline=None, label=f" {label}", **style)
@@ -46,10 +48,6 @@ def add_watched(page: Page, samples: dict[str, Any], left_out: Collection[str]) 
             charts.few_ticks(axes)
             axes.set_title(charts.shortened(name, TITLE_LENGTH))
         charts.add_legend(figure)
-
-
-def _values(series: dict[str, Any]) -> list[Any]:
-    return list(series.get("interval") or series.get("final") or ())
 
 
 def _unit(series: dict[str, Any]) -> str:
