@@ -1,4 +1,6 @@
+import itertools
 import json
+import math
 import re
 from collections import Counter
 
@@ -9,6 +11,7 @@ from support import cli
 import pdes
 from pdes.analysis.replay.page import replay_page
 from pdes.analysis.replay.recording import record
+from pdes.analysis.report.layout import places_of
 from pdes_models import roundabout
 
 KERNELS = ("conservative", "aggressive", "lazy", "auto")
@@ -169,6 +172,11 @@ def test_a_model_with_no_drawing_gets_its_graph_and_levels_and_names_stay_text(t
         assert gauges == ["tokens 0", "tokens 1", "tokens 0"]
         assert NAME in page.text_content("#picture") and NAME in page.inner_text("#log")
         assert page.locator("script").count() == 2
+
+
+def test_lps_that_all_send_to_each_other_stand_in_a_circle():
+    places = places_of(6, list(itertools.permutations(range(6), 2)))
+    assert [math.hypot(*place) for place in places] == pytest.approx([1.2] * 6)
 
 
 def test_a_drawing_reads_plain_attributes_and_a_stop_ends_the_replay():

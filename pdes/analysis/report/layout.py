@@ -19,7 +19,8 @@ def places_of(count: int, links: Links, entrances: Sequence[int] = ()) -> NDArra
     """Return x and y for each node, about 1 apart.
 
     The graph flows from left to right, beginning with the nodes to which no link leads, or else
-    with the entrances. A ring, or a graph that would be too high, is drawn as a circle.
+    with the entrances. A circle takes a ring, and any graph whose columns would be too high, or
+    would have so many links within them that those hide each other and the nodes.
     """
     if not links:
         rows, xs = np.divmod(np.arange(count), math.ceil(math.sqrt(count)))
@@ -27,7 +28,8 @@ def places_of(count: int, links: Links, entrances: Sequence[int] = ()) -> NDArra
     sources = set(range(count)) - {target for _, target in links} or set(entrances[:1])
     columns = _columns(count, links, sources)
     height = max(map(len, columns))
-    if height > MOST_ROWS or (height == 1 and not sources):
+    within = sum(s != t and s in nodes and t in nodes for nodes in columns for s, t in links)
+    if height > MOST_ROWS or within > count or (height == 1 and not sources):
         angles = np.pi / 2 - math.tau * np.arange(count) / count
         radius = 0.6 / math.sin(math.pi / count)
         return np.column_stack([radius * np.cos(angles), radius * np.sin(angles)])

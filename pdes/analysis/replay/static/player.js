@@ -84,8 +84,8 @@ function describe(state) {
     addRankName(addHtml(row, "td"), rank, rank);
     addHtml(row, "td", {}, showTime(clock));
     addHtml(row, "td", {}, next >= NEVER ? "none" : showTime(next));
-    const promises = channels.map(([source, time]) => `${showTime(time)} from ${source}`);
-    if (makesPromises()) addHtml(row, "td", {}, promises.join(", ") || "none");
+    const promises = channels.map(([source, time]) => `${showTime(time)} from rank ${source}`);
+    if (makesPromises()) addHtml(row, "td", { class: "lines" }, promises.join("\n") || "none");
     addHtml(row, "td", {}, showTime(gvt));
   });
   byId("log").replaceChildren();
