@@ -79,7 +79,8 @@ function addClocks(svg, x, state, to) {
   const at = Math.min(x(state.gvt), x(to) - 14);
   const dashes = { stroke: "#000", "stroke-width": 1.5, "stroke-dasharray": "5 3" };
   addSvg(svg, "line", { x1: at, x2: at, y1: TOP - 2, y2: chartBottom, ...dashes });
-  addSvg(svg, "text", { x: at, y: 7, "text-anchor": "middle" }, "GVT");
+  const label = at < 0 ? "◂ GVT" : "GVT";
+  addSvg(svg, "text", { x: Math.max(at, at < 0 ? 20 : 14), y: 7, "text-anchor": "middle" }, label);
 }
 
 function addHappening(svg, x, happening) {
