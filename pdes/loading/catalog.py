@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import importlib.metadata
 import inspect
+import os
 import sys
 import types
 from collections.abc import Callable, Iterator, Mapping
@@ -90,7 +91,8 @@ def find_builder(name: str) -> Builder:
             formats = importlib.metadata.entry_points(group=FORMATS_GROUP).names
             suffixes = " or .".join(["py", *sorted(formats)])
             raise InputError(f"cannot run {name}: a model file's name must end in .{suffixes}")
-        raise InputError(unknown("model", name, sorted(entries.names)))
+        files = [file for file in (f"{name}.py", f"{name}.toml") if os.path.isfile(file)]
+        raise InputError(unknown("model", name, files or sorted(entries.names)))
     with _running_user_code(f"loading {name}", None):
         return _builder(name, entries[name].load())
 

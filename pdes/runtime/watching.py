@@ -35,6 +35,10 @@ def _matching(model: Model, pattern: str) -> list[int]:
         if last >= len(model):
             raise InputError(f"cannot watch LP {last}: ids run from 0 to {len(model) - 1}")
         return list(range(first, last + 1)[: MOST_WATCHED + 1])
+    if groups := [group for group in model._groups if group._schema.report_name == pattern]:
+        return [
+            group._first + at for group in groups for at in range(len(group))[: MOST_WATCHED + 1]
+        ]
     matches = re.compile(fnmatch.translate(pattern)).match
     if found := [lp for lp, name in _labels(model) if matches(name)]:
         return found

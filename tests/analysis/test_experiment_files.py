@@ -35,6 +35,15 @@ def test_three_ranks_give_the_result_of_one_and_their_runs_serve_one(tmp_path):
     assert answer(again) == answer(spread) and reused(again) == spread["execution"]["runs"]
 
 
+def test_a_folder_that_ranks_do_not_share_gets_a_warning(tmp_path, monkeypatch, caplog):
+    def refuse(team, folder, purpose):
+        raise pdes.InputError(f"{purpose} a folder that all ranks share")
+
+    monkeypatch.setattr("pdes.analysis.experiments.api.require_shared", refuse)
+    assert answer(pdes.experiment(GAMBLER, out=tmp_path)) == answer(pdes.experiment(GAMBLER))
+    assert "an experiment needs a folder that all ranks share" in caplog.text
+
+
 def test_ranks_that_share_a_long_run_give_the_result_of_one():
     words = ["--batches", 5, "--until", 2000, "--sample", 100]
     shared = cli_json("experiment", "roundabout", "-n", 2, "--kernel", "timewarp", *words)

@@ -142,7 +142,7 @@ def test_a_name_counts_before_an_id_a_range_or_a_pattern():
     model.add(roundabout.Junction, 5, name=["3", "a [x]", "a x", "b,c", "b"])
     model.add(roundabout.Junction, 2)
     cases = {"3": [0], "4": [4], "1-3": [1, 2, 3], "a [x]": [1], "a*": [1, 2], "b,c": [3]}
-    cases |= {"b, 2": [2, 4], "Junction*": [5, 6]}
+    cases |= {"b, 2": [2, 4], "Junction*": [5, 6], "Junction": list(range(7))}
     assert {text: watched_ids(model, (text,)) for text in cases} == cases
 
 

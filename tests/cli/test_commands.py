@@ -68,6 +68,11 @@ def test_a_partition_file_places_the_lps(tmp_path):
     assert answer(result) == answer(cli_json("run", "roundabout"))
 
 
+def test_a_models_file_is_suggested_for_its_name_without_the_suffix(tmp_path):
+    (tmp_path / "bikes.py").touch()
+    assert "did you mean 'bikes.py'?" in cli("run", "bikes", cwd=tmp_path).stderr
+
+
 def test_models_version_and_help():
     listing = cli("models").stdout
     assert all(word in listing for word in ("phold", "lookahead", "roundabout", "green_time"))

@@ -25,6 +25,7 @@ from pdes.launch.world import joined
 from pdes.loading.source import Source
 from pdes.rank.options import DEFAULT_SEED, PathLike
 from pdes.runtime.stepping import Observer
+from pdes.results.sharing import require_shared
 from pdes.transport.base import Team
 from pdes.transport.failures import together
 from pdes.transport.solo import SoloTeam
@@ -120,6 +121,8 @@ def run_experiment(
                     _log.info("going on from the runs saved in %s: %d", out, len(saved))
                 sample = Sample(design, len(scenarios), saved)
                 _note_idle_ranks(team, design, len(scenarios))
+        if out is not None and not design.shares_runs:
+            _warn_unless_shared(team, Path(out))
         watchers = (tracker, observer) if is_root else (None, None)
         Runner(team, design, scenarios, journal, sample, *watchers).complete()
         with together(team):
@@ -129,6 +132,14 @@ def run_experiment(
                     result._save(Path(out))
     summary = team.broadcast(result and result._summary)
     return result or Experiment(summary, None)
+
+
+def _warn_unless_shared(team: Team, out: Path) -> None:
+    try:
+        require_shared(team, out, "to go on from all its saved runs, an experiment needs")
+    except InputError as error:
+        if team.rank == 0:
+            _log.warning("%s", error)
 
 
 def _result(team: Team, sample: Sample, scenarios: list[Scenario], seconds: float) -> Experiment:

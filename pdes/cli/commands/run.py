@@ -26,7 +26,7 @@ from pdes.loading.handing_out import build_for_ranks
     "--watch",
     multiple=True,
     metavar="NAME",
-    help="Sample this LP by itself too: a name, an id or a pattern; repeatable.",
+    help="Sample this LP by itself too: a name, an id, a class or a pattern; repeatable.",
 )
 @options.checkpoints
 @options.interpret
