@@ -17,10 +17,11 @@ from pdes.modeling.array import Array
 from pdes.modeling.computed import by_id
 from pdes.modeling.containers import PriorityQueue, Queue
 from pdes.modeling.each import each
+from pdes.modeling.group import Group
 from pdes.modeling.histogram import Histogram
 from pdes.modeling.lp import LP, Handle, at_end, event
 from pdes.modeling.map import Map
-from pdes.modeling.model import Group, Model
+from pdes.modeling.model import Model
 from pdes.modeling.picture import Picture
 from pdes.modeling.processes.amounts import Container
 from pdes.modeling.processes.handles import Preempted, Process, Request, Steps

@@ -11,7 +11,7 @@ from types import FunctionType
 from pdes.compiler.problems import report
 from pdes.compiler.processes.expansion import with_processes
 from pdes.compiler.reach import Reach
-from pdes.compiler.source import read_source
+from pdes.compiler.resolver import read_source
 from pdes.compiler.survey import Reader, Survey
 from pdes.compiler.unit import Export, Slot, Unit
 from pdes.engine.event import START, Process, Promise

@@ -18,7 +18,8 @@ import numpy as np
 from pdes.compiler.constants import as_constant
 from pdes.compiler.problems import Problem
 from pdes.compiler.references import Convert, HandlerName, Inherited, Refused
-from pdes.compiler.source import Source, find_definition, is_from, is_library, read_source
+from pdes.compiler.resolver import read_source
+from pdes.compiler.source import Source, find_definition, is_from, is_library
 from pdes.native import kinds
 from pdes.native.record import Record
 from pdes.native.struct import kind_of, layout_of

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdes.modeling.computed import Piece
+from pdes.modeling.group import Group
 from pdes.modeling.links import Loads
-from pdes.modeling.model import Group, Model
+from pdes.modeling.model import Model
 from pdes.modeling.values import Choice
 from pdes.native.kinds import ReadOnlyArray
 from pdes.placement.links import links_from

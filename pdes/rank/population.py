@@ -24,7 +24,8 @@ from pdes.errors import InputError
 from pdes.modeling.array import Array
 from pdes.modeling.containers import Container
 from pdes.modeling.first_items import Items, Tables, default_capacity, filled_members
-from pdes.modeling.model import Group, Model
+from pdes.modeling.group import Group
+from pdes.modeling.model import Model
 from pdes.modeling.statistics import Statistic
 from pdes.native.hashing import hash_text, scramble_all
 from pdes.native.kinds import WORD, Field, Inline, Kind, ReadOnlyArray, round_up

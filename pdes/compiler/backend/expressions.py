@@ -18,7 +18,8 @@ from pdes.compiler.backend.subscripts import Index, Slice
 from pdes.compiler.backend.types import Array, BoundedType, CalleeType, SequenceType, Tuple
 from pdes.compiler.backend.values import NONE, Value, make_tuple, members, present
 from pdes.compiler.references import Raise, Template
-from pdes.compiler.source import REDUCTIONS, Source, is_library
+from pdes.compiler.resolver import REDUCTIONS
+from pdes.compiler.source import Source, is_library
 from pdes.errors import CompileError
 from pdes.modeling.lp import LP
 

@@ -20,7 +20,8 @@ from pdes.compiler.backend.storage import load, store
 from pdes.compiler.backend.types import NONE_TYPE, IteratorType
 from pdes.compiler.backend.values import Value, recognised
 from pdes.compiler.problems import Problem
-from pdes.compiler.source import Source, is_library, read_source
+from pdes.compiler.resolver import read_source
+from pdes.compiler.source import Source, is_library
 from pdes.errors import CompileError
 from pdes.native import kinds
 
