@@ -79,8 +79,8 @@ def check(build: Callable[[], Model], **settings: Any) -> Iterator[tuple[str, Re
 
 
 def _as_numbers(outcome: Outcome) -> Outcome:
-    """A record made in Python keeps an int that it is given for a float, and logs it so."""
-    log = [re.sub(r"\.0\b", "", line) for line in outcome.log]
+    """Only Python logs an int that a record got for a float as one, and names an enum's member."""
+    log = [re.sub(r"\.0\b|<\w+\.[\w|]+: (-?\d+)>", r"\1", line) for line in outcome.log]
     return replace(outcome, log=[line.replace("True", "1").replace("False", "0") for line in log])
 
 

@@ -46,7 +46,7 @@ def column(words: Words, type_name: str) -> list[Any]:
 def render(pieces: list[Any], rows: Words) -> list[str]:
     """Fill the holes of a text once for each row of words."""
     holes = [piece for piece in pieces if not isinstance(piece, str)]
-    if any(hole[0] in ("length", "is_int") for hole in holes):
+    if any(hole[0] not in ("int", "float", "bool") for hole in holes):
         columns = [column(rows[:, at], hole[0]) for at, hole in enumerate(holes)]
         return [_piece_by_piece(iter(pieces), iter(row)) for row in zip(*columns, strict=True)]
     template = "".join(
@@ -65,7 +65,8 @@ def _piece_by_piece(pieces: Iterator[Any], values: Iterator[Any]) -> str:
     """Fill a text whose shape depends on its values.
 
     The hole for a tuple's length precedes the pieces of all its room. The hole that tells whether a
-    number is an int precedes one for each kind.
+    number is an int precedes one for each kind. The hole that tells whether a value is there, in
+    place of None, precedes its pieces. That for a string lists what it may be, by hash.
     """
     text = ""
     for piece in pieces:
@@ -75,6 +76,13 @@ def _piece_by_piece(pieces: Iterator[Any], values: Iterator[Any]) -> str:
             length, (_, room, size) = next(values), piece
             items = [_piece_by_piece(itertools.islice(pieces, size), values) for _ in range(room)]
             text += f"({', '.join(items[:length])}{',' if length == 1 else ''})"
+        elif piece[0] == "text":
+            # Unused room holds 0.
+            text += piece[1].get(str(next(values)), "")
+        elif piece[0] == "is_present":
+            is_present = next(values)
+            held = _piece_by_piece(itertools.islice(pieces, piece[1]), values)
+            text += held if is_present else "None"
         elif piece[0] == "is_int":
             (is_int, whole, real), (_, spec), _ = (
                 itertools.islice(values, 3),

@@ -321,13 +321,22 @@ class _Resolver(ast.NodeTransformer):
             inner = part.value if isinstance(part, ast.FormattedValue) else part
             fixed = inner.value if isinstance(inner, ast.Constant) else self.static(inner)
             if isinstance(fixed, str):
-                pieces.append(fixed)
+                pieces.append(self.formatted(fixed, part))
             elif not is_f_string:
                 return self.visit(node)
             else:
                 pieces.append((self.format_of(part),))
                 values.append(self.visit(inner))
         return self.call(Template(tuple(pieces)), values, node)
+
+    def formatted(self, text: str, part: ast.expr) -> str:
+        if not isinstance(part, ast.FormattedValue):
+            return text
+        convert = {ord("r"): repr, ord("a"): ascii}.get(part.conversion, format)
+        try:
+            return format(convert(text), self.format_of(part))
+        except ValueError as error:
+            raise self.error(part, f"bad format in an f-string: {error}") from None
 
     def format_of(self, hole: Any) -> str:
         parts = hole.format_spec.values if hole.format_spec else []

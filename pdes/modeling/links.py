@@ -30,8 +30,12 @@ class Links:
         try:
             columns = np.broadcast_arrays(*ends, lookaheads)
         except ValueError:
-            shapes = ", ".join(str(array.shape) for array in (*ends, lookaheads))
-            raise InputError(f"sources, targets and lookaheads do not match: {shapes}") from None
+            raise InputError(
+                f"the shapes of a link's sources {sources.shape}, targets {targets.shape} and "
+                f"lookaheads {lookaheads.shape} do not match; give one value, or one for each "
+                "link. To link each source to every target, give the sources as a column, as in "
+                "group.ids[:, None]"
+            ) from None
         rates = checked_rates(traffic, columns[0].shape, "traffic")
         return cls(*(column.reshape(-1) for column in (*columns, rates)))
 

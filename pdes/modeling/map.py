@@ -6,7 +6,7 @@ the whole table, so none logs more than a few slots.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from pdes.modeling.containers import Container
@@ -59,8 +59,14 @@ class Entries(Container):
         return self._count
 
     def __iter__(self) -> Iterator[Any]:
-        entry, changes = NONE, self._changes
-        while entry := self._after(entry, changes):
+        return self._walk(self._after, self._changes)
+
+    def __reversed__(self) -> Iterator[Any]:
+        return self._walk(self._before, self._changes)
+
+    def _walk(self, step: Callable[[int, int], int], changes: int) -> Iterator[Any]:
+        entry = NONE
+        while entry := step(entry, changes):
             yield self._shown(entry)
 
     @inline
@@ -68,10 +74,19 @@ class Entries(Container):
         return self._changes
 
     @inline
-    def _after(self, entry: int, changes: int) -> int:
-        if changes != self._changes:
+    def _require_version(self, version: Any) -> None:
+        if version != self._changes:
             raise RuntimeError("the map's keys changed during a loop over it")
+
+    @inline
+    def _after(self, entry: int, changes: int) -> int:
+        self._require_version(changes)
         return self._first if entry == NONE else self._slot(entry).after
+
+    @inline
+    def _before(self, entry: int, changes: int) -> int:
+        self._require_version(changes)
+        return self._last if entry == NONE else self._slot(entry).before
 
     @inline
     def _shown(self, entry: int) -> Any:
@@ -93,7 +108,10 @@ class Entries(Container):
 class Values(Entries):
     def __contains__(self, value: Any) -> bool:
         entry = self._first
-        while entry != NONE and self._value(entry) != value:
+        while entry != NONE:
+            # A record's own `__eq__` does not change what `!=` means.
+            if self._value(entry) == value:
+                break
             entry = self._slot(entry).after
         return entry != NONE
 

@@ -261,6 +261,9 @@ def _defines_equality(record: type) -> bool:
 
 def _require_plain_equality(key: Kind, where: str) -> None:
     if isinstance(key, Value) and _defines_equality(key.record):
-        raise InputError(f"{key} defines __eq__, but {where} compares its keys field by field")
+        raise InputError(
+            f"{key} defines __eq__, but {where} compares its keys field by field; use only the "
+            "fields that count as the key"
+        )
     for _, member in key.members if isinstance(key, Compound) else ():
         _require_plain_equality(member, where)

@@ -27,7 +27,7 @@ class FixedSequence(Struct):
         """Return the index of the first item that equals this one."""
         index = self._search(item)
         if index == len(self):
-            raise ValueError(f"{item} is not among the items")
+            raise ValueError(f"none of the {len(self)} items equals that")
         return index
 
     def _search(self, item: Any) -> int:

@@ -6,6 +6,7 @@ import contextvars
 import ctypes
 import operator
 import struct
+import weakref
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -16,6 +17,8 @@ S = TypeVar("S", bound=Struct)
 
 _MASK = 2**64 - 1
 _LIBC = ctypes.CDLL(None)
+# A struct that is an item has one view at a time, so that `is` means what it does compiled.
+_VIEWS: weakref.WeakValueDictionary[tuple[type, int], Struct] = weakref.WeakValueDictionary()
 
 # The address of the `Runtime` on whose behalf interpreted code is running.
 interpreted_runtime: contextvars.ContextVar[int] = contextvars.ContextVar("runtime")
@@ -88,7 +91,8 @@ def item_size(container: Struct) -> int:
 @primitive
 def load_item(container: Struct, address: int) -> Any:
     """Read a value of a generic struct's item type."""
-    return item_kind(type(container)).load(address)
+    item = item_kind(type(container)).load(address)
+    return _VIEWS.setdefault((type(item), address), item) if isinstance(item, Struct) else item
 
 
 @primitive

@@ -33,6 +33,11 @@ both_modes = pytest.mark.parametrize("interpret", [False, True], ids=["compiled"
         ("numpy", "1 2.5 0.0 44"),
         ("correlated", "95"),
         ("same_ints", "True True False"),
+        ("strings", "shortest 8 False True True IDLE"),
+        ("formats", " fifo|'a' ('fifo', None) False"),
+        ("maps", "True 5 None"),
+        ("items", "True False 1"),
+        ("rare", "(2, 2) 3 2\nt=1.0 LP 0: True 0 4.0 3"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:overflow")
@@ -54,6 +59,7 @@ def test_a_handler_gives_what_python_gives(case, line, interpret, tmp_path):
         ("nan_tally", "the observation is NaN"),
         ("nan_level", "the level is NaN"),
         ("empty", "ValueError"),
+        ("no_items", "ValueError"),
     ],
 )
 def test_a_handler_fails_where_python_fails(case, message, interpret):
@@ -154,6 +160,8 @@ class Shop(pdes.LP):
         self.count = remembered(1)  # cannot compile the decorator of remembered
         self.count = (1, 2)[self.now]  # an index must be int, not float
         self.count = self.now is self.now  # 'is' has no fixed meaning for float and float
+        self.count = self.line == self.line  # cannot be compared whole
+        self.count = len("{}".format(self.now))  # handlers cannot make strings
         item = self.line if self.count else 0  # this is sometimes Queue[int] and sometimes int
         self.count = item
 """
@@ -188,6 +196,25 @@ def test_a_check_finds_where_compiled_and_interpreted_differ(tmp_path, monkeypat
     monkeypatch.setattr("pdes.analysis.check.TRIALS", {})
     with pytest.raises(pdes.RunError, match=r"interpreted differs from compiled: seen.mean"):
         list(check(lambda: model_from(tmp_path, WRAPPING)))
+
+
+def test_a_check_lets_a_log_show_a_member_of_an_enum_by_name_or_by_number(monkeypatch):
+    monkeypatch.setattr("pdes.analysis.check.TRIALS", {})
+    assert [name for name, _ in check(lambda: build("members"))] == ["sequential", "interpreted"]
+
+
+def test_a_record_with_its_own_equality_cannot_be_part_of_a_key():
+    class Key(pdes.Record):
+        number: int
+
+        def __eq__(self, other):
+            return True
+
+    class Keyed(pdes.LP):
+        counts: pdes.Map[tuple[int, Key], int]
+
+    with pytest.raises(pdes.InputError, match=r"Key defines __eq__, but Keyed\.counts compares"):
+        pdes.Model().add(Keyed)
 
 
 class Typed(pdes.LP):

@@ -3,6 +3,7 @@
 import enum
 import functools
 import math
+import operator
 from typing import Annotated
 
 import numpy as np
@@ -12,6 +13,7 @@ import pdes
 DIGITS = 3
 STOCK = np.array([3, 5], np.uint32)
 KNOTS = np.array([0.0, 1.0, 4.0])
+RULES = ("fifo", "shortest")
 SMALL = np.uint8(200)
 Route = Annotated[tuple[int, ...], pdes.AtMost(4)]
 
@@ -73,6 +75,8 @@ class Shop(pdes.LP):
     line: pdes.Queue[int]
     jobs: pdes.Queue[Job]
     urgent: pdes.PriorityQueue[int]
+    by_number: pdes.Map[int, Job]
+    lines: pdes.Array[pdes.Queue[int]]
     seen: pdes.Tally
     level: pdes.Level
 
@@ -84,7 +88,9 @@ class Shop(pdes.LP):
         failing = Shop.unbound, Shop.skipping, Shop.swapping, Shop.pushing, Shop.to_int
         others = Shop.fraction, Shop.nan_tally, Shop.nan_level, Shop.empty, Shop.infinite
         identities = Shop.same_ints, Shop.large_ints
-        self.schedule(1, (*values, *more, *failing, *others, *identities)[self.case])
+        last = Shop.strings, Shop.formats, Shop.maps, Shop.items, Shop.rare, Shop.no_items
+        last += (Shop.members,)
+        self.schedule(1, (*values, *more, *failing, *others, *identities, *last)[self.case])
 
     @pdes.event
     def powers(self):
@@ -211,11 +217,45 @@ class Shop(pdes.LP):
     def large_ints(self):
         self.log(self.two + 255 is DIGITS + 254)
 
+    @pdes.event
+    def strings(self):
+        rule = RULES[self.two - 1]
+        self.log(rule, len(rule), rule < "g", "or" in rule, rule.startswith("s"), self.state.name)
+
+    @pdes.event
+    def formats(self):
+        self.log(f"{RULES[0]:>5}|{'a'!r}", (RULES[self.two - 2], None), self.state is None)
+
+    @pdes.event
+    def maps(self):
+        jobs = self.by_number
+        jobs[1], jobs[5] = Job(1, 2.0), Job(5, 2.0)
+        self.log(Job(5, 9.0) in jobs.values(), next(reversed(jobs)), jobs.get(self.two))
+
+    @pdes.event
+    def items(self):
+        self.lines[1].append(7)
+        longest = max(self.lines, key=len)
+        self.log(longest is self.lines[1], longest is self.lines[0], self.lines.index(longest))
+
+    @pdes.event
+    def rare(self):
+        self.log((self.two,) * 2, operator.iadd(self.two, 1), range(1, self.two).stop)
+        self.log(type(self.x) is float, min(self.line, key=None), KNOTS.max(), np.min(STOCK))
+
+    @pdes.event
+    def no_items(self):
+        self.log(KNOTS[3:].max())  # no_items
+
+    @pdes.event
+    def members(self):
+        self.log((self.state, 1))
+
 
 CASES = [name for name, member in vars(Shop).items() if hasattr(member, "_handler")]
 
 
 def build(case: str = "powers"):
     model = pdes.Model()
-    model.add(Shop, case=CASES.index(case), is_open=[True, True])
+    model.add(Shop, case=CASES.index(case), is_open=[True, True], lines=2)
     return model

@@ -7,7 +7,7 @@ import inspect
 from types import FunctionType
 from typing import Any
 
-from pdes.compiler.backend import foreign, iteration, subscripts
+from pdes.compiler.backend import foreign, iteration, strings, subscripts
 from pdes.compiler.backend.calls import plan_call
 from pdes.compiler.backend.code import POINTER, offset_by
 from pdes.compiler.backend.constants import constant, plan_constant
@@ -17,6 +17,8 @@ from pdes.compiler.backend.storage import load, require, spell, type_of
 from pdes.compiler.backend.types import (
     INT,
     NONE_TYPE,
+    RANGE,
+    RANGE_BOUNDS,
     Array,
     CalleeType,
     EnumType,
@@ -40,6 +42,10 @@ def get(out: Emitter, holder: Value, name: str) -> Value:
         return member(out, holder, record._fields.index(name))
     if isinstance(holder.type, EnumType) and name == "value":
         return plain(out, holder)
+    if isinstance(holder.type, EnumType) and name == "name":
+        return strings.name_of(out, holder)
+    if holder.type == RANGE and name in RANGE_BOUNDS:
+        return Value(INT, out.builder.extract_value(holder.code, RANGE_BOUNDS[name]))
     if class_of(holder.type):
         return apply(out, _plan_get(holder.type, name), holder)
     if isinstance(holder.type, Array) and name in ("shape", "size", "ndim"):

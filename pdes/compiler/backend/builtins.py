@@ -12,7 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from pdes.compiler.backend import foreign, iteration, mathematics, operators, subscripts
+from pdes.compiler.backend import (
+    exact,
+    foreign,
+    iteration,
+    mathematics,
+    operators,
+    strings,
+    subscripts,
+)
+from pdes.compiler.backend.arithmetic import COMPARISONS
 from pdes.compiler.backend.calls import call
 from pdes.compiler.backend.code import I64, TRUE
 from pdes.compiler.backend.constants import truth_value
@@ -33,6 +42,7 @@ from pdes.compiler.backend.types import (
     EnumType,
     LimitsType,
     Optional,
+    StructType,
     Tuple,
     is_number,
     is_string,
@@ -50,6 +60,12 @@ from pdes.compiler.backend.values import (
 )
 from pdes.errors import CompileError
 
+# Numba's versions of these allocate.
+_EXTREMES: dict[Any, Any] = {
+    **dict.fromkeys((np.min, np.amin), operator.lt),
+    **dict.fromkeys((np.max, np.amax), operator.gt),
+}
+
 
 def call_builtin(out: Emitter, callee: Value, given: list[Value], named: dict[str, Value]) -> Value:
     function = callee.type.target
@@ -59,12 +75,16 @@ def call_builtin(out: Emitter, callee: Value, given: list[Value], named: dict[st
     if function in (np.finfo, np.iinfo) and len(given) == 1:
         with contextlib.suppress(AttributeError, TypeError, ValueError):
             return Value(LimitsType(function(given[0].type.target)), NOTHING)
+    if function in _EXTREMES and [type(each.type) for each in given] == [Array] and not named:
+        return call(out, exact.extreme, *given, Value(CalleeType(_EXTREMES[function]), NOTHING))
     if function not in _FUNCTIONS:
         is_cast = isinstance(function, type) and issubclass(function, np.number)
         if is_cast and issubclass(function, np.integer):
             # As `int` does, these fail for NaN and infinity.
             given = [each if is_narrow(each.type) else _FUNCTIONS[int](out, each) for each in given]
-        form = f"{{}}({argument_form(given, named)})"
+        if function is np.power and len(given) == 2:
+            _require_whole_power(out, *given)
+        form = f"{{}}({_argument_form(given, named)})"
         operands = [callee, *given, *named.values()]
         return foreign.evaluate(out, form, operands, name, keeps_type=is_cast)
     try:
@@ -74,11 +94,32 @@ def call_builtin(out: Emitter, callee: Value, given: list[Value], named: dict[st
     return _FUNCTIONS[function](out, *given, **named)
 
 
-def argument_form(given: list[Value], named: dict[str, Value]) -> str:
+def call_method(
+    out: Emitter, holder: Value, name: str, given: list[Value], named: dict[str, Value]
+) -> Value:
+    """Call a method of a string, a number, a plain tuple or a table."""
+    if is_string(holder.type) and not named and hasattr(str, name):
+        return strings.evaluate(out, getattr(str, name), holder, *given)
+    if isinstance(holder.type, Array) and name in ("min", "max"):
+        return call_builtin(
+            out, Value(CalleeType(getattr(np, name)), NOTHING), [holder, *given], named
+        )
+    form = f"{{}}.{name}({_argument_form(given, named)})"
+    return foreign.evaluate(out, form, [holder, *given, *named.values()], name)
+
+
+def _argument_form(given: list[Value], named: dict[str, Value]) -> str:
     return ", ".join(["{}"] * len(given) + [f"{name}={{}}" for name in named])
 
 
 _signature = functools.cache(inspect.signature)
+
+
+def _require_whole_power(out: Emitter, base: Value, exponent: Value) -> None:
+    """NumPy refuses a negative power of an int, where Numba gives 0."""
+    if base.type in (INT, BOOL) and exponent.type == INT:
+        is_negative = out.builder.icmp_signed("<", exponent.code, I64(0))
+        out.fail_if(is_negative, "ValueError", "np.power takes no negative power of an int; use **")
 
 
 def _member_of(out: Emitter, members: Any, number: Value) -> Value:
@@ -133,6 +174,13 @@ def _is_instance(out: Emitter, value: Value, classes: Value, /) -> Value:
     return truth_value(issubclass(_python_class(value.type), wanted))
 
 
+def _type(out: Emitter, value: Value, /) -> Value:
+    cls = _python_class(value.type)
+    if cls is object or value.type == MIXED or isinstance(value.type, StructType):
+        raise CompileError(f"cannot compile type for {spell(value.type)}; use isinstance")
+    return Value(CalleeType(cls), NOTHING)
+
+
 def _python_class(type_: Any) -> type:
     if isinstance(type_, BoundedType):
         return tuple
@@ -152,6 +200,10 @@ def _binary(op: Any) -> Callable[..., Value]:
     return lambda out, a, b, /: operators.binary(out, op, a, b)
 
 
+def _in_place(op: Any) -> Callable[..., Value]:
+    return lambda out, a, b, /: operators.binary(out, op, a, b, in_place=True)
+
+
 def _unary(op: Any) -> Callable[..., Value]:
     return lambda out, a, /: operators.unary(out, op, a)
 
@@ -160,6 +212,15 @@ _FUNCTIONS: dict[Any, Callable[..., Value]] = {
     **mathematics.FUNCTIONS,
     **{op: _binary(op) for op in operators.SIGNS},
     **{op: _unary(op) for op in operators.UNARY_FORMS},
+    **{
+        getattr(operator, f"i{op.__name__.rstrip('_')}"): _in_place(op)
+        for op in operators.SIGNS
+        if op not in COMPARISONS
+    },
+    operator.is_: lambda out, a, b, /: operators.is_identical(out, a, b),
+    operator.is_not: lambda out, a, b, /: operators.negate(out, operators.is_identical(out, a, b)),
+    operator.index: lambda out, a, /: Value(INT, integer(out, a, "the argument of index")),
+    type: _type,
     abs: _unary(operator.abs),
     pow: _binary(operator.pow),
     divmod: _divmod,

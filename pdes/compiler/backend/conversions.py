@@ -15,12 +15,12 @@ from pdes.compiler.backend.types import (
     IS_INT,
     MIXED,
     NONE_TYPE,
-    STRING,
     Array,
     BoundedType,
     EnumType,
     Float,
     Optional,
+    StringChoice,
     StructType,
     Tuple,
     WideType,
@@ -58,9 +58,9 @@ def cast(out: Emitter, value: Any, source: Any, target: Any) -> Any:
         return out.aggregate(target, members)
     if isinstance(source, StructType) and target == BOOL:
         return is_not_null(builder, value)
-    if isinstance(source, Array):
+    if isinstance(source, Array | StringChoice):
         return value
-    assert target == STRING, (source, target)
+    assert isinstance(target, StringChoice), (source, target)
     return I64(hash_text(source.text))
 
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 from pdes.native.primitives import cold, inline, primitive
 
@@ -147,6 +149,17 @@ def greatest_common_divisor(a: int, b: int) -> int:
     while b != 0:
         a, b = b, a % b
     return abs(a)
+
+
+def extreme(table: Any, beats: Callable[[Any, Any], bool]) -> Any:
+    """Return a table's least or greatest item. As in NumPy, a NaN beats all."""
+    if table.size == 0:
+        raise ValueError("an empty table has no least or greatest item")
+    best = next(table.flat)
+    for item in table.flat:
+        if beats(item, best) or item != item:
+            best = item
+    return best
 
 
 def is_close(a: float, b: float, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> bool:

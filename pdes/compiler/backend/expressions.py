@@ -7,7 +7,7 @@ import functools
 import operator
 from typing import Any
 
-from pdes.compiler.backend import attributes, builtins, foreign, operators, subscripts
+from pdes.compiler.backend import attributes, builtins, operators, subscripts
 from pdes.compiler.backend.calls import call, is_ours, reference_value
 from pdes.compiler.backend.constants import constant
 from pdes.compiler.backend.flow import Edge, Flow
@@ -15,8 +15,14 @@ from pdes.compiler.backend.iteration import is_linked
 from pdes.compiler.backend.reductions import Reduction
 from pdes.compiler.backend.storage import spell
 from pdes.compiler.backend.subscripts import Index, Slice
-from pdes.compiler.backend.types import Array, BoundedType, CalleeType, SequenceType, Tuple
-from pdes.compiler.backend.values import NONE, Value, make_tuple, members, present
+from pdes.compiler.backend.types import (
+    Array,
+    BoundedType,
+    CalleeType,
+    SequenceType,
+    Tuple,
+)
+from pdes.compiler.backend.values import NONE, NOTHING, Value, make_tuple, members, present
 from pdes.compiler.references import Raise, Template
 from pdes.compiler.resolver import REDUCTIONS
 from pdes.compiler.source import Source, is_library
@@ -49,6 +55,10 @@ OPERATORS: dict[type, Any] = {
 }
 # A hidden variable that carries an expression's value to where its paths join.
 _CARRIED = "this.value"
+
+
+def _is_span(index: ast.expr) -> bool:
+    return isinstance(index, ast.Slice) or (isinstance(index, ast.Constant) and index.value is ...)
 
 
 class Expressions:
@@ -99,7 +109,9 @@ class Expressions:
         return (undecided, decided) if is_and else (decided, undecided)
 
     def on_Constant(self, node: ast.Constant) -> Value:
-        return constant(self.out, node.value)
+        return (
+            Value(CalleeType(...), NOTHING) if node.value is ... else constant(self.out, node.value)
+        )
 
     def on_Name(self, node: ast.Name) -> Value:
         if node.id in self.source.references:
@@ -134,7 +146,7 @@ class Expressions:
         if isinstance(node, ast.Slice):
             parts = node.lower, node.upper, node.step
             return Slice(*(NONE if part is None else self.value(part) for part in parts))
-        if isinstance(node, ast.Tuple) and any(isinstance(part, ast.Slice) for part in node.elts):
+        if isinstance(node, ast.Tuple) and any(map(_is_span, node.elts)):
             return [self.index(part) for part in node.elts]  # type: ignore[misc]
         return self.value(node)
 
@@ -202,15 +214,16 @@ class Expressions:
         if isinstance(node.func, ast.Attribute):
             holder, name = present(self.out, self.value(node.func.value)), node.func.attr
             if operators.class_of(holder.type) is None:
-                given, named = self.arguments(node)
-                form = f"{{}}.{name}({builtins.argument_form(given, named)})"
-                return foreign.evaluate(self.out, form, [holder, *given, *named.values()], name)
+                return builtins.call_method(self.out, holder, name, *self.arguments(node))
             callee = attributes.get(self.out, holder, name)
         else:
             callee = self.value(node.func)
         if isinstance(callee.type, CalleeType) and callee.type.target in REDUCTIONS:
             return Reduction(self, node).call(callee.type.target)
-        return self.call(callee, *self.arguments(node))
+        given, named = self.arguments(node)
+        if callee.type == CalleeType(operator.contains) and len(given) == 2 and not named:
+            return Reduction(self, node).contains(*given)
+        return self.call(callee, given, named)
 
     def arguments(self, node: ast.Call) -> tuple[list[Value], dict[str, Value]]:
         if any(keyword.arg is None for keyword in node.keywords):

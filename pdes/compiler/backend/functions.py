@@ -88,7 +88,9 @@ class Functions:
                 break
         problems = statements.problems
         if findings.are_new or isinstance(result.type, IteratorType):
-            text = "its types never settle" if findings.are_new else "it returns an iterator"
+            text = "a compiled function cannot return an iterator"
+            if findings.are_new:
+                text = "a loop here makes a tuple or a string grow, and handlers cannot allocate"
             problems.append(Problem(source.filename, source.tree.lineno, text))
         if problems:
             definition.blocks = []

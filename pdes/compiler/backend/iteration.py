@@ -48,7 +48,7 @@ def make_range(out: Emitter, *bounds: Value) -> Value:
     if len(bounds) == 3:
         count = builder.add(builder.udiv(builder.sub(count, I64(1)), stride), I64(1))
     count = builder.select(builder.icmp_signed("<", low, high), count, I64(0))
-    return Value(RANGE, out.aggregate(RANGE, [start, step, count]))
+    return Value(RANGE, out.aggregate(RANGE, [start, step, count, stop]))
 
 
 def range_parts(out: Emitter, whole: Value) -> list[Any]:
@@ -82,10 +82,7 @@ def iterator(out: Emitter, whole: Value, *, backward: bool = False) -> Advance:
         count = subscripts.shape_of(out, whole)[0]
         return _counting(out, count, lambda at: subscripts.array_item(out, whole, [at]), backward)
     if isinstance(type_, SequenceType):
-        if not is_linked(type_):
-            return _over_sequence(out, whole, backward)
-        if not backward:
-            return _over_entries(out, whole)
+        return (_over_entries if is_linked(type_) else _over_sequence)(out, whole, backward)
     raise CompileError(f"cannot loop {'backward ' * backward}over {spell(type_)}")
 
 
@@ -220,13 +217,14 @@ def _over_sequence(out: Emitter, whole: Value, backward: bool) -> Advance:
     return advance
 
 
-def _over_entries(out: Emitter, whole: Value) -> Advance:
+def _over_entries(out: Emitter, whole: Value, backward: bool) -> Advance:
     """Follow the links of a map, whose entries have numbers from 1."""
     owner = whole.type.layout.owner
+    step = owner._before if backward else owner._after
     version, latest = call(out, owner._version, whole), _counter(out, I64(0))
 
     def advance(flow: Flow, ended: list[Edge]) -> Value:
-        entry = call(out, owner._after, whole, Value(INT, out.builder.load(latest)), version)
+        entry = call(out, step, whole, Value(INT, out.builder.load(latest)), version)
         _go_on_if(flow, out.builder.icmp_signed("!=", entry.code, I64(0)), ended)
         out.builder.store(entry.code, latest)
         return call(out, owner._shown, whole, entry)

@@ -14,58 +14,89 @@ from pdes.compiler.backend.intrinsics import intrinsic
 from pdes.compiler.backend.plans import Emitter, Plan
 from pdes.compiler.backend.storage import spell, store, value_kind_of
 from pdes.compiler.backend.types import (
+    BOOL,
+    FLOAT,
     INT,
     MIXED,
     NONE_TYPE,
+    BoundedType,
+    Optional,
+    StringChoice,
     StringConstant,
     TextType,
-    is_plain_tuple,
+    Tuple,
+    is_number,
 )
-from pdes.compiler.backend.values import is_narrow
 from pdes.errors import CompileError
 from pdes.native import kinds
 from pdes.native.kinds import WORD, Kind
 from pdes.native.memory import FAILURE_VALUES
 
-# A mixed number lies in a message as it does in a register.
-_MIXED = kinds.Tuple.of([kinds.BOOL, kinds.INT, kinds.FLOAT])
+
+def _formatted(value: Any, spec: str) -> str:
+    try:
+        return format(value, spec)
+    except (TypeError, ValueError) as error:
+        raise CompileError(f"bad format in an f-string: {error}") from None
 
 
-def _shown_kind(given: Any) -> Kind:
-    if given == MIXED:
-        return _MIXED
-    if is_plain_tuple(given):
-        return kinds.Tuple.of(map(_shown_kind, given))
-    kind = value_kind_of(given)
-    if kind is None:
-        raise CompileError(f"a message can show numbers and records, not {spell(given)}")
-    return kind
+def _value_pieces(given: Any, spec: str = "", *, is_item: bool = False) -> Iterator[Any]:
+    """Yield the literal texts that show a value, and a hole for each of its words."""
 
+    def string(text: str) -> str:
+        return repr(text) if is_item else _formatted(text, spec)
 
-def _value_pieces(kind: Kind, spec: str = "") -> Iterator[Any]:
-    if kind is _MIXED:
+    if isinstance(given, TextType):
+        values = iter(given.values)
+        for piece in given.pieces:
+            yield from [piece] if isinstance(piece, str) else _value_pieces(next(values), piece[0])
+    elif isinstance(given, StringConstant):
+        yield string(given.text)
+    elif isinstance(given, StringChoice):
+        yield ["text", {hashed: string(text) for hashed, text in given.by_hash().items()}]
+    elif given == NONE_TYPE:
+        yield "None"
+    elif isinstance(given, Optional):
+        held = list(_value_pieces(given.held, spec, is_item=is_item))
+        yield from (["is_present", len(held)], *held)
+    elif given == MIXED:
         yield from (["is_int", ""], ["int", spec], ["float", spec])
-    elif isinstance(kind, kinds.Value):
-        for position, (name, member) in enumerate(kind.members):
-            yield f"{', ' if position else f'{kind}('}{name}="
-            yield from _value_pieces(member)
-        yield ")"
-    elif isinstance(kind, kinds.Tuple):
-        yield "("
-        for position, (_, member) in enumerate(kind.members):
-            yield ", " if position else ""
-            yield from _value_pieces(member)
-        yield ",)" if len(kind.members) == 1 else ")"
-    elif isinstance(kind, kinds.Bounded):
-        item = list(_value_pieces(kind.item))
-        yield ["length", kind.bound, len(item)]
-        yield from item * kind.bound
-    else:
-        try:
-            format(kind.python(), spec)  # type: ignore[attr-defined]
-        except ValueError as error:
-            raise CompileError(f"bad format in an f-string: {error}") from None
+    elif isinstance(given, Tuple):
+        yield f"{given if given.record else ''}("
+        for position, item in enumerate(given):
+            yield ", " * bool(position) + (
+                f"{given.record._fields[position]}=" if given.record else ""
+            )
+            yield from _value_pieces(item, is_item=True)
+        yield ",)" if len(given) == 1 and not given.record else ")"
+    elif isinstance(given, BoundedType):
+        pieces = list(_value_pieces(given.item))
+        yield from (["length", given.kind.bound, len(pieces)], *pieces * given.kind.bound)
+    elif is_number(given):
+        kind = value_kind_of(given)
+        assert isinstance(kind, kinds.Scalar)
+        _formatted(kind.python(), spec)
         yield [str(kind), spec]
+    else:
+        raise CompileError(f"a message can show numbers, strings and records, not {spell(given)}")
+
+
+def _words(out: Emitter, value: Any, given: Any) -> Iterator[tuple[Kind, Any]]:
+    """Yield what fills each hole of `_value_pieces`."""
+    if isinstance(given, StringChoice):
+        yield kinds.INT, value
+    elif isinstance(given, Optional):
+        yield kinds.BOOL, out.builder.extract_value(value, 1)
+        yield from _words(out, out.builder.extract_value(value, 0), given.held)
+    elif given == MIXED:
+        yield from _words(out, value, Tuple([BOOL, INT, FLOAT]))
+    elif isinstance(given, BoundedType):
+        yield from _words(out, value, Tuple([INT, Tuple([given.item] * given.kind.bound)]))
+    elif isinstance(given, Tuple | TextType):
+        for position, item in enumerate(given if isinstance(given, Tuple) else given.values):
+            yield from _words(out, out.builder.extract_value(value, position), item)
+    elif kind := value_kind_of(given):
+        yield kind, out.convert(value, given, kind)
 
 
 def _pieces(parts: Any) -> Iterator[Any]:
@@ -73,44 +104,18 @@ def _pieces(parts: Any) -> Iterator[Any]:
     for position, part in enumerate(parts):
         if position:
             yield " "
-        yield from _part_pieces(part)
-
-
-def _part_pieces(part: Any, spec: str = "") -> Iterator[Any]:
-    if isinstance(part, StringConstant):
-        yield part.text
-    elif isinstance(part, TextType):
-        values = iter(part.values)
-        for piece in part.pieces:
-            yield from [piece] if isinstance(piece, str) else _part_pieces(next(values), piece[0])
-    else:
-        yield from _value_pieces(_shown_kind(part), spec)
-
-
-def _holes(part: Any, path: tuple[int, ...] = ()) -> Iterator[tuple[Any, tuple[int, ...]]]:
-    """Yield the type of each value that a part shows, and its place within the part."""
-    if isinstance(part, TextType):
-        for position, inner in enumerate(part.values):
-            yield from _holes(inner, (*path, position))
-    elif not isinstance(part, StringConstant):
-        yield part, path
+        yield from _value_pieces(part)
 
 
 def _word_count(parts: Any) -> int:
-    return sum(_shown_kind(t).size for part in parts for t, _ in _holes(part)) // WORD
+    return sum(not isinstance(piece, str) for piece in _pieces(parts))
 
 
 def _write(out: Emitter, pointer: Any, parts: Any, packed: list[Any]) -> None:
     for part, whole in zip(parts, packed, strict=True):
-        for given, path in _holes(part):
-            value = out.builder.extract_value(whole, list(path)) if path else whole
-            kind = _shown_kind(given)
-            store(out.builder, kind, pointer, _widened(out, value, given))
-            pointer = offset_by(out.builder, pointer, kind.size)
-
-
-def _widened(out: Emitter, value: Any, given: Any) -> Any:
-    return out.convert(value, given, _shown_kind(given)) if is_narrow(given) else value
+        for kind, word in _words(out, whole, part):
+            store(out.builder, kind, pointer, word)
+            pointer = offset_by(out.builder, pointer, WORD)
 
 
 def plan_template(pieces: tuple[Any, ...], values: tuple[Any, ...]) -> Plan:

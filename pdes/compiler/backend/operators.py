@@ -7,7 +7,7 @@ import operator
 from types import FunctionType
 from typing import Any
 
-from pdes.compiler.backend import arithmetic, foreign, tuples
+from pdes.compiler.backend import arithmetic, foreign, strings, tuples
 from pdes.compiler.backend.arithmetic import BITWISE, COMPARISONS, SHIFTS, Operator
 from pdes.compiler.backend.calls import call
 from pdes.compiler.backend.constants import constant, truth_value
@@ -18,7 +18,6 @@ from pdes.compiler.backend.types import (
     FLOAT,
     INT,
     NONE_TYPE,
-    STRING,
     Array,
     BoundedType,
     CalleeType,
@@ -27,6 +26,7 @@ from pdes.compiler.backend.types import (
     HandlerType,
     Optional,
     SequenceType,
+    StringChoice,
     StructType,
     Tuple,
     is_number,
@@ -103,14 +103,15 @@ def binary(out: Emitter, op: Operator, a: Value, b: Value, *, in_place: bool = F
     if is_number(a.type) and is_number(b.type):
         if not (op is operator.matmul or ((op in BITWISE or op in SHIFTS) and _has_float(a, b))):
             return _on_numbers(out, op, a, b)
-    elif (
-        isinstance(a.known, str) and isinstance(b.known, str) and op in (operator.add, *COMPARISONS)
-    ):
-        return constant(out, op(a.known, b.known))
     elif is_string(a.type) and is_string(b.type):
-        if op in (operator.eq, operator.ne):
-            hashes = cast(out, a, STRING), cast(out, b, STRING)
-            return Value(BOOL, out.builder.icmp_signed(SIGNS[op], *hashes))
+        if op not in (operator.eq, operator.ne) or UNKNOWN not in (a.known, b.known):
+            return strings.evaluate(out, op, a, b)
+        both = StringChoice(a.type.texts + b.type.texts)
+        return Value(
+            BOOL, out.builder.icmp_signed(SIGNS[op], cast(out, a, both), cast(out, b, both))
+        )
+    elif op is operator.mul and (repeated := _repeated(out, a, b) or _repeated(out, b, a)):
+        return repeated
     elif isinstance(a.type, Tuple) and isinstance(b.type, Tuple):
         if op in COMPARISONS:
             return _compare_items(out, op, members(out, a), members(out, b))
@@ -124,12 +125,22 @@ def binary(out: Emitter, op: Operator, a: Value, b: Value, *, in_place: bool = F
             raise CompileError("tables and constant arrays are read-only")
         return foreign.evaluate(out, f"{{}} {SIGNS[op]} {{}}", [a, b], SIGNS[op])
     elif op in (operator.eq, operator.ne):
+        if out.is_checked and all(isinstance(each.type, SequenceType | Tuple) for each in (a, b)):
+            raise CompileError(
+                f"{a.type} and {b.type} cannot be compared whole; compare their items"
+            )
         are_alike = a.type == b.type
         same = is_identical(out, a, b) if are_alike else truth_value(False)
         return same if op is operator.eq else negate(out, same)
     if in_place and issubclass(cls := class_of(a.type) or object, Statistic):
         raise CompileError(f"a {cls.__name__} changes through its add()")
     raise CompileError(f"cannot apply {SIGNS[op]} to {spell(a.type)} and {spell(b.type)}")
+
+
+def _repeated(out: Emitter, whole: Value, count: Value) -> Value | None:
+    if isinstance(whole.type, Tuple) and isinstance(count.known, int):
+        return make_tuple(out, members(out, whole) * count.known)
+    return None
 
 
 def _has_float(*operands: Value) -> bool:
@@ -232,7 +243,7 @@ def truth(out: Emitter, a: Value) -> Value:
         return truth_value(len(a.type) > 0)
     if a.type == NONE_TYPE:
         return truth_value(False)
-    if a.type == STRING:
+    if is_string(a.type):
         return binary(out, operator.ne, a, constant(out, ""))
     if foreign.is_foreign(a.type):
         return foreign.evaluate(out, "bool({})", [a], "a test")
@@ -276,4 +287,7 @@ def is_identical(out: Emitter, a: Value, b: Value) -> Value:
         is_doubtful = out.builder.and_(is_equal, is_unshared)
         out.fail_if(is_doubtful, "ValueError", "both ints are ", a.code, advice)
         return Value(BOOL, is_equal)
-    raise CompileError(f"'is' has no fixed meaning for {spell(a.type)} and {spell(b.type)}; use ==")
+    problem = f"'is' has no fixed meaning for {spell(a.type)} and {spell(b.type)}; use =="
+    if a.type == INT and are_unique[1]:
+        problem += f", or annotate the int as {b.type}"
+    raise CompileError(problem)

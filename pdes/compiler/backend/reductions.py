@@ -7,13 +7,13 @@ import operator
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from pdes.compiler.backend import iteration, operators
+from pdes.compiler.backend import iteration, operators, strings
 from pdes.compiler.backend.calls import call
 from pdes.compiler.backend.constants import constant, truth_value
 from pdes.compiler.backend.flow import Edge, assigned_in
 from pdes.compiler.backend.plans import Emitter
 from pdes.compiler.backend.storage import spell
-from pdes.compiler.backend.types import IteratorType, is_plain_tuple
+from pdes.compiler.backend.types import IteratorType, is_plain_tuple, is_string
 from pdes.compiler.backend.values import NONE, UNKNOWN, Value, cast, common_type, members, present
 from pdes.errors import CompileError
 
@@ -65,8 +65,8 @@ class Reduction:
         whole = present(self.out, whole)
         if method := operators.special_method(whole.type, "contains"):
             return operators.truth(self.out, call(self.out, method, whole, sought))
-        if isinstance(whole.known, str) and isinstance(sought.known, str):
-            return truth_value(sought.known in whole.known)
+        if is_string(whole.type):
+            return strings.evaluate(self.out, operator.contains, whole, sought)
         return self.search(
             whole, lambda item: operators.binary(self.out, operator.eq, item, sought), wanted=True
         )
@@ -144,7 +144,9 @@ class Reduction:
 
             return by_lambda
         callee = NONE if key is None else self.compiler.value(key)
-        return lambda item: item if callee is NONE else self.compiler.call(callee, [item], {})
+        if callee.type == NONE.type:
+            return lambda item: item
+        return lambda item: self.compiler.call(callee, [item], {})
 
     def each(self, source: Any, visit: Callable[[Value], None]) -> None:
         if isinstance(source, ast.GeneratorExp):

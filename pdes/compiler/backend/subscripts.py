@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from llvmlite import ir
 
-from pdes.compiler.backend import foreign, tuples
+from pdes.compiler.backend import foreign, strings, tuples
 from pdes.compiler.backend.calls import call
 from pdes.compiler.backend.code import I64, is_not_null, unpacked
 from pdes.compiler.backend.constants import constant
@@ -22,6 +22,7 @@ from pdes.compiler.backend.types import (
     Optional,
     Tuple,
     is_number,
+    is_string,
 )
 from pdes.compiler.backend.values import (
     Value,
@@ -43,7 +44,7 @@ class Slice(NamedTuple):
     step: Value
 
 
-# What stands between the brackets. A list has several parts, of which some are slices.
+# What stands between the brackets. A list has several parts, of which some are slices or `...`.
 Index = Value | Slice | list[Value | Slice]
 
 
@@ -53,8 +54,8 @@ def length(out: Emitter, whole: Value) -> Value:
         return call(out, method, whole)
     if isinstance(whole.type, Tuple):
         return constant(out, len(whole.type))
-    if isinstance(whole.known, str):
-        return constant(out, len(whole.known))
+    if is_string(whole.type):
+        return strings.evaluate(out, len, whole)
     if isinstance(whole.type, Array) and whole.type.ndim > 0:
         return Value(INT, shape_of(out, whole)[0])
     raise CompileError(f"{spell(whole.type)} has no length")

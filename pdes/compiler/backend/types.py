@@ -11,6 +11,7 @@ from llvmlite import ir
 
 from pdes.compiler.backend.code import BIT, DOUBLE, I64, POINTER
 from pdes.native import kinds
+from pdes.native.hashing import hash_text
 from pdes.native.kinds import Kind, Layout
 from pdes.native.record import Record
 from pdes.native.tuples import ShortTuple
@@ -78,16 +79,26 @@ MIXED = Number("int or float", ir.LiteralStructType([BIT, I64, DOUBLE]))
 IS_INT, AS_INT, AS_FLOAT = range(3)
 COMPLEX = Type("complex", ir.LiteralStructType([DOUBLE, DOUBLE]))
 NONE_TYPE = Type("None")
-# Its start, its step and its number of items.
-RANGE = Type("range", ir.LiteralStructType([I64, I64, I64]))
-# One of several constant strings, held as its hash.
-STRING = Type("str", I64)
+# Its start, its step, its number of items and its stop.
+RANGE = Type("range", ir.ArrayType(I64, 4))
+RANGE_BOUNDS = {"start": 0, "step": 1, "stop": 3}
 
 
 class StringConstant(Type):
     def __init__(self, text: str) -> None:
-        self.text = text
-        super().__init__("str", key=(text,))
+        self.text, self.texts = text, (text,)
+        super().__init__("str", key=self.texts)
+
+
+class StringChoice(Type):
+    """One of several constant strings, held as its hash."""
+
+    def __init__(self, texts: Iterable[str]) -> None:
+        self.texts = tuple(sorted(set(texts)))
+        super().__init__("str", I64, self.texts)
+
+    def by_hash(self) -> dict[int, str]:
+        return {hash_text(text): text for text in self.texts}
 
 
 class Optional(Type):
@@ -233,4 +244,4 @@ def is_plain_tuple(type_: Any) -> bool:
 
 
 def is_string(type_: Any) -> bool:
-    return type_ == STRING or isinstance(type_, StringConstant)
+    return isinstance(type_, StringConstant | StringChoice)

@@ -20,13 +20,13 @@ from pdes.compiler.backend.types import (
     IS_INT,
     MIXED,
     NONE_TYPE,
-    STRING,
     Array,
     BoundedType,
     EnumType,
     Float,
     Integer,
     Optional,
+    StringChoice,
     StringConstant,
     Tuple,
     WideType,
@@ -157,7 +157,7 @@ def _common(a: Any, b: Any, is_checked: bool) -> Any:
         is_alike = (a.item, a.ndim) == (b.item, b.ndim)
         return Array(a.item, a.ndim, is_dense=False) if is_alike else None
     if is_string(a) and is_string(b):
-        return STRING
+        return StringChoice(a.texts + b.texts)
     return None
 
 
