@@ -9,10 +9,11 @@ from __future__ import annotations
 import ast
 import contextlib
 import enum
+import functools
 import inspect
 import linecache
 from collections.abc import Iterator
-from types import FunctionType, ModuleType
+from types import FunctionType, MethodType, ModuleType
 from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -53,11 +54,18 @@ class _Definitions:
         self._names: set[str] = {"start", *compiled.schema.handlers, *compiled.schema.endings}
         self._under_way: list[Any] = []
         self._described: dict[Any, Any] = {}
+        self._annotated: dict[type, None] = {}
 
     def all(self) -> list[str]:
         # Where functions refer to each other, their descriptions depend on which comes first.
         roots = sorted(self._roots, key=lambda root: (root.__qualname__, _text_of(root)))
         entries = {fingerprint(self.value(root, set())) for root in roots}
+        if self._may_change_globals:
+            # No survey tells which methods of its fields' classes a Python handler calls.
+            self._annotated.clear()
+            self.annotation(list(annotations_of(self._cls).values()))
+            classes = [cls for cls in self._annotated if not issubclass(cls, LP)]
+            entries |= {fingerprint(self.value(c, set())) for c in classes if self._own_bases(c)}
         done: set[str] = set()
         while waiting := sorted(self._names - done):
             done.update(waiting)
@@ -66,23 +74,25 @@ class _Definitions:
                     entries.add(fingerprint([name, [self.value(m, set()) for m in members]]))
         return sorted(entries)
 
-    def annotation(self, hint: Any) -> Any:
+    def annotation(self, hint: Any, *around: type) -> Any:
+        """`around` are the records within whose fields the hint stands."""
         if isinstance(hint, list):
-            return [self.annotation(each) for each in hint]
+            return [self.annotation(each, *around) for each in hint]
         if isinstance(hint, AtMost):
             return int(hint.items)
         if origin := get_origin(hint):
             # Other notes of `Annotated` change nothing.
             parts = [part for part in get_args(hint) if not isinstance(part, str)]
-            return [getattr(origin, "__name__", ""), self.annotation(parts)]
+            return [getattr(origin, "__name__", ""), self.annotation(parts, *around)]
         if not isinstance(hint, type):
             return type(hint).__name__
+        self._annotated[hint] = None
         if issubclass(hint, Struct):
             return [hint.__name__.partition("[")[0], self.annotation([hint._key, hint._item])]
         if issubclass(hint, Record) and not is_library(hint):
-            fields = annotations_of(hint) if hint not in self._under_way else {}
-            with self._within(hint):
-                return [hint.__name__, [(name, self.annotation(t)) for name, t in fields.items()]]
+            fields = annotations_of(hint) if hint not in around else {}
+            described = [(name, self.annotation(t, *around, hint)) for name, t in fields.items()]
+            return [hint.__name__, described]
         if issubclass(hint, enum.Enum):
             return [hint.__name__, [(member.name, repr(member.value)) for member in hint]]
         return hint.__name__
@@ -103,6 +113,10 @@ class _Definitions:
             return [self.value(value.fget, names), self.value(value.fset, names)]
         if isinstance(value, staticmethod | classmethod):
             return [type(value).__name__, self.value(value.__func__, names)]
+        if isinstance(value, MethodType):
+            return self.value((value.__func__, value.__self__), names)
+        if isinstance(value, functools.partial):
+            return self.value((value.func, value.args, *sorted(value.keywords.items())), names)
         if isinstance(value, np.ndarray) and not self._may_change_globals:
             return fingerprint(value) if value.dtype != object else "objects"
         if any(value is other for other in self._under_way):

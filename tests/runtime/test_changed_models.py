@@ -21,6 +21,12 @@ rounded = math.floor
 class State(enum.IntEnum):
     IDLE, BUSY = 0, 1
 
+    def weight(self):
+        return 7
+
+class Row(pdes.Record):
+    size: float
+
 class Job(pdes.Record):
     first: float = 1.0
     second: float = 2.0
@@ -60,6 +66,7 @@ class Shop(pdes.BASE):
     @pdes.event
     def go(self, size: Size):
         self.sizes.append(size)
+        self.work.add(Row(self.state.weight()).size)
         if Job() < Job(3.0) and size < SETTINGS.limit:
             self.work.add(quick(Job().first) + slow(self.service()) + same(self.state))
         self.schedule(1, Shop.go, 5)
@@ -85,6 +92,8 @@ EDITS = [
     ("function(value) + 1", "function(value) + 2"),
     ("IDLE, BUSY = 0, 1", "IDLE, BUSY = 1, 0"),
     ("limit=9", "limit=2"),
+    ("return 7", "return 8"),
+    ("size: float", "size: int"),
 ]
 
 
@@ -111,6 +120,14 @@ def test_comments_places_and_the_way_of_running_change_nothing(base, interpret, 
     stored = identity_of(plan_of(built(tmp_path, TEXT, base)))
     moved = "UNUSED = 1\n\n" + TEXT.replace("        if Job()", "        # Why.\n        if Job()")
     assert changed_part(plan_of(built(tmp_path, moved, base), interpret=interpret), stored) is None
+
+
+@pytest.mark.parametrize("helper", ["functools.partial(max, 3)", "Job(3).__lt__"])
+def test_what_is_bound_into_a_python_helper_counts(helper, tmp_path):
+    texts = (TEXT.replace("scaled(1)", helper.replace("3", number)) for number in "334")
+    first, same, other = (plan_of(built(tmp_path, text, "PythonLP")) for text in texts)
+    assert changed_part(same, identity_of(first)) is None
+    assert changed_part(other, identity_of(first))
 
 
 def test_resuming_names_the_part_that_differs(tmp_path):
