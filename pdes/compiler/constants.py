@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import enum
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -9,13 +11,16 @@ import numpy as np
 from pdes.errors import CompileError
 from pdes.native import kinds
 from pdes.native.record import Record
-from pdes.native.struct import kind_of
+from pdes.native.struct import Struct, kind_of
 
 # A larger array belongs in a table, which the machine code need not hold.
 LARGEST_CONSTANT_ARRAY = 10**6
 
 _ACCEPTED = {bool: (bool,), int: (int,), float: (int, float)}
 _NAMES = {bool: "a bool", int: "an int", float: "a float"}
+_PURE_MODULES = ("builtins", "math", "numpy", "operator", "_operator")
+_NUMPY_FUNCTION = type(np.sum)
+_RANDOM = "is not part of the LP's state; use self.rng or a pdes.Distribution field"
 
 
 class InvalidConstant(CompileError):
@@ -34,6 +39,40 @@ def as_constant(value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         return value.copy() if value.nbytes <= LARGEST_CONSTANT_ARRAY else None
     return None
+
+
+def checked_global(value: Any, name: str) -> Any:
+    """Return what to compile in for a global's value."""
+    value = getattr(value, "py_func", value)  # a function that its author gave to Numba
+    constant = as_constant(value)
+    if value is None or constant is not None:
+        require_valid_records(constant)
+        return constant
+    if value is NotImplemented or (isinstance(value, type) and issubclass(value, enum.IntEnum)):
+        return value
+    owner = getattr(value, "__self__", None)
+    module = str(getattr(value, "__module__", None) or type(owner).__module__)
+    if isinstance(value, np.ufunc):
+        module = "numpy" if getattr(np, value.__name__, None) is value else "other"
+    if "random" in module.replace("_", "").split("."):
+        raise CompileError(f"{name} {_RANDOM}")
+    if value is print:
+        raise CompileError("print would show events that are rolled back; use self.log")
+    is_free = owner is None or isinstance(owner, ModuleType)
+    if hasattr(value, "__wrapped__") and not isinstance(value, FunctionType | _NUMPY_FUNCTION):
+        raise CompileError(f"cannot compile the decorator of {name}")
+    if callable(value) and is_free and module.partition(".")[0] in _PURE_MODULES:
+        return value
+    if isinstance(value, FunctionType):
+        return value
+    if isinstance(value, type) and issubclass(value, Record | Struct):
+        return value
+    if isinstance(value, np.ndarray):
+        raise CompileError(f"{name} is too large or not numeric; use a pdes.Table field")
+    raise CompileError(
+        f"cannot compile {name}, a {type(value).__name__}; globals in handlers must be "
+        "numbers, tuples, records, NumPy arrays, or plain, math or NumPy functions",
+    )
 
 
 def require_valid_records(constant: Any) -> None:

@@ -5,16 +5,17 @@ from __future__ import annotations
 import ast
 import builtins
 import contextlib
-import enum
 import functools
 import inspect
 from collections.abc import Iterable
-from types import FunctionType, ModuleType
+from types import FunctionType
 from typing import Any
 
-import numpy as np
-
-from pdes.compiler.constants import InvalidConstant, as_constant, require_valid_records
+from pdes.compiler.constants import (
+    InvalidConstant,
+    as_constant,
+    checked_global,
+)
 from pdes.compiler.patterns import PATTERN_NAMES, SUBJECT, rewrite_matches
 from pdes.compiler.problems import Problem, located
 from pdes.compiler.references import Convert, HandlerName, Inherited, Raise, Refused, Template
@@ -23,7 +24,6 @@ from pdes.errors import CompileError, InputError
 from pdes.modeling.processes.habits import FREE_GENERATOR
 from pdes.modeling.schema import has_handler
 from pdes.native.kinds import Bounded
-from pdes.native.record import Record
 from pdes.native.struct import Ref, Struct, kind_of
 
 # These may be given a generator expression.
@@ -53,9 +53,6 @@ _REFUSED_SYNTAX: dict[type[ast.AST], str] = {
     ast.YieldFrom: "yield from outside a @pdes.process method",
     ast.JoinedStr: "an f-string outside self.log(...), raise or assert",
 }
-_PURE_MODULES = ("builtins", "math", "numpy", "operator", "_operator")
-_NUMPY_FUNCTION = type(np.sum)
-_RANDOM = "is not part of the LP's state; use self.rng or a pdes.Distribution field"
 
 
 def _copied(node: Any) -> Any:
@@ -164,46 +161,15 @@ class _Resolver(ast.NodeTransformer):
                 return base[self.static(node.slice)]  # type: ignore[index]
         return _DYNAMIC
 
-    def checked(self, value: Any, node: ast.expr) -> Any:
-        """Return what to compile in for a global's value."""
-        name = ast.unparse(node)
-        value = getattr(value, "py_func", value)  # a function that its author gave to Numba
-        constant = as_constant(value)
-        if value is None or constant is not None:
-            require_valid_records(constant)
-            return constant
-        if value is NotImplemented or (isinstance(value, type) and issubclass(value, enum.IntEnum)):
-            return value
-        owner = getattr(value, "__self__", None)
-        module = str(getattr(value, "__module__", None) or type(owner).__module__)
-        if isinstance(value, np.ufunc):
-            module = "numpy" if getattr(np, value.__name__, None) is value else "other"
-        if "random" in module.replace("_", "").split("."):
-            raise self.error(node, f"{name} {_RANDOM}")
-        if value is print:
-            raise self.error(node, "print would show events that are rolled back; use self.log")
-        is_free = owner is None or isinstance(owner, ModuleType)
-        if hasattr(value, "__wrapped__") and not isinstance(value, FunctionType | _NUMPY_FUNCTION):
-            raise self.error(node, f"cannot compile the decorator of {name}")
-        if callable(value) and is_free and module.partition(".")[0] in _PURE_MODULES:
-            return value
-        if isinstance(value, FunctionType):
-            return value
-        if isinstance(value, type) and issubclass(value, Record | Struct):
-            return value
-        if isinstance(value, np.ndarray):
-            raise self.error(node, f"{name} is too large or not numeric; use a pdes.Table field")
-        raise self.error(
-            node,
-            f"cannot compile {name}, a {type(value).__name__}; globals in handlers must be "
-            "numbers, tuples, records, NumPy arrays, or plain, math or NumPy functions",
-        )
-
     def visit_Name(self, node: ast.Name) -> ast.expr:
         if node.id in self.inner:
             return ast.copy_location(ast.Name(self.inner[node.id], node.ctx), node)
         value = self.static(node)
-        return node if value is _DYNAMIC else self.refer(self.checked(value, node), node)
+        return (
+            node
+            if value is _DYNAMIC
+            else self.refer(checked_global(value, ast.unparse(node)), node)
+        )
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         node.attr = mangled(node.attr, self.source.function)
@@ -217,7 +183,7 @@ class _Resolver(ast.NodeTransformer):
         owner = self.static(node.value)
         if inspect.isclass(owner) and has_handler(owner, node.attr):
             return self.refer(HandlerName(owner, node.attr), node)
-        return self.refer(self.checked(value, node), node)
+        return self.refer(checked_global(value, ast.unparse(node)), node)
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
         if not isinstance(node.ctx, ast.Load):
@@ -255,7 +221,7 @@ class _Resolver(ast.NodeTransformer):
             node.func = self.refer(Inherited(owner, callee.attr), callee)
             node.args.insert(0, ast.Name(self.source.tree.args.args[0].arg, ast.Load()))
         elif (function := self.static(callee)) is not _DYNAMIC:
-            node.func = self.refer(self.checked(function, callee), callee)
+            node.func = self.refer(checked_global(function, ast.unparse(callee)), callee)
         else:
             node.func = self.visit(callee)
         return node
