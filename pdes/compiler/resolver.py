@@ -298,9 +298,9 @@ class _Resolver(ast.NodeTransformer):
     def formatted(self, text: str, part: ast.expr) -> str:
         if not isinstance(part, ast.FormattedValue):
             return text
-        convert = {ord("r"): repr, ord("a"): ascii}.get(part.conversion, format)
+        shown = {ord("r"): repr(text), ord("a"): ascii(text)}.get(part.conversion, text)
         try:
-            return format(convert(text), self.format_of(part))
+            return format(shown, self.format_of(part))
         except ValueError as error:
             raise self.error(part, f"bad format in an f-string: {error}") from None
 

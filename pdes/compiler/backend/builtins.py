@@ -101,9 +101,8 @@ def call_method(
     if is_string(holder.type) and not named and hasattr(str, name):
         return strings.evaluate(out, getattr(str, name), holder, *given)
     if isinstance(holder.type, Array) and name in ("min", "max"):
-        return call_builtin(
-            out, Value(CalleeType(getattr(np, name)), NOTHING), [holder, *given], named
-        )
+        function = Value(CalleeType(getattr(np, name)), NOTHING)
+        return call_builtin(out, function, [holder, *given], named)
     form = f"{{}}.{name}({_argument_form(given, named)})"
     return foreign.evaluate(out, form, [holder, *given, *named.values()], name)
 

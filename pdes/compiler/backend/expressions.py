@@ -15,13 +15,7 @@ from pdes.compiler.backend.iteration import is_linked
 from pdes.compiler.backend.reductions import Reduction
 from pdes.compiler.backend.storage import spell
 from pdes.compiler.backend.subscripts import Index, Slice
-from pdes.compiler.backend.types import (
-    Array,
-    BoundedType,
-    CalleeType,
-    SequenceType,
-    Tuple,
-)
+from pdes.compiler.backend.types import Array, BoundedType, CalleeType, SequenceType, Tuple
 from pdes.compiler.backend.values import NONE, NOTHING, Value, make_tuple, members, present
 from pdes.compiler.references import Raise, Template
 from pdes.compiler.resolver import REDUCTIONS
@@ -109,9 +103,9 @@ class Expressions:
         return (undecided, decided) if is_and else (decided, undecided)
 
     def on_Constant(self, node: ast.Constant) -> Value:
-        return (
-            Value(CalleeType(...), NOTHING) if node.value is ... else constant(self.out, node.value)
-        )
+        if node.value is ...:
+            return Value(CalleeType(...), NOTHING)
+        return constant(self.out, node.value)
 
     def on_Name(self, node: ast.Name) -> Value:
         if node.id in self.source.references:

@@ -64,9 +64,8 @@ def _value_pieces(given: Any, spec: str = "", *, is_item: bool = False) -> Itera
     elif isinstance(given, Tuple):
         yield f"{given if given.record else ''}("
         for position, item in enumerate(given):
-            yield ", " * bool(position) + (
-                f"{given.record._fields[position]}=" if given.record else ""
-            )
+            yield ", " if position else ""
+            yield f"{given.record._fields[position]}=" if given.record else ""
             yield from _value_pieces(item, is_item=True)
         yield ",)" if len(given) == 1 and not given.record else ")"
     elif isinstance(given, BoundedType):

@@ -107,9 +107,8 @@ def binary(out: Emitter, op: Operator, a: Value, b: Value, *, in_place: bool = F
         if op not in (operator.eq, operator.ne) or UNKNOWN not in (a.known, b.known):
             return strings.evaluate(out, op, a, b)
         both = StringChoice(a.type.texts + b.type.texts)
-        return Value(
-            BOOL, out.builder.icmp_signed(SIGNS[op], cast(out, a, both), cast(out, b, both))
-        )
+        hashes = cast(out, a, both), cast(out, b, both)
+        return Value(BOOL, out.builder.icmp_signed(SIGNS[op], *hashes))
     elif op is operator.mul and (repeated := _repeated(out, a, b) or _repeated(out, b, a)):
         return repeated
     elif isinstance(a.type, Tuple) and isinstance(b.type, Tuple):

@@ -31,9 +31,8 @@ def evaluate(out: Emitter, function: Callable[..., Any], *operands: Value) -> Va
 
     def among(cases: list[tuple[int, str]]) -> Value:
         if len(cases) == 1:
-            return evaluate(
-                out, function, *given[:at], constant(out, cases[0][1]), *given[at + 1 :]
-            )
+            settled = constant(out, cases[0][1])
+            return evaluate(out, function, *given[:at], settled, *given[at + 1 :])
         low, high = cases[: len(cases) // 2], cases[len(cases) // 2 :]
         is_low = out.builder.icmp_signed("<", given[at].code, I64(high[0][0]))
         return choose(out, is_low, lambda: among(low), lambda: among(high))
