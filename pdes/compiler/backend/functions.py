@@ -20,7 +20,8 @@ from pdes.compiler.backend.storage import load, store
 from pdes.compiler.backend.types import NONE_TYPE, IteratorType
 from pdes.compiler.backend.values import Value, recognised
 from pdes.compiler.problems import Problem
-from pdes.compiler.source import Source, is_library, read_source
+from pdes.compiler.resolver import read_source
+from pdes.compiler.source import Source, is_library
 from pdes.errors import CompileError
 from pdes.native import kinds
 
@@ -87,7 +88,9 @@ class Functions:
                 break
         problems = statements.problems
         if findings.are_new or isinstance(result.type, IteratorType):
-            text = "its types never settle" if findings.are_new else "it returns an iterator"
+            text = "a compiled function cannot return an iterator"
+            if findings.are_new:
+                text = "a loop here makes a tuple or a string grow, and handlers cannot allocate"
             problems.append(Problem(source.filename, source.tree.lineno, text))
         if problems:
             definition.blocks = []
