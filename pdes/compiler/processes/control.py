@@ -1,7 +1,8 @@
-"""Cuts a process method's control flow into blocks. What may follow `yield` is in waits.py.
+"""Cuts a process method's control flow into blocks.
 
 Interrupts and timeouts arise only at waits, so the way out of each wait, through `with`,
-`finally` and `except`, is laid down here and no exception is ever thrown.
+`finally` and `except`, is laid down here and no exception is ever thrown. Subclasses add `for`
+loops (for_loops.py) and what may follow `yield` (value_waits.py and waits.py).
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from typing import Any
 
 from pdes.compiler.problems import located
 from pdes.compiler.processes.flow import POSITION, RESULT, Block
+from pdes.compiler.processes.trees import NESTED, has_yield, leaves, own_nodes
 from pdes.errors import CompileError
 from pdes.modeling.processes.marking import key_of
 from pdes.modeling.processes.members import Interrupt
@@ -28,7 +30,6 @@ _UNCAUGHT = {
     INTERRUPTED: "_pdes_Interrupt('the process was interrupted here, and does not catch that')",
     TIMED_OUT: "_pdes_TimeoutError('the wait timed out, and the process does not catch that')",
 }
-_NESTED = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef, ast.Lambda)
 
 
 @dataclass(frozen=True)
@@ -58,32 +59,6 @@ class Handling:
 Context = Loop | Cleanup | Catch | Handling
 
 
-def own_nodes(node: ast.AST) -> Iterator[ast.AST]:
-    """Walk a tree, but not the functions and classes defined in it."""
-    yield node
-    if not isinstance(node, _NESTED):
-        for child in ast.iter_child_nodes(node):
-            yield from own_nodes(child)
-
-
-def has_yield(node: ast.AST) -> bool:
-    return any(isinstance(part, ast.Yield | ast.YieldFrom) for part in own_nodes(node))
-
-
-def _leaves(node: ast.AST, in_loop: bool = False, in_except: bool = False) -> bool:
-    """Tell whether control can leave a statement other than by its end or by an error."""
-    if isinstance(node, ast.Return):
-        return True
-    if isinstance(node, ast.Raise):
-        return node.exc is None and not in_except
-    if isinstance(node, ast.Break | ast.Continue):
-        return not in_loop
-    body = node.body if isinstance(node, ast.For | ast.While) else []
-    children = () if isinstance(node, _NESTED) else ast.iter_child_nodes(node)
-    in_except = in_except or isinstance(node, ast.ExceptHandler)
-    return any(_leaves(child, in_loop or child in body, in_except) for child in children)
-
-
 class Cutter(ABC):
     def __init__(self, method: FunctionType, tree: ast.FunctionDef, *, is_typed: bool) -> None:
         self.is_typed = is_typed
@@ -105,10 +80,6 @@ class Cutter(ABC):
     @abstractmethod
     def acquires(self, node: ast.AST) -> bool:
         """Tell whether a node is a `with` on a resource."""
-
-    @abstractmethod
-    def is_map(self, node: ast.expr) -> bool:
-        """Tell whether an expression is a map in a field, or its keys, values or items."""
 
     def error(self, node: Any, problem: str) -> CompileError:
         return located(self.method.__code__.co_filename, node.lineno, problem, advice="")
@@ -196,7 +167,7 @@ class Cutter(ABC):
     def cut(self, statements: list[ast.stmt]) -> None:
         for node in copy.deepcopy(statements):
             waits = has_yield(node) or any(map(self.acquires, own_nodes(node)))
-            if not (waits or _leaves(node)):
+            if not (waits or leaves(node)):
                 self.current.body.append(node)
             elif not waits and isinstance(node, ast.Try | ast.With | ast.Match):
                 self.keep_whole(node)
@@ -218,11 +189,11 @@ class Cutter(ABC):
             parts = getattr(node, name, [])
             for at, part in reversed(list(enumerate(parts))):
                 if name == "body" and isinstance(node, ast.For | ast.While):
-                    if _leaves(part, in_loop=True, in_except=True):
+                    if leaves(part, in_loop=True, in_except=True):
                         raise self.error(part, "move this return out of the loop, or use break")
                 elif isinstance(part, ast.Return | ast.Break | ast.Continue):
                     parts[at : at + 1] = self.way_out(part, holder)
-                elif not isinstance(part, _NESTED):
+                elif not isinstance(part, NESTED):
                     self.redirect(part, holder)
 
     def way_out(self, node: ast.stmt, holder: Block) -> list[ast.stmt]:
@@ -309,60 +280,6 @@ class Cutter(ABC):
             self.cut(node.body)
         self.jump(loop.again, node)
         self.cut_else(node, otherwise, loop.after)
-
-    def cut_for(self, node: ast.For) -> None:
-        if not self.is_typed:
-            walk = self.keep(expression("_pdes_o.Walk(OVER)", node, OVER=self.plain(node.iter)))
-            head = fill(f"TARGET = {walk}.item", node, TARGET=node.target)
-            self.cut_loop(node, expression(f"{walk}.advance()", node), head)
-            return
-        index = self.keep(expression("0", node))
-        if self.is_map(node.iter):
-            over = self.with_fixed_indices(self.plain(node.iter))
-            version = self.keep(expression("OVER._version()", node, OVER=over))
-            after = expression(f"OVER._after({index}, {version})", node, OVER=over)
-            step = f"{index} = AFTER; TARGET = OVER._shown({index})"
-            self.cut_loop(node, after, fill(step, node, AFTER=after, TARGET=node.target, OVER=over))
-            return
-        test, item = self.walk(self.plain(node.iter), index)
-        head = fill(f"TARGET = ITEM; {index} += 1", node, TARGET=node.target, ITEM=item)
-        self.cut_loop(node, test, head)
-
-    def with_fixed_indices(self, over: ast.expr) -> ast.expr:
-        """Evaluate the indices in a path such as `self.maps[port].items()` once, now."""
-        if isinstance(over, ast.Call):
-            self.with_fixed_indices(over.func)
-        elif isinstance(over, ast.Attribute | ast.Subscript):
-            self.with_fixed_indices(over.value)
-        if isinstance(over, ast.Subscript):
-            over.slice = expression(self.keep(over.slice), over)
-        return over
-
-    def walk(self, over: ast.expr, index: str) -> tuple[ast.expr, ast.expr]:
-        """Return whether something iterable has an item at an index, and that item."""
-        if self.is_map(over):
-            raise self.error(over, "a loop that waits cannot enumerate a map; count in a local")
-        if isinstance(over, ast.Call) and over.args and not over.keywords:
-            callee = global_value(over.func, self.method)
-            if callee is range:
-                bounds = ", ".join(self.keep(argument) for argument in over.args)
-                test = expression(f"{index} < _pdes_len(_pdes_range({bounds}))", over)
-                start, _, step = [*bounds.split(", "), "1"][:3] if "," in bounds else ("0", "", "1")
-                return test, expression(f"{start} + {index} * {step}", over)
-            if callee is enumerate:
-                test, item = self.walk(over.args[0], index)
-                start = self.keep(over.args[1]) if over.args[1:] else "0"
-                return test, expression(f"({start} + {index}, ITEM)", over, ITEM=item)
-        if isinstance(over, ast.Tuple):
-            over = expression(f"({''.join(self.keep(item) + ', ' for item in over.elts)})", over)
-        elif isinstance(over, ast.Subscript) and not isinstance(over.slice, ast.Slice | ast.Tuple):
-            row = self.keep(over.slice)
-            over = expression(f"TABLE[{row}]", over, TABLE=over.value)
-        elif not isinstance(over, ast.Name | ast.Attribute):
-            problem = "a loop that waits can run over a range, a tuple, a field or enumerate of one"
-            raise self.error(over, problem)
-        test = expression(f"{index} < _pdes_len(OVER)", over, OVER=over)
-        return test, expression(f"OVER[{index}]", over, OVER=over)
 
     def cut_try(self, node: ast.Try) -> None:
         with self.within(Cleanup(node.finalbody)):

@@ -1,7 +1,6 @@
 """Finds the types of a process's locals from the annotations around them, without compiling.
 
-A type is a class, a tuple of types, or None while it is unknown. A wrong guess cannot go unseen:
-the compiler checks each local against its place in the frame.
+A wrong guess cannot go unseen: the compiler checks each local against its place in the frame.
 """
 
 from __future__ import annotations
@@ -9,9 +8,8 @@ from __future__ import annotations
 import ast
 import inspect
 import math
-from collections.abc import Iterable, Sequence
 from types import FunctionType
-from typing import Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, get_type_hints
 
 import numpy as np
 
@@ -26,9 +24,21 @@ from pdes.compiler.processes.giving import (
     is_handle,
     stored,
 )
+from pdes.compiler.processes.inferred import (
+    NUMBERS,
+    arithmetic_result,
+    indexed_item,
+    is_bounded,
+    is_map,
+    loop_item,
+    of_annotation,
+    of_constant,
+    unpacked,
+    widest,
+)
 from pdes.compiler.processes.positions import method_called
 from pdes.compiler.source import find_definition, is_library
-from pdes.modeling.map import Entries, Map, Pairs, Values
+from pdes.modeling.map import Map, Pairs, Values
 from pdes.modeling.processes import handles
 from pdes.modeling.processes.handles import Process, Request
 from pdes.modeling.processes.marking import generator_of, key_of
@@ -37,12 +47,9 @@ from pdes.modeling.processes.signals import Signal
 from pdes.modeling.processes.stores import FilterStore, Store
 from pdes.modeling.processes.syntax import UNKNOWN, global_value
 from pdes.modeling.schema import facility_in
-from pdes.modeling.table import Table
-from pdes.native.kinds import Bounded, Scalar
 from pdes.native.record import Record
-from pdes.native.struct import annotations_of, kind_of
+from pdes.native.struct import annotations_of
 
-_NUMBERS = (bool, int, float)
 _RESULTS: dict[Any, type] = {
     **dict.fromkeys([int, len, math.floor, math.ceil, math.trunc, math.gcd], int),
     **dict.fromkeys([bool, math.isnan, math.isinf, math.isfinite], bool),
@@ -53,23 +60,13 @@ _MAP_VIEWS: dict[Any, Any] = {Map.keys: Map, Map.values: Values, Map.items: Pair
 _MOST_PASSES = 12
 
 
-def widest(types: Iterable[Any]) -> Any:
-    """Return the type that holds all the known ones, or the first if none does."""
-    known = [each for each in types if each is not None]
-    if known and all(each in _NUMBERS for each in known):
-        return max(known, key=_NUMBERS.index)
-    if len(set(known)) > 1 and len(set(map(stored, known))) == 1:
-        return stored(known[0])
-    return next(filter(_is_bounded, known), known[0] if known else None)
-
-
 class Inference:
     """The types of the locals of one function, whose first parameter may be the LP."""
 
     def __init__(self, function: FunctionType, cls: type, fields: dict[str, Any]) -> None:
         self.function, self.cls, self.fields = function, cls, fields
         self.types: dict[str, Any] = {}
-        self.declared = {k: _plain(v) for k, v in _hints(function).items() if k != "return"}
+        self.declared = {k: of_annotation(v) for k, v in _hints(function).items() if k != "return"}
         self.parameters: list[str] = []
         self.callers: tuple[FunctionType, ...] = ()
         self.returned: Any = None
@@ -86,7 +83,7 @@ class Inference:
     def visit(self, node: ast.AST) -> None:
         match node:
             case ast.AnnAssign(ast.Name(name), annotation):
-                self.declared[name] = _plain(self.annotation(annotation))
+                self.declared[name] = of_annotation(self.annotation(annotation))
                 self.bind(node.target, node.value and self.of(node.value))
             case ast.Assign(targets, value):
                 for target in targets:
@@ -96,7 +93,7 @@ class Inference:
             case ast.AugAssign(target, operator, value):
                 self.bind(target, self.of(ast.BinOp(target, operator, value)))
             case ast.For(target, over):
-                self.bind(target, _element(self.of(over)))
+                self.bind(target, loop_item(self.of(over)))
             case ast.Return(value) if value:
                 self.returned = widest([self.returned, self.of(value)])
 
@@ -106,7 +103,7 @@ class Inference:
         elif isinstance(target, ast.Attribute) and target.attr.startswith(RESULT):
             self.fields[target.attr] = widest([self.fields.get(target.attr), stored(found)])
         elif isinstance(target, ast.Tuple):
-            found = _unpacked(found)
+            found = unpacked(found)
             for part, each in zip(target.elts, found if type(found) is tuple else (), strict=False):
                 self.bind(part, each)
 
@@ -130,7 +127,7 @@ class Inference:
 
     def of(self, node: ast.expr) -> Any:
         if (value := as_constant(self.constant(node))) is not None:
-            return _type_of(value)
+            return of_constant(value)
         match node:
             case ast.Constant(value):
                 return type(value)
@@ -147,7 +144,7 @@ class Inference:
                 return giving(Request, OUTCOME) if is_handle(found) else found
             case ast.BinOp(left, _, right):
                 sides = self.of(left), self.of(right)
-                return next(filter(_is_bounded, sides), None) or _number(sides)
+                return next(filter(is_bounded, sides), None) or arithmetic_result(sides)
             case ast.UnaryOp(_, operand):
                 return self.number([operand])
             case ast.BoolOp(_, values):
@@ -156,22 +153,24 @@ class Inference:
                 return widest([self.of(then), self.of(otherwise)])
             case ast.Tuple(items):
                 starred = (self.of(item.value) for item in items if isinstance(item, ast.Starred))
-                return next(filter(_is_bounded, starred), None) or tuple(map(self.of, items))
+                return next(filter(is_bounded, starred), None) or tuple(map(self.of, items))
             case ast.Subscript(holder, index):
                 if self.of(holder) is Outcome:
                     return self.value(self.of(index))
-                whole = _unpacked(self.of(holder))
+                whole = unpacked(self.of(holder))
                 if type(whole) is tuple and isinstance(index, ast.Constant):
                     return dict(enumerate(whole)).get(index.value)  # type: ignore[arg-type]
                 return (
-                    whole if isinstance(index, ast.Slice) and _is_bounded(whole) else _item(whole)
+                    whole
+                    if isinstance(index, ast.Slice) and is_bounded(whole)
+                    else indexed_item(whole)
                 )
             case ast.Call():
                 return self.call(node)
         return None
 
     def number(self, operands: list[ast.expr]) -> Any:
-        return _number([self.of(operand) for operand in operands])
+        return arithmetic_result([self.of(operand) for operand in operands])
 
     def attribute(self, holder: Any, name: str) -> Any:
         if not isinstance(holder, type):
@@ -182,13 +181,13 @@ class Inference:
             holder = handles.Preempted
         fields = self.fields if holder is self.cls else annotations_of(holder)
         if name in fields:
-            return _plain(fields[name])
+            return of_annotation(fields[name])
         member = inspect.getattr_static(holder, name, None)
         if isinstance(member, property):
             if member is inspect.getattr_static(Store, "items"):
                 return holder
             return self.result(member.fget, holder, [holder])
-        return None if as_constant(member) is None else _type_of(as_constant(member))
+        return None if as_constant(member) is None else of_constant(as_constant(member))
 
     def source(self, handle: Any) -> Any:
         """Return the annotation or the marker for what a request or process gives, if known.
@@ -201,7 +200,7 @@ class Inference:
         if source is None and is_handle(handle) and (options := self.options(handle)):
             if len(options) == 1:
                 return options[0]
-            if all(option in _NUMBERS for option in options):
+            if all(option in NUMBERS for option in options):
                 return frozenset(options)
         return source
 
@@ -229,7 +228,9 @@ class Inference:
     def type_of(self, source: Any) -> Any:
         if isinstance(source, frozenset):
             return widest(source)
-        return {OUTCOME: Outcome, WHOLE_NUMBER: int, NOTHING: None}.get(source, _plain(source))
+        return {OUTCOME: Outcome, WHOLE_NUMBER: int, NOTHING: None}.get(
+            source, of_annotation(source)
+        )
 
     def request(self, node: Any, holder: Any, method: Any) -> Any:
         """Return the type of a call that may make a request, with what that gives."""
@@ -240,7 +241,7 @@ class Inference:
         if is_store_request(node, holder):
             return giving(Request, holder._item if node.func.attr == "get" else NOTHING)
         if method in (Store.get, FilterStore.get):
-            return _item(holder)
+            return indexed_item(holder)
         if getattr(method, "__name__", "") == "_private":
             return holder
         is_ours = isinstance(method, FunctionType) and is_library(method)
@@ -258,7 +259,7 @@ class Inference:
             if is_map(holder) and method in _MAP_VIEWS:
                 return _MAP_VIEWS[method][holder._key, holder._item]
             if is_map(holder) and node.func.attr in ("get", "_shown"):
-                return _item(holder) if method is Map.get else _element(holder)
+                return indexed_item(holder) if method is Map.get else loop_item(holder)
             return self.request(node, holder, method) or (
                 holder
                 if method is Record.replace
@@ -276,9 +277,9 @@ class Inference:
         if callee is range:
             return (int,)
         if callee is enumerate and given:
-            return ((int, _element(given[0])),)
+            return ((int, loop_item(given[0])),)
         if callee in (min, max, abs, pow):
-            return self.number(arguments) or (_element(given[0]) if len(given) == 1 else None)
+            return self.number(arguments) or (loop_item(given[0]) if len(given) == 1 else None)
         if callee is round:
             return int if len(given) == 1 else self.number(arguments[:1])
         if isinstance(callee, np.ufunc) and float in given:
@@ -292,7 +293,7 @@ class Inference:
         if method := generator_of(function):
             return giving(Process, method)
         if hint := _hints(function).get("return"):
-            return _item(holder) if isinstance(hint, TypeVar) else _plain(hint)
+            return indexed_item(holder) if isinstance(hint, TypeVar) else of_annotation(hint)
         inner = Inference(function, self.cls, self.fields)
         inner.callers = (*self.callers, function)
         inner.types = dict(zip(inspect.signature(function).parameters, given, strict=False))
@@ -331,56 +332,3 @@ def _hints(function: FunctionType) -> dict[str, Any]:
         return get_type_hints(function, include_extras=True)
     except NameError:
         return {}
-
-
-def is_map(found: Any) -> bool:
-    return isinstance(found, type) and issubclass(found, Entries)
-
-
-def _is_bounded(found: Any) -> bool:
-    return get_origin(found) is Annotated and isinstance(kind_of(found), Bounded)
-
-
-def _number(found: Sequence[Any]) -> Any:
-    if float in found:
-        return float
-    return int if all(each in _NUMBERS for each in found) else None
-
-
-def _plain(annotation: Any) -> Any:
-    if get_origin(annotation) is Annotated and not _is_bounded(annotation):
-        return _plain(get_args(annotation)[0])
-    if get_origin(annotation) is tuple:
-        return tuple(map(_plain, get_args(annotation)))
-    kind = kind_of(annotation)
-    return kind.python if isinstance(kind, Scalar) and not kind.enum else annotation
-
-
-def _type_of(constant: Any) -> Any:
-    if isinstance(constant, np.ndarray):
-        return ({"b": bool, "f": float}.get(constant.dtype.kind, int),)
-    return tuple(map(_type_of, constant)) if type(constant) is tuple else type(constant)
-
-
-def _unpacked(found: Any) -> Any:
-    is_record = isinstance(found, type) and issubclass(found, Record)
-    return tuple(map(_plain, annotations_of(found).values())) if is_record else found
-
-
-def _element(whole: Any) -> Any:
-    """Return the type that a loop gives, which for a map is not what indexing gives."""
-    if not is_map(whole) or issubclass(whole, Values):
-        return _item(whole)
-    return (_plain(whole._key), _item(whole)) if issubclass(whole, Pairs) else _plain(whole._key)
-
-
-def _item(whole: Any) -> Any:
-    if _is_bounded(whole):
-        return _plain(get_args(get_args(whole)[0])[0])
-    if whole in _NUMBERS:  # a row of a table, whose dimensions are not known yet
-        return whole
-    if type(whole) is tuple:
-        return widest(whole)
-    return _plain(
-        get_args(whole)[0] if get_origin(whole) is Table else getattr(whole, "_item", None)
-    )

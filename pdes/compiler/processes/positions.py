@@ -8,7 +8,7 @@ from __future__ import annotations
 import ast
 from collections.abc import Iterator
 
-from pdes.compiler.processes.control import own_nodes
+from pdes.compiler.processes.trees import own_nodes
 
 # The methods that give a request.
 REQUESTING = ("request", "put", "get", "wait", "hold")

@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from types import FunctionType
 
 from pdes.compiler.problems import located
-from pdes.compiler.processes.control import own_nodes
 from pdes.compiler.processes.roots import names_request
+from pdes.compiler.processes.trees import own_nodes
 from pdes.compiler.source import find_definition
 from pdes.errors import CompileError, InputError
 from pdes.modeling.processes.habits import FREE_GENERATOR

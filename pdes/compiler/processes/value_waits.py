@@ -7,7 +7,8 @@ import inspect
 from types import FunctionType
 from typing import Any
 
-from pdes.compiler.processes.control import Cleanup, Cutter
+from pdes.compiler.processes.control import Cleanup
+from pdes.compiler.processes.for_loops import ForLoops
 from pdes.compiler.processes.needs import Needs
 from pdes.compiler.processes.positions import (
     GATHERING,
@@ -26,7 +27,7 @@ Arguments = dict[str, ast.expr]
 STILL_FALSE = f"if _pdes_signal == {GO} and TEST: return _pdes_s.UNMOVED"
 
 
-class ValueWaits(Cutter):
+class ValueWaits(ForLoops):
     def __init__(
         self,
         method: FunctionType,

@@ -13,15 +13,15 @@ from dataclasses import dataclass
 from types import FunctionType
 from typing import Any
 
-from pdes.compiler.processes.control import Cleanup, own_nodes
+from pdes.compiler.processes.control import Cleanup
 from pdes.compiler.processes.flow import RESULT
-from pdes.compiler.processes.inference import Inference, is_map
 from pdes.compiler.processes.needs import Needs
 from pdes.compiler.processes.positions import (
     REQUESTING,
     mark_requests,
     method_called,
 )
+from pdes.compiler.processes.trees import own_nodes
 from pdes.compiler.processes.value_waits import STILL_FALSE, Arguments, ValueWaits
 from pdes.modeling.processes.books import BY_BLOCK, BY_TASK
 from pdes.modeling.processes.habits import FREE_GENERATOR, WHAT_TO_YIELD
@@ -192,11 +192,6 @@ class Rewriter(ValueWaits):
         timeout = self.kept(arguments).get("timeout")
         test = expression("not HOLDS", place, HOLDS=condition.body)
         self.pause(place, test, "_pdes_s.watch(_pdes_B, _pdes_slot)", STILL_FALSE, timeout)
-
-    def is_map(self, node: ast.expr) -> bool:
-        inference = Inference(self.method, self.cls, self.fields)
-        inference.declared[self.lp] = self.cls
-        return is_map(inference.of(node))
 
     def acquires(self, node: ast.AST) -> bool:
         if not isinstance(node, ast.withitem):
