@@ -5,15 +5,15 @@ If LPs shared that state, their numbers would depend on which of them share a ra
 
 from __future__ import annotations
 
-import dis
 import random
-from collections.abc import Callable, Iterator
-from types import FunctionType, ModuleType
+from collections.abc import Callable
+from types import CodeType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdes.compiler.reach import Reach, codes_within
+from pdes.interpreted.named import things_named
+from pdes.modeling.attributes import FirstValues
 from pdes.modeling.model import Model
 from pdes.modeling.simpy_lp import SimPyLP
 
@@ -49,36 +49,23 @@ class GlobalRandom:
 
 def global_random_for(model: Model) -> GlobalRandom | None:
     """A switch takes longer than an event, so it covers only the generators that the code names."""
-    reaches = [Reach(s.cls) for s in model._schemas.values() if issubclass(s.cls, SimPyLP)]
-    if not reaches:
+    groups = [group for group in model._groups if issubclass(group._schema.cls, SimPyLP)]
+    if not groups:
         return None
-    named = [read() for reach in reaches for read in reach.variables.values()]
-    named += [thing for r in reaches for f in r.functions for thing in _members_of_modules(f)]
-    owners = {id(getattr(thing, "__self__", None)) for thing in named if callable(thing)}
+    given = [each for group in groups for each in group._values.values()]
+    pickled = [each for each in given if isinstance(each, FirstValues) and each.is_pickled]
+    roots = [each.copy_for(place) for each in pickled for place in range(len(each.values))]
+    named = things_named(roots, [group._schema.cls for group in groups])
     generators = []
-    if id(random.random.__self__) in owners:  # type: ignore[attr-defined]
+    if named.keys() & {id(random), id(random.random.__self__)}:  # type: ignore[attr-defined]
         generators.append(Generator(random.getstate, random.setstate, _seed_python))
-    # SciPy's distributions draw from NumPy's generator.
     numpy = np.random
-    uses_scipy = any("rvs" in reach.names for reach in reaches)
-    if uses_scipy or id(numpy.random.__self__) in owners:  # type: ignore[attr-defined]
+    # SciPy's distributions draw from NumPy's generator.
+    uses_scipy = any(isinstance(f, CodeType) and "rvs" in f.co_names for f in named.values())
+    if uses_scipy or named.keys() & {id(np), id(numpy), id(numpy.random.__self__)}:  # type: ignore[attr-defined]
         generators.append(Generator(numpy.get_state, numpy.set_state, numpy.seed))
     return GlobalRandom(generators) if generators else None
 
 
 def _seed_python(words: list[int]) -> None:
     random.seed(sum(word << 32 * position for position, word in enumerate(words)))
-
-
-def _members_of_modules(function: FunctionType) -> Iterator[Any]:
-    """Yield the value of each expression such as `np.random.normal` in a function."""
-    for code in codes_within(function.__code__):
-        value = None
-        for step in dis.get_instructions(code):
-            if step.opname == "LOAD_GLOBAL":
-                value = function.__globals__.get(step.argval)
-            elif step.opname in ("LOAD_ATTR", "LOAD_METHOD") and isinstance(value, ModuleType):
-                value = getattr(value, step.argval, None)
-                yield value
-            elif step.opname != "EXTENDED_ARG":
-                value = None

@@ -29,8 +29,9 @@ from pdes.interpreted.services import fast_view
 from pdes.modeling.lp import LP
 from pdes.modeling.model import Model
 from pdes.modeling.processes.habits import explained
-from pdes.modeling.processes.handles import Request
+from pdes.modeling.processes.handles import Process, Request
 from pdes.modeling.processes.resources import Facility
+from pdes.modeling.processes.stores import Storing
 from pdes.modeling.python_lp import PythonLP
 from pdes.modeling.simpy_lp import SimPyLP
 from pdes.native.kinds import WORD, Inline
@@ -38,6 +39,7 @@ from pdes.native.memory import Failure
 from pdes.native.primitives import interpreted_runtime
 
 _OUR_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_PROCESS_TYPES = (LP, Facility, Storing, Request, Process)
 
 
 class Interpreter:
@@ -218,7 +220,7 @@ class Interpreter:
 
 def _message(error: BaseException) -> str:
     if isinstance(error, AttributeError) and error.name:
-        is_ours = isinstance(error.obj, LP | Facility | Request) or error.name.startswith("_pdes_")
+        is_ours = isinstance(error.obj, _PROCESS_TYPES) or error.name.startswith("_pdes_")
         return (is_ours and explained(error.name)) or str(error)
     return str(error)
 

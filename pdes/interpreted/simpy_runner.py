@@ -40,7 +40,7 @@ class SimPyRunner(Runner):
     def attach(
         self, context: Context, wake_slot: int, ending_slots: list[int], random: GlobalRandom | None
     ) -> None:
-        self._env = self.lp.env = env = simpy.Environment()
+        self._env = vars(self.lp)["env"] = env = simpy.Environment()
         self._context, self._queue, self._random = context, env._queue, random
         self._post_at, self._wake_slot = service(post_at, context, context._address), wake_slot
         self._ending_slots = ending_slots
@@ -87,6 +87,8 @@ class SimPyRunner(Runner):
             env.step()
         env._now = max(env.now, now)
         outcome: Any = callback.function(self.lp, *callback.load(payload) if callback.load else ())
+        if env.now > now:
+            _refuse_run()
         if isinstance(outcome, GeneratorType):
             self._start_process(outcome)
         return now
@@ -101,7 +103,9 @@ class SimPyRunner(Runner):
 
 
 def _refuse_run(until: Any = None) -> NoReturn:
-    raise RuntimeError("pdes runs this environment; drop env.run(), and give pdes.Model(until=...)")
+    raise RuntimeError(
+        "pdes runs this environment; drop env.run() or env.step(), and give pdes.Model(until=...)"
+    )
 
 
 def _original(error: BaseException) -> BaseException:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from pdes.errors import InputError
 from pdes.modeling.lp import event
@@ -11,6 +11,14 @@ from pdes.modeling.python_lp import PythonLP
 
 if TYPE_CHECKING:
     import simpy
+
+
+class _OwnEnvironment:
+    """Refuses another environment, which nothing would run. It has no part in reading `env`."""
+
+    def __set__(self, lp: SimPyLP, env: object) -> None:
+        if env is not vars(lp)["env"]:
+            raise AttributeError("pdes makes self.env, and runs no other; drop this assignment")
 
 
 class SimPyLP(PythonLP):
@@ -26,6 +34,8 @@ class SimPyLP(PythonLP):
 
     if TYPE_CHECKING:
         env: simpy.Environment
+    else:
+        env = _OwnEnvironment()
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -33,6 +43,9 @@ class SimPyLP(PythonLP):
             raise InputError(f"{cls.__name__} cannot roll back: SimPy's state cannot be copied")
         if importlib.util.find_spec("simpy") is None:
             raise InputError(f"{cls.__name__} needs SimPy: pip install 'pdes[simpy]'")
+
+    def _pdes_hold(self, duration: float) -> NoReturn:
+        raise RuntimeError("a pdes.SimPyLP waits as SimPy does: yield self.env.timeout(...)")
 
     @event
     def _pdes_simpy(self) -> None:

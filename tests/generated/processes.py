@@ -161,6 +161,7 @@ class Cell:
                 yield self.hold(4 * length)
         else:
             self.crew.capacity = number
+            self.tank.capacity, self.shelf.capacity = 6 + number, 1 + number
         return seen
 
     @pdes.process
@@ -196,6 +197,7 @@ class Cell:
         store = self.bins[number % 2]
         if action == Action.SORT_IN:
             yield self.sorted.put(Part(number, step), timeout=patience)
+            return len(self.sorted.items)
         elif action == Action.SORT_OUT:
             part = yield self.sorted.get(timeout=patience)
             return 100 * part.grade + part.step
@@ -206,6 +208,7 @@ class Cell:
             return 100 * part.grade + part.step
         elif action == Action.BIN_IN:
             yield store.put(step, timeout=patience)
+            return len(store.items)
         else:
             taking = store.get()
             try:

@@ -15,18 +15,24 @@ from generated.processes import (
 )
 
 
+def resize(resource, capacity):
+    """SimPy has no capacity that changes. All whom the new one helps move at once."""
+    resource._capacity = capacity
+    while waiting := len(resource.put_queue):
+        resource._trigger_put(None)
+        if len(resource.put_queue) == waiting:
+            break
+        resource._trigger_get(None)
+
+
 class Crew(simpy.PriorityResource):
-    """SimPy has no request for several units, and no capacity that changes."""
+    """SimPy has no request for several units."""
 
     def request_units(self, priority, units):
         self.asked = units
         request = self.request(priority)
         vars(request).setdefault("units", units)
         return request
-
-    def resize(self, capacity):
-        self._capacity = capacity
-        self._trigger_put(None)
 
     def _do_put(self, request):
         units = vars(request).setdefault("units", self.asked)
@@ -97,6 +103,8 @@ class SimPyCell:
                     seen = {Action.RENEGE: seen, Action.CREW: 0}
                     yield env.timeout(4 * length)
                     return seen.get(action, DONE)
+                if action in (Action.SORT_IN, Action.BIN_IN):
+                    return len(wait.resource.items)
                 if isinstance(wait.value, tuple):
                     return 100 * wait.value[0] + wait.value[1]
                 return DONE if wait.value is None else wait.value
@@ -136,7 +144,9 @@ class SimPyCell:
                 seen = (first in done) + 2 * (second in done) + 4 * len(done.todict())
                 yield deadline
         else:
-            self.crew.resize(number)
+            resize(self.crew, number)
+            resize(self.tank, 6 + number)
+            resize(self.shelf, 1 + number)
         return seen
 
     def meet(self, worker, step, action, number, length, wait):

@@ -1,5 +1,6 @@
 """SimPy code gives in a `SimPyLP` what it gives in an environment of its own."""
 
+import functools
 import gc
 import random
 
@@ -10,6 +11,7 @@ from support import MODELS, answer, cli, cli_json, one_answer
 
 import pdes
 from models import plants
+from pdes.interpreted.global_random import global_random_for
 
 
 def model_of(cls, count=1, until=None, **fields):
@@ -92,6 +94,54 @@ def test_unseeded_global_generators_follow_the_seed_and_the_lp():
     assert pdes.run(model, seed=99).digest != first.digest
 
 
+DRAWS = {"lambda": lambda: random.random()}
+UNIFORM = functools.partial(np.random.uniform, 0, 1)
+
+
+def by_import():
+    from random import random
+
+    return random()
+
+
+def by_default(generator=random):
+    return generator.random()
+
+
+def by_alias():
+    generator = np.random
+    return generator.random()
+
+
+def by_table():
+    return DRAWS["lambda"]()
+
+
+def by_partial():
+    return UNIFORM()
+
+
+def by_own_generators():
+    return random.Random(1).random() + np.random.default_rng(1).random()
+
+
+class Drawer(pdes.SimPyLP):
+    draw: object
+
+    def start(self):
+        yield self.env.timeout(self.draw())
+
+
+@pytest.mark.parametrize("draw", [by_import, by_default, by_alias, by_table, by_partial])
+def test_a_global_generator_follows_the_seed_however_it_is_reached(draw):
+    model = model_of(Drawer, draw=draw)
+    assert pdes.run(model).end_time == pdes.run(model).end_time
+
+
+def test_code_with_generators_of_its_own_pays_for_no_global_one():
+    assert global_random_for(model_of(Drawer, draw=by_own_generators)) is None
+
+
 class Pump(pdes.LP):
     echoes: pdes.Counter
 
@@ -154,6 +204,50 @@ def test_an_exception_in_a_simpy_process_names_its_lp_time_and_line():
         pdes.run(model_of(Faulty))
     with pytest.raises(pdes.RunError, match=r"drop env\.run"):
         pdes.run(model_of(Faulty, calls_run=True))
+
+
+OTHER = simpy.Environment()
+
+
+class Replaces(pdes.SimPyLP):
+    def start(self):
+        self.env = simpy.Environment()
+
+
+class Borrows(pdes.SimPyLP):
+    def start(self):
+        OTHER.timeout(1)
+
+
+class Steps(pdes.SimPyLP):
+    def start(self):
+        self.env.timeout(1)
+        self.env.step()
+
+
+class Drops(pdes.SimPyLP):
+    def start(self):
+        bank(self.env, print)
+
+
+class Holds(pdes.SimPyLP):
+    def start(self):
+        yield self.hold(1)
+
+
+@pytest.mark.parametrize(
+    ("cls", "message"),
+    [
+        (Replaces, "drop this assignment"),
+        (Borrows, r"uses OTHER.*self\.env"),
+        (Steps, r"env\.step"),
+        (Drops, r"self\.env\.process"),
+        (Holds, r"self\.env\.timeout"),
+    ],
+)
+def test_simpy_code_that_pdes_would_not_run_is_refused(cls, message):
+    with pytest.raises(pdes.Error, match=message):
+        pdes.run(model_of(cls))
 
 
 def test_a_checkpoint_is_refused_before_anything_runs(tmp_path):

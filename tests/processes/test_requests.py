@@ -11,9 +11,9 @@ from models import ward
 from pdes.modeling.processes import lines, objects
 
 
-def model_of(cls, until=None, **fields):
+def model_of(cls, until=None, count=1, **fields):
     model = pdes.Model(until=until)
-    model.add(cls, **fields)
+    model.add(cls, count, **fields)
     return model
 
 
@@ -24,6 +24,7 @@ def test_the_ward_gives_simpys_figures_under_every_kernel():
 
 
 (EARLY, STEAL, HAND_OVER, GUESS, SEVERAL, BLINK, FIGURES, UNBOUND, BOUND, KEPT) = range(10)
+RANKED, COUNTED = 10, 11
 
 
 class Note(pdes.Record):
@@ -38,6 +39,7 @@ class Yard:
     grid: pdes.Array[pdes.Array[pdes.Resource]]
     bell: pdes.Signal[Note]
     kept: pdes.Request
+    ranked: pdes.PriorityStore[int] = 2
     children: pdes.Store[pdes.Process]
 
     def note(self, value):
@@ -100,6 +102,17 @@ class Yard:
             child = self.children.get()
             yield child
             self.note(self.kept.triggered)
+        elif self.story == RANKED:
+            self.picker(0, 1), self.picker(2, 3)
+            yield self.hold(1)
+            for item in (3, 5, 6, 1):
+                yield self.ranked.put(item)
+        elif self.story == COUNTED:
+            self.user(self.grid[1][0], 0, 5), self.user(self.grid[1][2], 0, 5)
+            yield self.hold(1)
+            self.note(sum(bay.count for bay in self.grid[1]))
+            done = yield self.all_of([])
+            self.note(len(done))
         else:
             if self.story == BOUND:
                 late = 4
@@ -132,6 +145,13 @@ class Yard:
         yield self.hold(0.5)
         yield self.a.request()
         self.note(self.a.count)
+
+    @pdes.process
+    def picker(self, start: float, items: int):
+        yield self.hold(start)
+        for _ in range(items):
+            item = yield self.ranked.get()
+            self.note(item)
 
     @pdes.process
     def listener(self):
@@ -169,6 +189,8 @@ STORIES = {
     "several units preempt the least urgent": (SEVERAL, [(1, 3), (1, 2)]),
     "a signal wakes just those who wait": (BLINK, [(1, 7), (1, 7)]),
     "fields and stores keep requests and processes": (KEPT, [(3, 0), (3, 0), (5, 1)]),
+    "a store's lines move between two puts or gets": (RANKED, [(1, 3), (2, 5), (2, 1), (2, 6)]),
+    "a comprehension's variable is no local": (COUNTED, [(1, 2), (1, 0)]),
     "a local that has a value outlasts a wait": (BOUND, [(1, 4)]),
 }
 
@@ -183,6 +205,35 @@ def test_story(cls, name):
     assert list(zip(notes["time"], notes["value"], strict=True)) == expected
     forced = {"kernel": "timewarp", "forced_rollbacks": 0.7, "batch": 2}
     assert answer(simulated(model, 1, **forced)) == answer(result)
+
+
+@yards
+def test_early_requests_and_idle_releases_give_simpys_values_under_every_kernel(cls):
+    model = model_of(cls, count=3, story=[EARLY, STEAL, EARLY], grid=[[1]])
+    model.keep(Note)
+    notes = one_answer(model, ranks=(1, 2, 3))["sequential", 1].tables["Note"]
+    expected = [(0, 0), (1, 1), (1, 1), (5, -1), (5, -1), (10, 2)]
+    assert sorted(zip(notes["time"], notes["value"], strict=True)) == expected
+
+
+class Lookup(pdes.PythonLP):
+    @pdes.process
+    def start(self):
+        self.deadlines = {"lunch": self.hold(5)}
+        waiter = self.waiter()
+        yield self.hold(1)
+        waiter.interrupt()
+
+    @pdes.process
+    def waiter(self):
+        try:
+            yield self.deadlines.get("lunch")
+        except pdes.Interrupt:
+            yield self.deadlines.get("lunch")
+
+
+def test_an_interrupt_does_not_withdraw_a_request_that_was_only_looked_up():
+    assert pdes.run(model_of(Lookup)).end_time == 5
 
 
 @yards
@@ -259,6 +310,8 @@ class Car:
 class Habits(pdes.PythonLP):
     habit: str
     desk: pdes.Resource
+    shelf: pdes.Store
+    bell: pdes.Signal
 
     @pdes.process
     def start(self):
@@ -270,6 +323,17 @@ class Habits(pdes.PythonLP):
             yield (step for step in ())
         elif self.habit == "timeout":
             yield self.desk.request(timeout=1) | self.hold(1)
+        elif self.habit == "made":
+            self.other = pdes.Resource(2)
+        elif self.habit == "queue":
+            assert self.desk.request() not in self.desk.queue
+        elif self.habit == "items":
+            assert self.shelf.items == []
+            self.shelf.items = [1]
+        elif self.habit == "signal first":
+            yield self.bell | self.hold(1)
+        elif self.habit == "signal last":
+            yield self.hold(1) | self.bell
         else:
             self.schedule(1, Habits.take, self.desk.request())
 
@@ -285,12 +349,35 @@ class Habits(pdes.PythonLP):
         ("env", r"use self\.now and self\.hold.*SimPyLP"),
         ("generator", "only a method of the LP can be a process.*SimPyLP"),
         ("timeout", "cannot be combined"),
+        ("made", "declared, not made.*name: pdes.Resource"),
+        ("queue", "only a len"),
+        ("items", r"call put\(item\)"),
+        ("signal first", r"bell\.wait\(\)"),
+        ("signal last", r"a signal's wait\(\)"),
         ("payload", "cannot travel in an event"),
     ],
 )
 def test_what_cannot_work_says_what_can(habit, message):
     with pytest.raises(pdes.RunError, match=message):
         pdes.run(model_of(Habits, habit=habit))
+
+
+class Van:
+    def __init__(self):
+        self.drive()
+
+    def drive(self):
+        yield
+
+
+class Depot(pdes.PythonLP):
+    def start(self):
+        self.van = Van()
+
+
+def test_a_plain_object_that_calls_its_own_generator_is_refused():
+    with pytest.raises(pdes.CompileError, match="only a method of the LP can be a process"):
+        pdes.run(model_of(Depot))
 
 
 @pytest.mark.parametrize("capacity", [0, -1.5, float("nan"), "full"])

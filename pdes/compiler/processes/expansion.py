@@ -17,7 +17,11 @@ from pdes.compiler.processes.frames import Machine
 from pdes.compiler.processes.giving import is_handle, record_of
 from pdes.compiler.processes.needs import Needs, function_text
 from pdes.compiler.processes.positions import GATHERING
-from pdes.compiler.processes.refusals import refuse_dropped_generators, refuse_travelling_requests
+from pdes.compiler.processes.refusals import (
+    refuse_dropped_generators,
+    refuse_other_environments,
+    refuse_travelling_requests,
+)
 from pdes.compiler.reach import Reach
 from pdes.errors import InputError
 from pdes.modeling.containers import Queue
@@ -72,7 +76,10 @@ def with_processes(schema: Schema) -> Schema:
     methods = list(dict.fromkeys(filter(None, map(generator_of, members))))
     declared = {*schema.fields, *schema.attributes, *schema.capacities}
     own = {name: hint for name, hint in annotations_of(schema.cls).items() if name in declared}
-    refuse_dropped_generators([schema.start, *schema.handlers.values(), *methods])
+    reach = Reach(schema.cls)
+    refuse_dropped_generators(schema.cls, reach)
+    if issubclass(schema.cls, SimPyLP):
+        refuse_other_environments(schema.cls, reach)
     if not (methods or places.places_of(own)):
         return schema
     if issubclass(schema.cls, SimPyLP):

@@ -13,6 +13,7 @@ from pdes.compiler.processes.flow import POSITION, RESULT, live_names, names_in,
 from pdes.compiler.processes.giving import is_storable, record_of, stored, zero_of
 from pdes.compiler.processes.inference import Inference
 from pdes.compiler.processes.needs import NAMES, Needs
+from pdes.compiler.processes.trees import bound_only_by_comprehensions
 from pdes.compiler.processes.unbound import POSITION_BITS, UNBOUND, check_reads
 from pdes.compiler.processes.waits import Rewriter
 from pdes.compiler.source import find_definition, mangled
@@ -54,6 +55,8 @@ class Machine:
         self.lp, *self.parameters = inspect.signature(method).parameters
         assigned = {name for node in self.statements for name in names_in(node, ast.Store)}
         assigned |= {*method.__code__.co_varnames[1:], *method.__code__.co_cellvars} - {self.lp}
+        if self.rewriter.is_typed:
+            assigned -= bound_only_by_comprehensions(self.statements) - {*self.parameters}
         live = live_names(self.blocks)
         lasting = {name for block in self.blocks if block.resumes for name in live[block]}
         self.saved = sorted(lasting & assigned - _PASSED)

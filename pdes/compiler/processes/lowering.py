@@ -157,8 +157,11 @@ class _Typed(_Lowering):
         if not (len(node.args) == 1 and isinstance(node.args[0], ast.List | ast.Tuple)):
             return self.generic_visit(node)
         parts, operator = node.args[0].elts, GATHERING[node.func.attr]()
-        if len(parts) < 2:
-            node.args = [ast.Tuple(parts or [expression("_pdes_h.Request()", node)], ast.Load())]
+        if not parts:
+            empty = "_pdes_h.gathered(_pdes_B, _pdes_c.begin_condition(_pdes_B), 0, True)"
+            return expression(empty, node)
+        if len(parts) == 1:
+            node.args = [ast.Tuple(parts, ast.Load())]
             return self.generic_visit(ast.fix_missing_locations(node))
         whole = functools.reduce(
             lambda a, b: ast.copy_location(ast.BinOp(a, operator, b), node), parts

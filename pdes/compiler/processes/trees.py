@@ -32,3 +32,10 @@ def leaves(node: ast.AST, in_loop: bool = False, in_except: bool = False) -> boo
     children = () if isinstance(node, NESTED) else ast.iter_child_nodes(node)
     in_except = in_except or isinstance(node, ast.ExceptHandler)
     return any(leaves(child, in_loop or child in body, in_except) for child in children)
+
+
+def bound_only_by_comprehensions(statements: list[ast.stmt]) -> set[str]:
+    nodes = [node for statement in statements for node in ast.walk(statement)]
+    targets = {n for c in nodes if isinstance(c, ast.comprehension) for n in ast.walk(c.target)}
+    bound = [n for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
+    return {n.id for n in bound} - {n.id for n in bound if n not in targets}

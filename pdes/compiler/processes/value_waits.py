@@ -21,6 +21,7 @@ from pdes.modeling.processes.members import WAKE, ProcessMembers
 from pdes.modeling.processes.scheduler import GO, INTERRUPTED, TIMED_OUT
 from pdes.modeling.processes.syntax import expression, fill, global_value
 from pdes.modeling.python_lp import PythonLP
+from pdes.modeling.schema import facility_in
 
 Arguments = dict[str, ast.expr]
 
@@ -97,7 +98,7 @@ class ValueWaits(ForLoops):
 
     def wait_for_value(self, node: ast.expr) -> str:
         """Wait for any request or process, and return the local that names it."""
-        is_made_here = method_called(node) in REQUESTING
+        is_made_here = self.makes_request(node)
         unseen = [p for p in parts_of(node) if p is not node and self.is_unseen(p)]
         for part in unseen:
             part.func = ast.Attribute(ast.Call(part.func, part.args, part.keywords), "_private")  # type: ignore[attr-defined]
@@ -109,13 +110,22 @@ class ValueWaits(ForLoops):
 
     def is_unseen(self, part: Any) -> bool:
         """Tell whether a part of a condition has no effect, and no name by which to be awaited."""
-        return self.callee(part)[0] is ProcessMembers.hold or method_called(part) == "wait"
+        return method_called(part) in ("hold", "wait") and self.makes_request(part)
+
+    def makes_request(self, node: Any) -> bool:
+        """A call such as a dict's `get` gives a request that others may be waiting for too."""
+        if method_called(node) not in REQUESTING:
+            return False
+        method, holder = self.callee(node)
+        if self.own_attribute(node.func):
+            return method is ProcessMembers.hold
+        return not holder or facility_in(self.fields.get(holder)) is not None
 
     def await_name(self, name: str, place: ast.expr, *, withdraws: bool, has_unseen: bool) -> None:
         self.needs.watches = True
         self.needs.yielded.append((self.method, expression(name, place), WHAT_TO_YIELD))
         is_timed = self.has_timed_requests
-        after = [STILL_FALSE]
+        after = [STILL_FALSE.replace("TEST", f"{name}._is_pending(_pdes_B)")]
         if withdraws or is_timed:
             gives_up = f"!= {GO}" if withdraws else f"== {TIMED_OUT}"
             after.append(f"if _pdes_signal {gives_up}: {name}._withdraw(_pdes_B)")
@@ -123,7 +133,7 @@ class ValueWaits(ForLoops):
             after.append(f"{name}._cancel_private_parts(_pdes_B)")
         self.pause(
             place,
-            expression(f"{name}._is_pending(_pdes_B)", place),
+            expression(f"{name}._must_pause(_pdes_B)", place),
             f"_pdes_timeout = {name}._await(_pdes_B, _pdes_slot, {is_timed})",
             "\n".join(after),
             expression("_pdes_timeout", place) if is_timed else None,

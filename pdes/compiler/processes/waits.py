@@ -29,7 +29,7 @@ from pdes.modeling.processes.marking import entry_of, generator_of, key_of
 from pdes.modeling.processes.members import ProcessMembers
 from pdes.modeling.processes.resources import Resource
 from pdes.modeling.processes.scheduler import GO, TIMED_OUT
-from pdes.modeling.processes.stores import Store
+from pdes.modeling.processes.stores import FilterStore, PriorityStore, Store
 from pdes.modeling.processes.syntax import expression, fill, global_value
 from pdes.modeling.schema import has_handler
 
@@ -79,11 +79,18 @@ class Rewriter(ValueWaits):
             if method in _NEED_USE and node in dropped:
                 raise self.error(node, "nothing waits for this; put it straight after yield")
 
+    def has_quick_form(self, node: Any) -> bool:
+        """A quick form puts off the moves of a store's lines, so it suits only a plain store."""
+        method, holder = self.callee(node)
+        if holder and method in _QUICK:
+            return not issubclass(self.fields[holder], PriorityStore | FilterStore)
+        return method in _QUICK
+
     def is_timed_request(self, node: Any) -> bool:
         """Tell whether a node makes a request with a timeout that may have no quick form."""
         if method_called(node) not in REQUESTING or self.own_attribute(node.func):
             return False
-        is_quick = self.callee(node)[0] in _QUICK and any(
+        is_quick = self.has_quick_form(node) and any(
             (isinstance(user, ast.Yield) and user.value is node)
             or (isinstance(user, ast.With) and self.is_quick_block(user, node))
             for user in self.nodes
@@ -104,7 +111,7 @@ class Rewriter(ValueWaits):
             return self.call(node.value, generator_of(method), wanted)
         if node.value is None:
             raise self.error(node, WHAT_TO_YIELD)
-        if method in _QUICK:
+        if self.has_quick_form(node.value):
             rewrite = getattr(self, f"wait_{method.__name__.removeprefix('wait_')}")
             return rewrite(node, holder, self.arguments(node.value, method))  # type: ignore[no-any-return]
         if block := self.named_blocks.get(ast.unparse(node.value)):

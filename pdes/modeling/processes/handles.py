@@ -7,7 +7,7 @@ from collections.abc import Generator, Iterable
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from pdes.modeling.processes import claims, collection, lines, scheduler, units
-from pdes.modeling.processes.books import NONE, UNITS, WAITING, Books, current
+from pdes.modeling.processes.books import NONE, TRANSFER, UNITS, WAITING, Books, current
 from pdes.modeling.processes.scheduler import INTERRUPTED
 from pdes.native.primitives import inline
 from pdes.native.record import Record
@@ -65,12 +65,18 @@ class Request(Record):
             claims.cancel(books, self._claim)
 
     @inline
-    def _number(self, books: Books) -> int:
+    def _pdes_number(self, books: Books) -> int:
         return self._claim
 
     @inline
     def _is_pending(self, books: Books) -> bool:
         return books.claims[self._claim].finished == 0
+
+    @inline
+    def _must_pause(self, books: Books) -> bool:
+        """As in SimPy, those whom a put or get has helped move before its process goes on."""
+        claim = books.claims[self._claim]
+        return claim.finished == 0 or (claim.kind == TRANSFER and books.first_changed != NONE)
 
     def _finished(self, books: Books) -> int:
         if self._is_pending(books):
@@ -83,7 +89,11 @@ class Request(Record):
         timeout = claim.timeout
         if timeout != math.inf and not is_timed:
             raise ValueError("a request with a timeout must be yielded by the method that made it")
-        if books.tasks[claim.slot].wait == claim.wait and claim.slot != slot:
+        if claim.finished != 0:
+            # A condition that is met at once finishes only after the lines have moved.
+            number = claims.begin_condition(books)
+            claims.end_condition(books, number, 0, True)
+        elif books.tasks[claim.slot].wait == claim.wait and claim.slot != slot:
             # A claim remembers one process. Each of the others has a condition of its own.
             number = claims.begin_condition(books)
             claims.include(books, number, self._claim)
@@ -144,12 +154,16 @@ class Process(Record):
     def __and__(self, other: Request | Process) -> Request:
         return _pair(self, other, True)
 
-    def _number(self, books: Books) -> int:
+    def _pdes_number(self, books: Books) -> int:
         return scheduler.ending_of(books, self._slot, self._serial)
 
     @inline
     def _is_pending(self, books: Books) -> bool:
         return scheduler.is_alive(books, self._slot, self._serial)
+
+    @inline
+    def _must_pause(self, books: Books) -> bool:
+        return self._is_pending(books)
 
     def _finished(self, books: Books) -> int:
         if self._is_pending(books):
@@ -194,7 +208,7 @@ def preemption(books: Books, slot: int) -> Preempted:
 
 
 def combine(books: Books, condition: int, part: Any) -> None:
-    number = part._number(books)
+    number = part._pdes_number(books)
     if books.claims[number].timeout != math.inf:
         raise ValueError("a request with a timeout cannot be combined; add | self.hold(...) to it")
     claims.include(books, condition, number)
@@ -237,6 +251,6 @@ def launch(lp: Any, call: tuple[int, int]) -> Process:
 
 def launch_keeping_value(lp: Any, call: tuple[int, int]) -> Process:
     process, books = launch(lp, call), lp._pdes_books
-    books.endings.append(process._number(books))
+    books.endings.append(process._pdes_number(books))
     books.keeps_endings = True
     return process

@@ -110,6 +110,12 @@ class Store(stores.Storing):
     def __getitem__(self, index: int) -> Any:
         return self._items[index]
 
+    def __eq__(self, other: object) -> bool:
+        """It stands for SimPy's list of items too."""
+        return list(self._items) == other if isinstance(other, list) else self is other
+
+    __hash__ = object.__hash__
+
     def _push(self, item: Any) -> None:
         self._items.append(item)
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import Any, ClassVar
+from collections.abc import Sized
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pdes.engine.context import context
+from pdes.errors import InputError
 from pdes.modeling.processes import lines, units
 from pdes.modeling.processes.books import BY_REQUEST, UNITS, Books, current
 from pdes.modeling.processes.handles import Request
@@ -32,6 +34,13 @@ class Facility(Struct):
     # What the field's value in `Model.add` is if none is given, or None if it takes none.
     _default_capacity: ClassVar[float | None] = None
 
+    def __init__(self, *_: object, **__: object) -> None:
+        kind = f"pdes.{type(self).__name__}"
+        raise InputError(
+            f"a {kind} is declared, not made: annotate a field of the class, as in 'name: {kind}', "
+            "and give any capacity as that field's value"
+        )
+
     @compiled_as(_have_one_line)
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Facility) and self._address == other._address
@@ -43,6 +52,25 @@ class Facility(Struct):
 @inline
 def line_of(facility: Facility) -> int:
     return facility._line if address_of(facility) != 0 else 0
+
+
+class _Queue:
+    """The length of a line. Any other use of SimPy's list fails, and cannot give a wrong answer."""
+
+    def __init__(self, line: int) -> None:
+        self._line = line
+
+    def __len__(self) -> int:
+        return current().lines[self._line].length
+
+    def _refuse(self, *_: object) -> NoReturn:
+        raise TypeError("a resource's queue has only a len; a request has triggered and cancel()")
+
+    __iter__ = __contains__ = __getitem__ = __eq__ = _refuse
+
+
+def _places_in_line(resource: Resource) -> Sized:
+    return range(resource.waiting)
 
 
 class Resource(Facility, Statistic):
@@ -119,9 +147,10 @@ class Resource(Facility, Statistic):
         return current().lines[self._line].length
 
     @property
-    def queue(self) -> range:
+    @compiled_as(_places_in_line)
+    def queue(self) -> Sized:
         """For SimPy's `len(resource.queue)`, which is `waiting`."""
-        return range(self.waiting)
+        return _Queue(self._line)
 
     def _open(self, books: Books, owner: int, index: int) -> None:
         self._line = lines.open_line(books, lines.REQUESTS, owner, index)

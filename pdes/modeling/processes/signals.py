@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, NoReturn, TypeVar
 
 from pdes.modeling.processes import claims, lines
 from pdes.modeling.processes.books import NONE, SIGNAL, Books, Typed, current
@@ -32,6 +32,11 @@ class Signal(Facility, Typed, Generic[T]):
             number = books.lines[line].first
             books.write(number, self, value)
             claims.finish_in_line(books, number)
+
+    def __or__(self, other: object) -> NoReturn:
+        raise TypeError("a signal is waited for through its wait(), as in self.bell.wait()")
+
+    __and__ = __or__
 
     def _open(self, books: Books, owner: int, index: int) -> None:
         self._line = lines.open_line(books, lines.GETTERS, owner, index)

@@ -16,6 +16,9 @@ from pdes.native.primitives import as_int, inline, load_item, store_item
 T = TypeVar("T")
 
 UNBOUNDED = 2**63 - 1
+_WHERE = "with yield, if its own @pdes.process method calls"
+_FULL = f"the store is full; a process can wait for room {_WHERE} put"
+_EMPTY = f"the store is empty; a process can wait for an item {_WHERE} get"
 
 
 class Storing:
@@ -34,14 +37,14 @@ class Storing:
     def put(self, item: Any, /, *, timeout: float = math.inf) -> Any:
         """Add an item. A process yields this to wait for room; without `yield`, room is a must."""
         if len(self) >= self._capacity:
-            raise RuntimeError("the store is full; a process can wait for room with yield")
+            raise RuntimeError(_FULL)
         self._push(item)
         self._tell_lines(current())
 
     def get(self, *, timeout: float = math.inf) -> Any:
         """Take the first item. A process yields this to wait for one."""
         if len(self) == 0:
-            raise RuntimeError("the store is empty; a process can wait for an item with yield")
+            raise RuntimeError(_EMPTY)
         item = self._pop()
         self._tell_lines(current())
         return item
@@ -55,6 +58,10 @@ class Storing:
     def items(self) -> Self:
         """The store itself, for SimPy's `len(store.items)` and loops over them."""
         return self
+
+    @items.setter
+    def items(self, items: object) -> None:
+        raise TypeError("a store's items cannot be assigned; call put(item) for each, in start too")
 
     @property
     def capacity(self) -> int:
