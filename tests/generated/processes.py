@@ -189,6 +189,8 @@ class Cell:
             change = self.tank.put(1 + number) if action == Action.FILL else self.tank.get(1.5)
             with change:
                 yield change | self.hold(wait)
+            # Within one instant, the level that a process sees depends on the order of ties.
+            yield self.hold(length)
             return self.tank.level + 100 * change.triggered
         return DONE
 

@@ -180,6 +180,7 @@ class SimPyCell:
             change = self.tank.put(1 + number) if action == Action.FILL else self.tank.get(1.5)
             with change:
                 yield change | env.timeout(wait)
+            yield env.timeout(length)
             return self.tank.level + 100 * change.triggered
         return DONE
 
