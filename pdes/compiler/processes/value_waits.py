@@ -7,7 +7,8 @@ import inspect
 from types import FunctionType
 from typing import Any
 
-from pdes.compiler.processes.control import Cleanup, Cutter
+from pdes.compiler.processes.control import Cleanup
+from pdes.compiler.processes.for_loops import ForLoops
 from pdes.compiler.processes.needs import Needs
 from pdes.compiler.processes.positions import (
     GATHERING,
@@ -20,13 +21,14 @@ from pdes.modeling.processes.members import WAKE, ProcessMembers
 from pdes.modeling.processes.scheduler import GO, INTERRUPTED, TIMED_OUT
 from pdes.modeling.processes.syntax import expression, fill, global_value
 from pdes.modeling.python_lp import PythonLP
+from pdes.modeling.schema import facility_in
 
 Arguments = dict[str, ast.expr]
 
 STILL_FALSE = f"if _pdes_signal == {GO} and TEST: return _pdes_s.UNMOVED"
 
 
-class ValueWaits(Cutter):
+class ValueWaits(ForLoops):
     def __init__(
         self,
         method: FunctionType,
@@ -96,7 +98,7 @@ class ValueWaits(Cutter):
 
     def wait_for_value(self, node: ast.expr) -> str:
         """Wait for any request or process, and return the local that names it."""
-        is_made_here = method_called(node) in REQUESTING
+        is_made_here = self.makes_request(node)
         unseen = [p for p in parts_of(node) if p is not node and self.is_unseen(p)]
         for part in unseen:
             part.func = ast.Attribute(ast.Call(part.func, part.args, part.keywords), "_private")  # type: ignore[attr-defined]
@@ -108,13 +110,22 @@ class ValueWaits(Cutter):
 
     def is_unseen(self, part: Any) -> bool:
         """Tell whether a part of a condition has no effect, and no name by which to be awaited."""
-        return self.callee(part)[0] is ProcessMembers.hold or method_called(part) == "wait"
+        return method_called(part) in ("hold", "wait") and self.makes_request(part)
+
+    def makes_request(self, node: Any) -> bool:
+        """A call such as a dict's `get` gives a request that others may be waiting for too."""
+        if method_called(node) not in REQUESTING:
+            return False
+        method, holder = self.callee(node)
+        if self.own_attribute(node.func):
+            return method is ProcessMembers.hold
+        return not holder or facility_in(self.fields.get(holder)) is not None
 
     def await_name(self, name: str, place: ast.expr, *, withdraws: bool, has_unseen: bool) -> None:
         self.needs.watches = True
         self.needs.yielded.append((self.method, expression(name, place), WHAT_TO_YIELD))
         is_timed = self.has_timed_requests
-        after = [STILL_FALSE]
+        after = [STILL_FALSE.replace("TEST", f"{name}._is_pending(_pdes_B)")]
         if withdraws or is_timed:
             gives_up = f"!= {GO}" if withdraws else f"== {TIMED_OUT}"
             after.append(f"if _pdes_signal {gives_up}: {name}._withdraw(_pdes_B)")
@@ -122,7 +133,7 @@ class ValueWaits(Cutter):
             after.append(f"{name}._cancel_private_parts(_pdes_B)")
         self.pause(
             place,
-            expression(f"{name}._is_pending(_pdes_B)", place),
+            expression(f"{name}._must_pause(_pdes_B)", place),
             f"_pdes_timeout = {name}._await(_pdes_B, _pdes_slot, {is_timed})",
             "\n".join(after),
             expression("_pdes_timeout", place) if is_timed else None,
