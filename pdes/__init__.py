@@ -61,11 +61,18 @@ else:
         "FitResult": "pdes.analysis.fitting.result",
     }
 
+    _SIMPY_NAMES = {
+        "PriorityResource": "; use pdes.Resource, and request(priority=...)",
+        "PreemptiveResource": "; use pdes.Resource, and request(priority=..., preempt=True)",
+        "Environment": "; a pdes.LP is its own environment, and a pdes.SimPyLP has self.env",
+    }
+
     def __getattr__(name: str) -> object:
         import importlib
 
         if name not in _LAZY:
-            raise AttributeError(f"module 'pdes' has no attribute {name!r}")
+            advice = _SIMPY_NAMES.get(name, "")
+            raise AttributeError(f"module 'pdes' has no attribute {name!r}{advice}")
         return getattr(importlib.import_module(_LAZY[name]), name)
 
     def __dir__() -> list[str]:

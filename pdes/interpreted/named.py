@@ -54,7 +54,7 @@ def _parts_of(thing: Any, packages: set[str]) -> Iterable[Any]:
         members = vars(thing).items() if is_own else ()
         return [*getattr(thing, "__bases__", ()), *(m for n, m in members if n != "__builtins__")]
     # A library's decorator keeps the modeller's function in a closure.
-    held = [thing.__closure__, thing.__defaults__, thing.__kwdefaults__]
+    held: list[Any] = [thing.__closure__, thing.__defaults__, thing.__kwdefaults__]
     for code in codes_within(thing.__code__) if is_own else ():
         held += [code, *_globals_named(code, thing.__globals__)]
     return held

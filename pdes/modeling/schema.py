@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import functools
 import inspect
 import numbers
@@ -109,9 +110,11 @@ def schema_of(cls: type[LP]) -> Schema:
         elif issubclass(cls, PythonLP) and is_plain(annotation):
             attributes[name] = annotation, members.get(name, empty_value(annotation))
         else:
-            fields[name] = Declared(
-                field_kind(annotation, f"{cls.__name__}.{name}"), members.get(name)
-            )
+            default, where = members.get(name), f"{cls.__name__}.{name}"
+            # Such a field will hold members of that enum, which `is` must recognise.
+            is_enum = annotation is int and isinstance(default, enum.IntEnum)
+            kind = field_kind(type(default) if is_enum else annotation, where)
+            fields[name] = Declared(kind, default)
     handlers = {}
     for name, member in members.items():
         if _is_unmarked_process(cls, name, members, capacities):

@@ -73,6 +73,11 @@ def test_a_models_file_is_suggested_for_its_name_without_the_suffix(tmp_path):
     assert "did you mean 'bikes.py'?" in cli("run", "bikes", cwd=tmp_path).stderr
 
 
+def test_a_name_from_simpy_points_to_its_form_here():
+    with pytest.raises(AttributeError, match=r"pdes\.Resource.*preempt=True"):
+        _ = pdes.PreemptiveResource
+
+
 def test_models_version_and_help():
     listing = cli("models").stdout
     assert all(word in listing for word in ("phold", "lookahead", "roundabout", "green_time"))

@@ -71,6 +71,7 @@ class Shop(pdes.LP):
     nan: float = math.nan
     is_member: bool
     state: State
+    phase: int = State.IDLE
     is_open: pdes.Table[bool]
     line: pdes.Queue[int]
     jobs: pdes.Queue[Job]
@@ -212,6 +213,7 @@ class Shop(pdes.LP):
     @pdes.event
     def same_ints(self):
         self.log(self.line[2] is self.two, self.two is not DIGITS, self.large is self.two)
+        assert self.phase is State.IDLE
 
     @pdes.event
     def large_ints(self):

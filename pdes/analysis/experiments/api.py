@@ -24,8 +24,8 @@ from pdes.errors import InputError
 from pdes.launch.world import joined
 from pdes.loading.source import Source
 from pdes.rank.options import DEFAULT_SEED, PathLike
-from pdes.runtime.stepping import Observer
 from pdes.results.sharing import require_shared
+from pdes.runtime.stepping import Observer
 from pdes.transport.base import Team
 from pdes.transport.failures import together
 from pdes.transport.solo import SoloTeam
