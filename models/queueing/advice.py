@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from . import disciplines
-from .description import Description, Ids, Mask, reached
-from .features.fork_join import JOIN
+from .description import Description, Ids, Mask, reached, servers_leaving
 from .features.interruptions import DROP, FINISH, RESTART
 from .fork_plan import ForkPlan
-from .keys import ROUND_ROBIN, UNLIMITED
+from .idle_keys import idle_classes, idle_keys
+from .keys import ROUND_ROBIN
 from .kinds import compared_routes
 from .routes import ROUNDING
 from .traffic import Rates, Traffic, offered_load, solve_traffic
@@ -28,7 +28,6 @@ def warnings_about(network: Description, traffic: Traffic, forks: ForkPlan) -> l
     differs = np.abs(np.diff(routes.probabilities, prepend=0)) > ROUNDING
     differs &= (np.diff(routes.sources, prepend=-1) == 0) & compared_routes(network)
     findings = {
-        "unreachable, so no job will come": ~network.any_class(network.reachable),
         "jobs arrive but have no route out": flooded & ~network.sheds_load,
         "with no waiting room an urgent job is turned away and never preempts; give it room, or "
         'set preempted = "drop"': preempts & has_no_room & ~drops & network.has_ranks,
@@ -43,11 +42,21 @@ def warnings_about(network: Description, traffic: Traffic, forks: ForkPlan) -> l
         ),
     }
     warnings = _overloads(network, traffic, forks)
-    for finding, stations in (findings | _idle_keys(network, forks)).items():
+    for finding, stations in findings.items():
         warnings += _about(finding, network, np.flatnonzero(stations))
+    warnings += unused_parts(network, forks)
     if not traffic.is_converged:
         warnings.append("the traffic equations did not converge, so an overload may go unnoticed")
     return warnings
+
+
+def unused_parts(network: Description, forks: ForkPlan) -> list[str]:
+    """Warn of the stations, classes and keys that change nothing, in a run or in theory."""
+    findings = {"unreachable, so no job will come": ~network.any_class(network.reachable)}
+    warnings = []
+    for finding, stations in (findings | idle_keys(network, forks)).items():
+        warnings += _about(finding, network, np.flatnonzero(stations))
+    return warnings + idle_classes(network)
 
 
 def _about(
@@ -65,8 +74,12 @@ def _overloads(network: Description, traffic: Traffic, forks: ForkPlan) -> list[
     if (traffic.outside[~network.has_endless_arrivals] > 0).any():
         traffic = solve_traffic(network, forks.shares, network.has_endless_arrivals)
     loads = _balanced(network, offered_load(network, traffic))
-    queues_grow = ~network.sheds_load | (network.blocks & ~network.has("patience"))
-    queues_grow &= ~(network.has("schedule") & (network.numbers("at_shift_end") == FINISH))
+    # However long the queue, the jobs that the last chance of balking leaves still join it.
+    joining = network.columns["balking"].map(lambda chances: 1 - chances[-1], 1.0)
+    loads = np.where(joining > 0, loads, 0.0) * joining
+    loads = _with_overtime(network, loads)
+    queues_grow = (~network.is_limited | network.blocks) & ~network.has("patience")
+    queues_grow &= ~network.marks("balking", lambda chances: 1 in chances)
     queues_grow &= (network.numbers("preempted") != DROP) & (loads >= FULL_LOAD)
     if (queues_grow & (loads * FULL_LOAD <= 1)).any():
         queues_grow &= (loads * FULL_LOAD > 1) | _is_irregular(network)
@@ -83,6 +96,23 @@ def _balanced(network: Description, loads: Rates) -> Rates:
     rows, targets = routes.sources[chosen], routes.targets[chosen] // network.width
     reserves = np.bincount(rows, 1 / np.clip(loads[targets], 1e-100, 1e100))
     loads[targets] = np.bincount(rows)[rows] / reserves[rows]
+    return loads
+
+
+def _with_overtime(network: Description, loads: Rates) -> Rates:
+    """By Lorden's bound, a server that leaves finishes on average at most E[S^2] / E[S] of work."""
+    columns = network.columns
+    chosen = network.has("schedule") & (network.numbers("at_shift_end") == FINISH)
+    chosen &= network.mean_servers > 0
+    if chosen.any():
+        leaving = columns["schedule"].map(lambda s: servers_leaving(s) / sum(time for time, _ in s))
+        # An infinite or unknown variance leaves no bound, and so no warning.
+        with np.errstate(all="ignore"):
+            means = columns["service"].means
+            spread = columns["service"].map(lambda time: time.variance, 0.0) / means
+            work = np.where(means > 0, means + spread, 0.0).max(axis=1)
+            extra = leaving * work / columns["speed"].map(min, 1.0) / network.mean_servers
+            loads[chosen] /= 1 + np.where(leaving > 0, extra, 0.0)[chosen]
     return loads
 
 
@@ -117,58 +147,3 @@ def _never_finishes(network: Description) -> Mask:
         longest_opening, np.inf
     )
     return np.asarray(is_long & (network.numbers("at_shift_end") == RESTART))
-
-
-def _idle_keys(network: Description, forks: ForkPlan) -> dict[str, Mask]:
-    """Find the keys that can have no effect. One value for all stations may suit only some."""
-    has, numbers, routes, width = network.has, network.numbers, network.routes, network.width
-    discipline, size = numbers("discipline"), len(network.names)
-    can_wait = (network.mean_servers < UNLIMITED) | has("setup") | has("service_batch")
-    choices = network.any_class(np.bincount(routes.sources, minlength=size * width) > 1)
-    is_entered = np.bincount(routes.targets // width, minlength=size) > 0
-    is_paired = np.bincount(forks.tasks[1:, JOIN], minlength=size) > 0
-    moves_on = (np.bincount(routes.sources // width, minlength=size) > 0) | has("overflow")
-    has_room = numbers("waiting_room") < UNLIMITED
-    is_ranked = np.isin(discipline, (disciplines.PRIORITY, disciplines.PREEMPTIVE))
-    is_ordered = (discipline != disciplines.FCFS) & (discipline != disciplines.SHARING)
-    # The key, where it is set, where it can act, and why it cannot elsewhere.
-    rules = [
-        (
-            "batch",
-            has("batch"),
-            network.any_class(network.columns["batch"].given & network.columns["arrivals"].given),
-            "without arrivals from outside; to serve several jobs at once, use service_batch",
-        ),
-        ("when_full", numbers("when_full") > 0, network.is_limited, "without a limited room"),
-        ("when_full", network.blocks, is_entered, "where no route leads"),
-        ("waiting_room", has_room, network.is_limited, "with unlimited servers"),
-        ("patience", has("patience"), can_wait, "with unlimited servers"),
-        ("discipline", is_ordered, can_wait, "with unlimited servers"),
-        (
-            "discipline",
-            is_ranked,
-            np.full(size, network.has_ranks),
-            "without classes of different priorities",
-        ),
-        ("routing", numbers("routing") > 0, choices, "without several routes"),
-        ("transit", network.columns["transit"].means > 0, moves_on, "without a route"),
-        (
-            "overflow",
-            has("overflow"),
-            network.sheds_load,
-            "without a limited room, patience or balking",
-        ),
-        ("at_shift_end", numbers("at_shift_end") > 0, has("schedule"), "without a schedule"),
-        (
-            "preempted",
-            numbers("preempted") > 0,
-            discipline == disciplines.PREEMPTIVE,
-            'without discipline = "preemptive"',
-        ),
-        ("join", has("join"), is_paired, "where no fork sends all its tasks"),
-    ]
-    return {
-        f"{key} has no effect {reason}": is_set & ~acts
-        for key, is_set, acts, reason in rules
-        if not (is_set.all() and acts.any())
-    }

@@ -70,6 +70,13 @@ class Names:
         except KeyError:
             raise pdes.InputError(place + unknown("station", name, self.texts)) from None
 
+    def in_order(self, given: Any) -> Any:
+        """Sort a Series or DataFrame of pandas by its labels, where these are the names."""
+        for axis, labels in enumerate(getattr(given, "axes", ())):
+            if len(labels) == len(self) and set(labels) == set(self.texts):
+                given = given.reindex(self.texts, axis=axis)
+        return given
+
     def place(self, station: int, key: str) -> str:
         return f"{self.locate(station, key)}station {self.texts[station]!r}: "
 
@@ -123,7 +130,7 @@ class Column:
 
 def read_column(key: str, given: Any, names: Names, label: str | None = None) -> Column:
     """Check one value for all stations, a sequence with one for each, or a mapping by name."""
-    label = label or key
+    label, given = label or key, names.in_order(given)
     by_name = isinstance(given, Mapping) and not (key == "service_batch" and is_batch_range(given))
     if by_name:
         by_number = {names.number(name, f"{label}: "): value for name, value in given.items()}
@@ -167,6 +174,7 @@ def read_class_column(
 def _is_set(key: str, given: Any, names: Names) -> Any:
     if isinstance(given, Mapping):
         return np.isin(np.arange(len(names)), [names.numbers[str(name)] for name in given])
+    given = names.in_order(given)
     return [value is not None for value in given] if _is_one_for_each(key, given) else True
 
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 import pdes
 
 from .columns import Column, Names
+from .disciplines import PREEMPTIVE, PRIORITY
 from .keys import UNLIMITED
 from .routes import Routes
 
@@ -90,6 +91,11 @@ class Description:
     def has_ranks(self) -> bool:
         """Whether the classes differ in their priorities."""
         return len(set(self.priorities.tolist())) > 1
+
+    @cached_property
+    def is_ranked(self) -> Mask:
+        """Where the discipline heeds priorities, whether or not they differ."""
+        return np.isin(self.numbers("discipline"), (PRIORITY, PREEMPTIVE))
 
     @cached_property
     def is_instant(self) -> Mask:
@@ -182,6 +188,13 @@ def _mean_servers(shifts: tuple[tuple[float, int], ...]) -> float:
     if shifts[-1][0] == np.inf:
         return float(shifts[-1][1])
     return sum(time * count for time, count in shifts) / sum(time for time, _ in shifts)
+
+
+def servers_leaving(shifts: tuple[tuple[float, int], ...]) -> float:
+    """Return how many servers go off duty in one pass through a schedule."""
+    counts = [count for _, count in shifts]
+    following = counts[1:] + counts[:1] * (shifts[-1][0] < np.inf)
+    return float(sum(max(now - then, 0) for now, then in zip(counts, following, strict=False)))
 
 
 def _graph(sources: NDArray[Any], targets: NDArray[Any], size: int) -> Any:

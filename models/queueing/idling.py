@@ -1,6 +1,7 @@
 """Lets a run without `until` end, although shifts and breakdowns would go on for ever.
 
-An empty station sets no timer. The next job makes it catch up with what it has missed.
+An idle station, whose servers could start nothing even if all were on duty, sets no timer. The next
+job that comes or goes makes it catch up with what it has missed.
 """
 
 import pdes
@@ -13,7 +14,7 @@ FAILURE, REPAIR = -1, -2
 
 
 class Idling(VaryingStation):
-    # What `available` shows while the station is empty.
+    # What `available` shows while the station is idle.
     mean_on_duty: float
     is_idle: bool
     left_on_duty: float
@@ -43,7 +44,9 @@ class Idling(VaryingStation):
             self.apply(self.changes.pop(), time)
         super().assign_servers()
         self.cancel(self.change_timer)
-        self.is_idle, self.left_on_duty = self.present.value == 0, self.available.value
+        # Jobs may be present: too few for a batch, or behind servers that are all blocked.
+        is_stuck = self.demand() == 0 or self.blocked.value >= self.servers
+        self.is_idle, self.left_on_duty = is_stuck and self.busy.value == 0, self.available.value
         if self.is_idle:
             self.available.set(self.mean_on_duty)
         elif self.changes:

@@ -12,7 +12,7 @@ import numpy as np
 
 import pdes
 
-from .advice import warnings_about
+from .advice import unused_parts, warnings_about
 from .building import ModelBuilder
 from .checks import check_combinations
 from .columns import Names, read_class_column, read_column
@@ -117,9 +117,10 @@ class Network:
 
     def solve(self) -> Solution:
         """Return the exact steady state if theory gives one, and else the reason why not."""
-        for warning in doubts_about(self._description):
+        network = self._description
+        for warning in [*doubts_about(network), *unused_parts(network, self._forks)]:
             logging.getLogger("pdes").warning(warning)
-        return solve(self._description)
+        return solve(network)
 
 
 def _checked_classes(
@@ -133,6 +134,8 @@ def _checked_classes(
     for name, keys in by_class.items():
         if name not in classes:
             raise pdes.InputError("by_class: " + unknown("class", name, classes))
+        if not isinstance(keys, Mapping):
+            raise pdes.InputError(f"by_class.{name} must map keys to values, not be {keys!r}")
         for key in keys.keys() - {*CLASS_KEYS, "routes"}:
             raise pdes.InputError(
                 f"by_class.{name}: {unknown('key', key, [*CLASS_KEYS, 'routes'])}"

@@ -50,7 +50,7 @@ def route_list(given: Any, names: Names, classes: Sequence[str]) -> RouteList:
     if hasattr(given, "adjacency"):
         given = _edges_of(given)
     if given is not None and not isinstance(given, Mapping):
-        return _from_matrix(given, len(names))
+        return _from_matrix(names.in_order(given), len(names))
     covers = np.zeros(len(names), bool)
     covers[[names.number(source, "routes: ") for source in given or ()]] = True
     rows = np.array(list(_entries(given or {}, names, classes))).reshape(-1, 4)
@@ -98,7 +98,9 @@ def _from_matrix(given: Any, stations: int) -> RouteList:
     try:
         matrix = sparse.coo_array(given if sparse.issparse(given) else np.asarray(given, float))
     except (TypeError, ValueError):
-        raise pdes.InputError("routes must be a mapping, a matrix or a NetworkX graph") from None
+        raise pdes.InputError(
+            "routes must be a mapping, a matrix of numbers or a NetworkX graph"
+        ) from None
     if matrix.shape != (stations, stations):
         raise pdes.InputError(f"routes has the shape {matrix.shape}, for {stations} stations")
     return RouteList(

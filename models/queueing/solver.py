@@ -9,16 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import disciplines, formulas, product_form
+from .assumptions import NoFormula, refuse, require_assumptions
 from .description import Description, Ids, Mask, components, reached
 from .figures import plain
-from .keys import ROUTINGS, UNLIMITED
+from .keys import UNLIMITED
 from .traffic import offered_load, solve_traffic
 
 MOST_STATES = 10**7
-WITHOUT_FORMULA = (
-    *("batch", "patience", "balking", "schedule", "time_to_failure"),
-    *("fork", "overflow", "setup", "service_batch"),
-)
 
 
 @dataclass(frozen=True)
@@ -48,14 +45,10 @@ class Solution:
         }
 
 
-class _NoFormula(Exception):
-    pass
-
-
 def solve(network: Description) -> Solution:
     try:
         return _Solver(network).solve()
-    except _NoFormula as reason:
+    except NoFormula as reason:
         return Solution(None, str(reason), {})
 
 
@@ -82,14 +75,13 @@ class _Solver:
         is_other = ~service.map(lambda time: time.family == "exponential", False)
         is_odd = comes & (is_other | (self.means != self.longest[:, None]))
         self.is_memoryless = ~network.any_class(is_odd)
-        self.is_ranked = np.isin(self.discipline, [disciplines.PRIORITY, disciplines.PREEMPTIVE])
-        self.is_ranked &= network.has_ranks
+        self.is_ranked = network.is_ranked & network.has_ranks
         self.shares = self.discipline == disciplines.SHARING
         self.never_queues = self.shares | (network.servers == UNLIMITED) | network.is_instant
 
     def solve(self) -> Solution:
         network, routes = self.network, self.network.routes
-        self._require_basics()
+        require_assumptions(network, self.traffic)
         is_closed = network.any_class((self.traffic.circuits >= 0) & network.reachable)
         is_used = network.any_class(self.offered > 0)
         is_alone = is_used.copy()
@@ -115,31 +107,7 @@ class _Solver:
         return Solution(", ".join(self.methods) or "the absence of any job", None, self._table())
 
     def _refuse(self, stations: Any, cause: str) -> None:
-        found = np.flatnonzero(stations) if np.ndim(stations) else [stations]
-        if len(found):
-            raise _NoFormula(f"station {self.network.names.texts[found[0]]!r} {cause}")
-
-    def _require_basics(self) -> None:
-        network = self.network
-        for key in WITHOUT_FORMULA:
-            self._refuse(network.has(key), f"has {key}")
-        if not self.traffic.is_converged:
-            raise _NoFormula("the traffic equations did not converge")
-        for number, routing in enumerate(ROUTINGS[1:], 1):
-            self._refuse(network.numbers("routing") == number, f"has {routing} routing")
-        loses_work = (self.discipline == disciplines.PREEMPTIVE) & (
-            network.numbers("preempted") > 0
-        )
-        loses_work &= network.any_class(self.offered > 0)
-        self._refuse(loses_work & self.is_ranked, "restarts or drops the jobs that are preempted")
-        other = network.columns["arrivals"].map(lambda gap: gap.family != "exponential", False)
-        self._refuse(network.any_class(other), "has arrivals that are not Poisson")
-        for key, plural in (("service", "services"), ("transit", "transit times")):
-            is_linked = network.columns[key].map(lambda time: not time.is_independent, False)
-            self._refuse(network.any_class(is_linked), f"has {plural} that are not independent")
-            is_endless = ~np.isfinite(network.columns[key].means)
-            self._refuse(network.any_class(is_endless), f"has {plural} of infinite mean")
-        self._refuse(network.any_class(self.traffic.flooded), "gets jobs that have no route out")
+        refuse(self.network, stations, cause)
 
     def _speeds_at(self, station: int) -> tuple[float, ...]:
         column = self.network.columns["speed"]
@@ -259,6 +227,11 @@ class _Solver:
         stations = rows // self.network.width
         for chain in np.flatnonzero(part.demands.sum(axis=1) + part.travel == 0):
             self._refuse(stations[chains == chain][0], "is in a circuit that takes no time")
+        is_only_stop = (np.count_nonzero(part.demands, axis=1) == 1) & (part.travel == 0)
+        starves = is_only_stop[chains] & (part.jobs[chains] > self.network.servers[stations])
+        starves &= (self.discipline[stations] == disciplines.LCFS) & (self.means.flat[rows] > 0)
+        for station in stations[starves]:
+            self._refuse(station, "takes each job back at once, and so never serves the others")
         is_random = np.bincount(chains, self.is_continuous.flat[rows]) > 0
         is_shared = self.shares[stations] | self.has_speed[stations]
         if part.jobs.sum() > 1 or part.open_work.any():

@@ -17,8 +17,7 @@ from .keys import UNLIMITED
 def ties_can_matter(network: Description) -> bool:
     fixed_service, discipline = _is_fixed(network, "service"), network.numbers("discipline")
     is_shuffled = np.isin(discipline, (disciplines.LCFS, disciplines.RANDOM))
-    is_ranked = np.isin(discipline, (disciplines.PRIORITY, disciplines.PREEMPTIVE))
-    is_ranked &= network.has_ranks
+    is_ranked = network.is_ranked & network.has_ranks
     has_choice = is_shuffled | is_ranked
     population, holds = network.numbers("population"), network.sources_of(network.blocking_routes)
     fixed_arrivals = network.marks("arrivals", lambda gap: not gap.is_continuous)

@@ -18,6 +18,8 @@ from pdes.native.primitives import inline
 MOST_PHASES = 1000
 # A row of rates that sums to this little of its diagonal is taken to sum to 0.
 ROUNDING = 1e-9
+# Chances that were rounded, such as three of 0.33, sum to at least this.
+LEAST_INITIAL = 0.98
 
 
 def _numbers(initial: Floats, moves: Floats, exits: Floats) -> tuple[Any, ...]:
@@ -117,6 +119,10 @@ def phase_type(*, initial: NotNegativeSeries, generator: Matrix) -> Distribution
     require(exits >= -ROUNDING * totals, "each row of generator must sum to 0 or less")
     exits = np.where(exits > ROUNDING * totals, exits, 0.0)
     require(_reaches(moves) @ exits > 0, "from some phase the chain is never absorbed")
+    # Textbooks give the rest of the chance to a time of 0, which a proportion would not.
+    require(
+        initial.sum() >= LEAST_INITIAL, "initial sums to less than 1; for times of 0, use a mixture"
+    )
     shares = shares_of(initial, len(initial), "phases")
     generator = moves - np.diag(moves.sum(axis=1) + exits)
     means = np.linalg.solve(-generator, np.ones(len(initial)))

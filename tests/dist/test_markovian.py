@@ -23,6 +23,7 @@ def test_the_counts_of_an_mmpp_have_its_mean_and_dispersion():
         ("phase_type(initial=[1, 0], generator=[[-1, 2], [0, -1]])", "sum to 0 or less"),
         ("phase_type(initial=[1, 0], generator=[[-1, -1], [0, -1]])", "0 or more"),
         ("phase_type(initial=[1, 0], generator=[[-1, 1], [1, -1]])", "never absorbed"),
+        ("phase_type(initial=[0.7], generator=[[-1]])", "for times of 0, use a mixture"),
         ("mmpp(rates=[1, 2], switching=[[0, 1], [0, 0]])", "from each phase to every other"),
         ("mmpp(rates=[0, 0], switching=[[0, 1], [1, 0]])", "some rate must be above 0"),
     ],

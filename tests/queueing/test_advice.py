@@ -63,6 +63,10 @@ def test_what_cannot_work_is_refused(stations, message):
         ({"service": 30, "speed": [4, 2]}, "(load 1.5)"),
         ({"service": 30, "service_batch": 2}, "(load 1.5)"),
         ({"service": 10}, "(load 1)"),
+        ({"service": 30, "balking": [0, 0.5]}, "(load 1.5)"),
+        ({"balking": [0]}, "balking has no effect"),
+        ({"schedule": SHIFTS[:1], "at_shift_end": "restart"}, "no shift has fewer servers"),
+        (BLOCKS | {"overflow": "a"}, "overflow has no effect on jobs that are blocked"),
     ],
 )
 def test_a_key_that_cannot_act_and_an_overload_get_one_warning(keys, message):
@@ -77,6 +81,20 @@ def test_preemption_without_room_is_warned_of_unless_jobs_are_dropped():
     assert warnings_of(CLASSES, a=keys | {"preempted": "drop"}) == []
 
 
+def test_overtime_does_not_hide_an_overload():
+    # In 6 hours, 6 jobs of one hour come, and the server can work 2 hours and then finish one.
+    (warning,) = warnings_of(a={"arrivals": 1, "schedule": SHIFTS, "at_shift_end": "finish"})
+    assert "(load 2)" in warning
+
+
+def test_priorities_that_no_station_heeds_and_a_class_without_jobs_are_warned_of():
+    (warning,) = warnings_of(CLASSES, a=FED)
+    assert "priority has no effect" in warning
+    keys = {"classes": {"used": 0, "spare": 0}, "by_class": {"used": FED}}
+    (warning,) = Network(1, until=1, service=1, **keys).model()._warnings
+    assert "no job ever has the class 'spare'" in warning
+
+
 def test_a_task_that_can_be_lost_is_warned_of():
     branch = TO_JOIN | {"patience": 5}
     (warning,) = warnings_of(a=FED | {"fork": ["b", "j"]}, b=branch, j=JOIN)
@@ -87,6 +105,9 @@ def test_a_task_that_can_be_lost_is_warned_of():
     "stations",
     [
         {"a": {"arrivals": 1}},
+        {"a": {"arrivals": 0.1, "balking": [0, 1, 0]}},
+        {"a": {"arrivals": 6, "service": 3, "schedule": SHIFTS, "at_shift_end": "finish"}},
+        {"a": FED | {"patience": 1, "schedule": [SHIFTS[1], dict.fromkeys(SHIFTS[0], "inf")]}},
         {"a": {"arrivals": "recorded(times=[1, 1.5])", "schedule": SHIFTS}},
         {"a": {"arrivals": "poisson_process(times=[0, 1], rates=[50, 0])"}},
         {"a": FED | {"transit": 1, "routes": {"b": 1}}, "b": {"transit": 1}},

@@ -68,6 +68,7 @@ def test_recorded_arrivals_may_all_be_at_time_0():
     ("keys", "end", "available"),
     [
         ({"population": 3, "schedule": DAY}, 28, 12 / 28),
+        ({"population": 7, "service_batch": 2, "schedule": DAY}, 28, 12 / 28),
         ({"arrivals": "recorded(times=[1, 54])", "schedule": DAY}, 74, 26 / 74),
         (
             {"arrivals": "recorded(times=[99])", "time_to_failure": 7, "time_to_repair": 3},

@@ -82,7 +82,7 @@ def test_routes_that_nearly_sum_to_one_are_pointed_out(tmp_path, caplog, jobs, s
     stations = f"name,service,{jobs}\na,1,5\nb,1\nc,1\nd,1"
     routes = LIST + "".join(f"a,{to},{p}\n{to},a,1\n" for to, p in zip("bcd", shares, strict=False))
     read(tmp_path, TABLES, stations=stations, routes=routes).solve()
-    assert warning in caplog.text if warning else not caplog.text
+    assert warning in caplog.text if warning else "sum to" not in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 from support import cli, cli_json
@@ -11,6 +12,11 @@ from queueing.markov import steady_state
 
 MM1 = {"arrivals": exponential(2), "service": exponential(1)}
 RANKED = {"classes": {"high": 0, "low": 1}, "discipline": "preemptive"}
+TWO_KINDS = {
+    "arrivals": exponential(20),
+    "classes": {"once": 0, "again": 0},
+    "by_class": {"again": {"routes": [[0.8]]}},
+}
 IN_STEP = {
     "arrivals": None,
     "service": 1,
@@ -156,11 +162,33 @@ def test_the_traffic_of_a_large_network_is_solved(stay):
         ({"speed": [2, 0.5]}, "overloaded"),
         (RANKED | {"service": 0.1, "preempted": "restart"}, "restarts or drops"),
         (IN_STEP, "without a continuous random time"),
+        (IN_STEP | {"service": exponential(1), "discipline": "lcfs"}, "never serves the others"),
+        (TWO_KINDS | {"discipline": "lcfs"}, "several classes out of order"),
+        (TWO_KINDS | {"discipline": "random"}, "several classes out of order"),
     ],
 )
 def test_it_says_why_there_is_no_exact_answer(keys, reason):
     solution = Network(1, **MM1 | keys).solve()
     assert not solution.is_exact and reason in solution.reason
+
+
+@pytest.mark.parametrize("keys", [{}, {"discipline": "lcfs", "transit": 1}])
+def test_feedback_that_cannot_keep_the_server_has_an_exact_answer(keys):
+    # The visits come at the rate 0.05 + 0.05 / 0.2.
+    table = Network(1, **MM1 | TWO_KINDS | keys).solve().table
+    assert table["by_class.once.sojourn.mean"] == pytest.approx([1 / (1 - 0.3)])
+
+
+def test_it_warns_of_keys_without_effect_as_a_run_does(caplog):
+    assert Network(1, **MM1, classes={"a": 0}, discipline="priority").solve().is_exact
+    assert "discipline has no effect" in caplog.text
+
+
+def test_the_labels_of_pandas_count_and_not_their_order():
+    routes = pd.DataFrame([[0, 0], [0, 0.6]], index=["b", "a"], columns=["a", "b"])
+    keys = {"service": pd.Series({"b": 3, "a": 1}), "arrivals": {"a": exponential(1)}}
+    table = Network(["a", "b"], routes=routes, servers="inf", **keys).solve().table
+    assert table["busy.mean"] == pytest.approx([1, 1.8])
 
 
 def test_the_command_prints_the_answer_or_the_reason_for_none(tmp_path):
