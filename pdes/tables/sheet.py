@@ -18,6 +18,8 @@ Cells = NDArray[Any]
 _BLOCK = 1 << 16
 # With fewer numbers than this, a column may look like one of grouped thousands by chance.
 _FEWEST_TO_REFUSE = 10
+# Beside a whole number as large as this, 1.131 could well be 1131.
+_NEAR_THOUSANDS = 100
 
 
 class DoubtfulMark(InputError):
@@ -132,20 +134,29 @@ class Sheet:
         marked = has_comma | _holds(cells, ".")
         if not marked.any():
             return "."
-        mark = proven_mark(_each(cells[marked])) or self._layout.mark
-        if mark:
+        if mark := proven_mark(_each(cells[marked])):
             return mark
-        # Points are decimal, except among semicolons, which come from where commas are.
-        doubtful = marked if self._layout.separator == ";" else has_comma
-        for index in np.flatnonzero(doubtful):
-            if marks_of(cells[index]):
-                raise DoubtfulMark(self._doubt(column, cells[index], rows[index]))
-        if _looks_grouped(_convert(cells, "."), marked):
-            doubt = self._doubt(column, cells[marked.argmax()], rows[marked.argmax()])
-            if len(cells) >= _FEWEST_TO_REFUSE:
+        mark = self._layout.mark
+        if mark is None:
+            # Points are decimal, except among semicolons, which come from where commas are.
+            doubtful = marked if self._layout.separator == ";" else has_comma
+            for index in np.flatnonzero(doubtful):
+                if marks_of(cells[index]):
+                    raise DoubtfulMark(self._doubt(column, cells[index], rows[index]))
+        with_decimals = _holds(cells, mark or ".")
+        values = np.abs(_convert(cells, mark or "."))
+        whole, split = (values[part & np.isfinite(values)] for part in (~marked, with_decimals))
+        if whole.size and split.size:
+            first = with_decimals.argmax()
+            doubt, is_likely = (
+                self._doubt(column, cells[first], rows[first]),
+                _looks_grouped(whole, split),
+            )
+            if is_likely and mark is None and len(cells) >= _FEWEST_TO_REFUSE:
                 raise DoubtfulMark(doubt)
-            self._warn(f"{doubt}. It is read with decimals")
-        return "."
+            if is_likely or whole.max() >= _NEAR_THOUSANDS:
+                self._warn(f"{doubt}. It is read with decimals")
+        return mark or "."
 
     def _doubt(self, column: str, cell: str, row: int) -> str:
         return (
@@ -176,12 +187,9 @@ def _is_word(cell: str) -> bool:
     return bool(cell) and not re.match(r"[-+\u2212.,\d]", cell) and not marks_of(cell)
 
 
-def _looks_grouped(values: NDArray[np.float64], marked: NDArray[np.bool_]) -> bool:
+def _looks_grouped(whole: NDArray[np.float64], split: NDArray[np.float64]) -> bool:
     """Tell whether numbers such as 1.131 lie nearer to the whole ones if read as thousands."""
-    whole, pointed = (np.abs(values[part & np.isfinite(values)]) for part in (~marked, marked))
-    if not whole.size or not pointed.size or whole.max() >= 1000:
-        return False
-    return bool(np.median(whole) > np.sqrt(1000) * np.median(pointed))
+    return bool(whole.max() < 1000 and np.median(whole) > np.sqrt(1000) * np.median(split))
 
 
 def _each(cells: Cells) -> Iterator[str]:

@@ -39,8 +39,10 @@ def with_tabs(text: str, source: str, keys: Set[str]) -> str | None:
             continue
         width = _width(body, rows[first:])
         named = len(rows[first - 1]) if first else 0
-        if width and named == width:
-            return _split(text, pattern, sample[first - 1][0], source)
+        # NumPy and gnuplot write the header as a comment.
+        is_comment = bool(first) and rows[first - 1][0] == "#" and named == width + 1
+        if width and (named == width or is_comment):
+            return _split(text, pattern, sample[first - 1][0], source, skipped=int(is_comment))
         # Such rows would be read as single numbers with grouped thousands.
         if width and (named > width or not first) and all(map(marks_of, body[:2])):
             doubt = sample[first]
@@ -76,11 +78,14 @@ def _width(lines: list[str], rows: list[list[str]]) -> int:
     return width if is_split else 0
 
 
-def _split(text: str, pattern: re.Pattern[str], header: int, source: str) -> str:
+def _split(text: str, pattern: re.Pattern[str], header: int, source: str, skipped: int) -> str:
+    """`skipped` counts the words before the header's first name."""
     lines, width = [], 0
     for number, line in enumerate(lines_of(text), start=1):
         cells = pattern.findall(line) if number >= header else [line.strip()]
-        width = len(cells) if number == header else width
+        if number == header:
+            cells = cells[skipped:]
+            width = len(cells)
         # Nothing would show which of its cells a short row lacks.
         if number > header and len(cells) not in (0, width):
             raise InputError(

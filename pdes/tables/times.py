@@ -13,6 +13,7 @@ HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 
 _LONGEST_CELL = 80
+_SHORTEST_RESPELLED = len("8:04 Uhr")
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
@@ -30,7 +31,17 @@ _CLOCK = re.compile(
     r"\s*(?:(?:UTC|GMT)?([-+\u2212])(\d\d?):?([0-5]\d)?(?!\d))?"
     r"\s*(Z|UTC|MES?Z|MSK|[A-Z]{1,4}T)?\b"
 )
-_COMPACT = re.compile(r"^(\d{8}T\d\d)(\d\d)(\d\d)")
+# Other spellings of a timestamp, each with what it is rewritten to.
+_RESPELLINGS = tuple(
+    (re.compile(pattern), usual)
+    for pattern, usual in (
+        (r"^(\d{8}[T _-]\d\d)(\d\d)(\d\d)", r"\1:\2:\3"),
+        (r"^(\w+[-/.]\w+[-/.]\d+)(?:, |[T _-])(\d\d?)([.-])(\d\d)\3(\d\d)", r"\1 \2:\4:\5"),
+        (r"(\d:\d\d:\d\d):(\d{3})\b", r"\1.\2"),
+        (r"^(\d{4})年(\d\d?)月(\d\d?)日", r"\1-\2-\3 "),
+        (r"\[\w+/[\w/+-]+\]$| Uhr$", ""),
+    )
+)
 _WEEKDAY = re.compile(r"\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b\.?")
 _COLONS = re.compile(
     r"(?:(\d{1,6})(?: ?d(?:ays?)?,? ?|[.: ](?=\d+:\d+:)))?(\d{1,6}):([0-5]?\d)(?::([0-5]?\d))?"
@@ -63,8 +74,15 @@ def timestamp_of(cell: str) -> Timestamp | None:
     """Read a date, a time of day, or both."""
     if len(cell) > _LONGEST_CELL:
         return None
-    if cell[8:9] == "T":
-        cell = _COMPACT.sub(r"\1:\2:\3", cell)
+    if stamp := _timestamp(cell):
+        return stamp
+    respelled = cell
+    for pattern, usual in _RESPELLINGS if len(cell) >= _SHORTEST_RESPELLED else ():
+        respelled = pattern.sub(usual, respelled)
+    return _timestamp(respelled) if respelled != cell else None
+
+
+def _timestamp(cell: str) -> Timestamp | None:
     found = _CLOCK.search(cell)
     if not found:
         return Timestamp(cell, None) if not cell.isdigit() and any(days_of(cell)) else None

@@ -80,6 +80,14 @@ def test_the_doubtful_samples_ask(fit, name, message):
         "%a %b %d %H:%M:%S %Y",
         "%d/%b/%Y:%H:%M:%S -0700",
         "%H:%M:%S %d/%m/%Y",
+        "%d-%b-%y %I.%M.%S.%f %p",
+        "%Y-%m-%d-%H.%M.%S",
+        "%Y-%m-%d_%H-%M-%S",
+        "%Y%m%d %H%M%S",
+        "%Y-%m-%d %H:%M:%S:000",
+        "%Y-%m-%dT%H:%M:%S+01:00[Europe/Paris]",
+        "%d.%m.%Y %H:%M:%S Uhr",
+        "%Y年%m月%d日 %H:%M:%S",
     ],
 )
 def test_each_spelling_of_a_timestamp_gives_the_gaps(findings, form):
@@ -141,6 +149,7 @@ def test_doubt_between_day_and_month_is_never_settled_by_a_guess(findings):
         ([*spelled("%F %T"), "2026-02-30 08:00:00"], "csv:63: 'arrived' must be a timestamp"),
         ([*spelled("%F %T"), "08:00:00"], "csv:63: .* give both a date"),
         ([*spelled("%F %T CET"), "2026-04-01 08:00:00 CEST"], "csv:63: .* time zone"),
+        (spelled("%b %d %T"), "csv:2: 'arrived' must be a timestamp such as"),
         (spelled("%F %T")[:5], "at least 5 gaps, not 4"),
         (["4:01", "2:30", "7:15", "1:05", "3:00"], "csv:2: .* --colon h:mm or --colon m:ss"),
         (["0:04:01", "0:02:30", "0:07:15", "12"], "csv:5: 'arrived' must be a duration"),
@@ -189,6 +198,26 @@ def test_numbers_that_only_rise_are_pointed_out_and_can_be_timestamps(findings):
     assert "likely timestamps or ids" in findings(table(seconds))["warnings"][0]
     assert_describes(findings(table(seconds), "--timestamps"), GAPS)
     assert_describes(findings(table(seconds / 86400), "--timestamps", "--unit", "d"), GAPS / 86400)
+
+
+@pytest.mark.parametrize("scale", [1, 10**3, 10**6, 10**9])
+def test_unix_times_are_known_by_their_size_whatever_the_unit_of_the_fit(findings, scale):
+    times = (1_500_000_000 + np.cumsum([0, *GAPS])) * scale
+    assert_describes(findings(table(times), "--timestamps", "--unit", "min"), GAPS / 60)
+
+
+@pytest.mark.parametrize("form", ["1899-12-30 {}", "1899-12-31T{}Z", "1900-01-01 {}"])
+def test_durations_are_no_timestamps_for_bearing_a_spreadsheets_first_day(findings, form):
+    cells = [form.format(timedelta(seconds=seconds)) for seconds in GAPS.tolist()]
+    assert_describes(findings(table(cells)), GAPS)
+
+
+@pytest.mark.parametrize("stray", ["1970-01-01 00:00:00", "9999-12-31 23:59:59"])
+def test_a_placeholder_among_timestamps_is_pointed_out(fit, caplog, stray):
+    fit(table(spelled("%F %T")), "--family", "normal")
+    assert "placeholder" not in caplog.text
+    fit(table([*spelled("%F %T"), stray]), "--family", "normal")
+    assert f"csv:63: '{stray}' is " in caplog.text
 
 
 def test_groups_of_a_log_have_gaps_of_their_own(findings):

@@ -31,6 +31,16 @@ TABLES = {
     "foreign subtotals": [*by_day(lambda day: [f"Razem,{day.sum():.1f}"]), f"Ogółem,{TOTAL}"],
     "unmarked subtotals": [*by_day(lambda day: [f"x,{day.sum():.1f}"], "x"), f"x,{TOTAL}"],
     "subtotals above": [r for d in DAYS for r in (f"Day,{d.sum():.1f}", *jobs(d))],
+    "subtotals above, total below": [
+        *(row for day in DAYS for row in (f"x,{day.sum():.1f}", *jobs(day, "x"))),
+        f"x,{TOTAL}",
+    ],
+    "carried forward": [
+        row
+        for end in (10, 20, 30)
+        for row in (*jobs(VALUES[end - 10 : end], "x"), f"x,{VALUES[:end].sum():.1f}")
+    ],
+    "one word among words": by_day(lambda day: [f"Razem,{day.sum() * 1.002:.2f}"], "Ann"),
     "daily means": by_day(lambda day: [f"Day average,{day.mean():.2f}"]),
     "a missing label too": [*jobs(VALUES[:7]), f",{VALUES[7]}", *jobs(VALUES[8:]), f"Sum,{TOTAL}"],
 }

@@ -140,6 +140,7 @@ def test_a_long_table_comes_back_as_it_was_written(tmp_path):
     "content",
     [
         "job x\n1 906\n2 523\n3 209\n",
+        "# job x\n1 906\n2 523\n3 209\n",
         "Week 12\n\n job    x\n   1  906\n   2  523\n   3  209\n",
         'job x\n"J 1" 906,0\n"J 2" 523\n"J 3" 209\n',
         "job name   x\nthe 1st    906\nthe 2nd    523\nthe 3rd    209\n",
@@ -178,6 +179,12 @@ def test_a_point_among_much_larger_whole_numbers_is_doubted(read):
     for whole, doubts in (403, 1), (2, 0):
         sheet = read(f"job,x\na,{whole}\nb,1.131\n")
         assert (sheet.numbers("x").tolist(), len(sheet.warnings)) == ([whole, 1.131], doubts)
+
+
+@pytest.mark.parametrize("row", ["b,2500", "b,45.200", "b,0", "0.5,403"])
+def test_a_point_that_could_mark_thousands_is_never_read_in_silence(read, row):
+    sheet = read("job,x\na,403\nb,1.131\n" + f"{row}\n" * 9)
+    assert sheet.numbers("x")[1] == 1.131 and "csv:3: '1.131'" in sheet.warnings[0]
 
 
 def test_percentages_are_exact_and_only_read_on_request(read):

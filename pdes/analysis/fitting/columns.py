@@ -26,6 +26,10 @@ _MOST_LISTED = 8
 _LATEST = 10**17
 # Durations of typically so many hours may well be times of day.
 _MORNING = 6 * HOUR
+_LIKE_A_TIME = re.compile(r"\d:\d\d|\d[-/.]\d+[-/.]\d")
+# From 1990 to 2100, in seconds.
+_UNIX_YEARS = (631_152_000, 4_102_444_800)
+_UNIX_UNITS = {"seconds": 1, "milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}
 
 
 class Reading(NamedTuple):
@@ -110,6 +114,9 @@ def _read(
 ) -> tuple[Values | Durations | Timestamps, Rows]:
     """Return the observations, and the rows that they come from."""
     sheet, kind = times.sheet, times.kind(column)
+    if kind is Kind.TEXT and _LIKE_A_TIME.search(sheet.text(column)[rows[0]]):
+        # Reading it says which spelling is wanted.
+        kind = Kind.TIMESTAMPS
     if kind in (Kind.NUMBERS, Kind.TEXT):
         try:
             values = sheet.numbers(column, default=np.nan)[rows]
@@ -119,6 +126,8 @@ def _read(
             place = sheet.where(rows[huge[0]])
             raise InputError(f"{place}: cannot fit {values[huge[0]]} in {column!r}")
         kept = without_summaries(sheet, column, values, rows)
+        if reading.timestamps and (stamps := _unix_times(values[kept], column)):
+            return stamps, rows[kept]
         if reading.unit:
             _log.info(f"{column!r} holds plain numbers, which are taken to be in {reading.unit}")
         if reading.timestamps:
@@ -135,9 +144,22 @@ def _read(
     return times.timestamps(column, rows), rows
 
 
+def _unix_times(values: Values, column: str) -> Timestamps | None:
+    """Their size tells their unit, whichever unit the gaps are wanted in."""
+    for name, scale in _UNIX_UNITS.items():
+        if _UNIX_YEARS[0] * scale <= values.min() and values.max() < _UNIX_YEARS[1] * scale:
+            _log.info(f"taking {column!r} as Unix time in {name}, so times of day are in UTC")
+            ticks = np.rint(values * (SECOND / scale)).astype(np.int64)
+            return Timestamps(ticks, ticks)
+    return None
+
+
 def _numbers_as_timestamps(values: Values, column: str, unit: str) -> Timestamps:
     if np.abs(values).max() * UNITS[unit] > _LATEST:
-        raise InputError(f"{column!r} has timestamps too large to be in {unit}; see --unit")
+        raise InputError(
+            f"{column!r} has timestamps too large to be in {unit}; see --unit, "
+            "or write them as 2026-03-02 08:04:53"
+        )
     # A spreadsheet's serial days are exact only to about a millisecond.
     tick = 1000 if unit == "d" else 1
     ticks = np.rint(values * (UNITS[unit] // tick)).astype(np.int64) * tick

@@ -31,15 +31,20 @@ _DIGIT = re.compile(r"\d")
 _LONGEST_LABEL = 60
 # A column has a rule, which other rows break, if this share of its rows follow it.
 _USUAL_SHARE = 0.6
+_FEWEST_SHARING = 3
 FOOT_ROWS = 10
 
 
 @dataclass(frozen=True)
 class Suspects:
-    """Rows that stand out in one way. `statistic` is the one that their labels name, if any."""
+    """Rows that stand out in one way. `statistic` is the one that their labels name, if any.
+
+    Rows that merely share a label hardly stand out, and count only if all of them add up.
+    """
 
     rows: Mask
     statistic: str | None = None
+    all_or_none: bool = False
 
 
 def suspects_in(sheet: Sheet, column: str, rows: NDArray[np.intp]) -> list[Suspects]:
@@ -54,6 +59,10 @@ def suspects_in(sheet: Sheet, column: str, rows: NDArray[np.intp]) -> list[Suspe
         forms = np.fromiter(map(_form, cells), int, len(cells))[codes]
         found.append(Suspects(forms != np.bincount(forms).argmax()))
         found.append(Suspects(np.bincount(codes)[codes] == 1))
+        # Subtotals may share a label. The last or first of them lies at most a total from the edge.
+        for code in dict.fromkeys([*codes[:2], *codes[-2:]]):
+            if np.count_nonzero(codes == code) >= _FEWEST_SHARING:
+                found.append(Suspects(codes == code, all_or_none=True))
         statistics = list(map(statistic_in, cells))
         for statistic in filter(None, set(statistics)):
             named[statistic] |= np.equal(np.array(statistics, object), statistic)[codes]

@@ -39,7 +39,8 @@ def without_summaries(sheet: Sheet, column: str, values: Values, rows: Rows) -> 
     named = np.logical_or.reduce([~kept, *(each.rows for each in suspects if each.statistic)])
     if (named & kept).any():
         _check_labels(sheet, rows[named & kept], rows[kept][-_LABELLED_FOOT_ROWS:])
-    _check_last_row(sheet, values[kept], rows[kept], [each.rows[kept] for each in suspects])
+    marks = [each.rows[kept] for each in suspects if not each.all_or_none]
+    _check_last_row(sheet, values[kept], rows[kept], marks)
     return kept
 
 

@@ -35,6 +35,10 @@ _ORDERED_SHARE = 0.9
 _FEWEST_STEPS = 5
 # Leaves room for any sum of durations in 64 bits, and is three centuries.
 _LONGEST = 10**16
+# What spreadsheets, databases and pandas put before a time that has no date.
+_DAY_ZERO = re.compile(r"(1899-12-3[01]|1900-01-01)[ T]")
+# A gap so many times as long as all others together hardly belongs to the log.
+_STRAY_GAP = 10
 
 
 class Kind(enum.Enum):
@@ -61,15 +65,23 @@ class TimeColumns:
 
     @cached_property
     def _spellings(self) -> dict[str, Kind]:
-        return {name: _spelling(self.sheet.text(name)) for name in self.sheet.columns}
+        return {name: _spelling(self._cells(name)) for name in self.sheet.columns}
 
     @cached_property
     def _date_columns(self) -> list[str]:
         return [name for name, kind in self._spellings.items() if kind is Kind.DATES]
 
+    def _cells(self, column: str) -> list[str]:
+        """A date that stands for none is left out, unless the column has others too."""
+        cells = self.sheet.text(column)
+        found = _DAY_ZERO.match(next(filter(None, cells), ""))
+        if found and all(cell.startswith(found[0]) for cell in filter(None, cells)):
+            return [cell.removeprefix(found[0]).removesuffix("Z") for cell in cells]
+        return cells
+
     def _runs_as_a_clock(self, column: str) -> bool:
         """Tell 08:04:53 the time of day from the duration: within a day, it runs one way."""
-        cells = self.sheet.text(column)
+        cells = self._cells(column)
         rows = list(islice((row for row, cell in enumerate(cells) if cell), _SAMPLE))
         clocks = [stamp.clock for row in rows if (stamp := timestamp_of(cells[row]))]
         if self.colon == "m:ss" or len(clocks) < len(rows) or None in clocks:
@@ -80,7 +92,7 @@ class TimeColumns:
         return bool(np.median(np.array(clocks)) >= HOUR and _direction(steps))
 
     def durations(self, column: str, rows: NDArray[np.intp]) -> Microseconds:
-        cells, lengths = self.sheet.text(column), []
+        cells, lengths = self._cells(column), []
         for row in rows.tolist():
             cell = cells[row]
             length = 0 if cell == "0" else duration_of(cell, SECOND)
@@ -98,7 +110,7 @@ class TimeColumns:
         return np.array(lengths, np.int64)
 
     def timestamps(self, column: str, rows: NDArray[np.intp]) -> Timestamps:
-        cells, stamps = self.sheet.text(column), []
+        cells, stamps = self._cells(column), []
         for row in rows.tolist():
             if (stamp := timestamp_of(cells[row])) is None:
                 wanted = "a timestamp such as 2026-03-02 08:04:53"
@@ -120,7 +132,20 @@ class TimeColumns:
             if count := np.ptp(days):
                 _log.warning(f"{column!r} has no dates; its clock shows {count + 1:,} days")
         local = days * DAY + clocks
+        self._look_for_stray(local, column, rows)
         return Timestamps(local - offsets, local)
+
+    def _look_for_stray(self, times: Microseconds, column: str, rows: NDArray[np.intp]) -> None:
+        order = np.argsort(times, kind="stable")
+        gaps = np.diff(times[order])
+        if len(gaps) >= _FEWEST_STEPS and gaps.max() / _STRAY_GAP > gaps.sum() - gaps.max():
+            longest = int(gaps.argmax())
+            row = rows[order[longest + (2 * longest >= len(gaps))]]
+            _log.warning(
+                f"{self.sheet.where(row)}: {self.sheet.text(column)[row]!r} is "
+                f"{gaps.max() / DAY:,.1f} days from the rest of the log, and that gap is fitted; "
+                "remove any wrong date or placeholder"
+            )
 
     def _days_beside(self, column: str, rows: NDArray[np.intp]) -> Microseconds:
         """Of several columns of dates, a column of times belongs to the one just before it."""

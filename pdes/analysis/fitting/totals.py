@@ -6,6 +6,8 @@ all. One that does not stand out needs a sum that chance would hardly give.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -28,10 +30,10 @@ def find_summaries(values: Values, suspects: list[Suspects]) -> Mask:
     """Mark the summaries. Those of one kind can hide those of another, so the search repeats."""
     kept = np.arange(len(values))
     for _ in range(_MOST_ROUNDS):
-        left = [Suspects(each.rows[kept], each.statistic) for each in suspects]
+        left = [replace(each, rows=each.rows[kept]) for each in suspects]
         found = _among_suspects(values[kept], left)
         if not found.any():
-            found = _unmarked(values[kept]) | _unmarked(values[kept][::-1])[::-1]
+            found = _either_way(values[kept])
         if not found.any():
             break
         kept = kept[~found]
@@ -50,7 +52,9 @@ def _sum_tolerance(sums: Values, counts: Values, step: float, share: float) -> V
 
 def _among_suspects(values: Values, suspects: list[Suspects]) -> Mask:
     """Observations that stand out spoil the sums, so several choices of suspects are tried."""
-    suspects = list({(s.rows.tobytes(), s.statistic): s for s in suspects if s.rows.any()}.values())
+    alike = [s for s in suspects if s.all_or_none and s.rows.any()]
+    suspects = [s for s in suspects if not s.all_or_none and s.rows.any()]
+    suspects = list({(s.rows.tobytes(), s.statistic): s for s in suspects}.values())
     # A statistic's name on many rows may be a category, as in good, average and poor.
     named = sorted((s for s in suspects if s.statistic), key=lambda s: -int(s.rows.sum()))
     unnamed = [s for s in suspects if not s.statistic]
@@ -62,6 +66,9 @@ def _among_suspects(values: Values, suspects: list[Suspects]) -> Mask:
         agreed = [each.rows for each in trial if found[each.rows].mean() > 0.5]
         if agreed:
             best = max(best, found & np.logical_or.reduce(agreed), key=np.count_nonzero)
+    for each in alike:
+        if _confirm(values, [each])[each.rows].all():
+            best = max(best, each.rows, key=np.count_nonzero)
     return best
 
 
@@ -129,6 +136,19 @@ def _tolerance(name: str, group: dict[str, Values], step: float) -> Values:
     return np.maximum(step / 2 * (1 + _EXACT), _SHOWN * np.abs(group[name]))
 
 
+def _either_way(values: Values) -> Mask:
+    """Find sums of the rows above or below. A grand total at the other end would hide them."""
+    found = _unmarked(values) | _unmarked(values[::-1])[::-1]
+    largest = int(values.argmax())
+    if not found.any() and largest in (0, len(values) - 1) and len(values) > _FEW_VALUES:
+        rest = np.delete(values, largest)
+        subtotals = _unmarked(rest) | _unmarked(rest[::-1])[::-1]
+        total = rest[subtotals].sum()
+        if total and abs(total - values[largest]) <= _SHOWN * total:
+            return np.insert(subtotals, largest, True)
+    return found
+
+
 def _unmarked(values: Values) -> Mask:
     """Find sums of the rows above them. Only where no value is negative does a sum stand out."""
     found = np.zeros(len(values), bool)
@@ -155,21 +175,25 @@ def _unmarked(values: Values) -> Mask:
 
 
 def _subtotals(values: Values, before: Values, counted: NDArray[np.intp], step: float) -> list[int]:
-    """Find the best chain of rows from the top, of which each sums those since the one before."""
+    """Find the best chain of rows from the top, of which each sums those since the one before.
+
+    A sum that is carried forward takes in that one too.
+    """
     slack = _EXACT * values + 1e-14 * before[:-1]
     targets = before[:-1] - values
     starts = np.searchsorted(before, targets - slack)
     rows = np.flatnonzero((before[starts] <= targets + slack) & (starts < np.arange(len(values))))
     # For the row after each subtotal: the additions in the chain that ends there.
-    additions = {0: 0}
+    additions, earlier = {0: 0}, {}
     for row, start in zip(rows.tolist(), starts[rows].tolist(), strict=True):
-        if start in additions:
-            additions[row + 1] = additions[start] + max(counted[row] - counted[start] - 1, 0)
+        if (end := start if start in additions else start + 1) in additions:
+            additions[row + 1] = additions[end] + max(counted[row] - counted[start] - 1, 0)
+            earlier[row + 1] = end
     end = best = max(additions, key=additions.__getitem__)
     chain = []
     while end:
         chain.append(end - 1)
-        end = int(starts[end - 1])
+        end = earlier[end]
     is_sure = _is_no_accident(additions[best] + 1, values[chain].sum(), step)
     # One sum near the end may head a foot, which is found whole otherwise.
     return chain if is_sure and (len(chain) > 1 or best <= len(values) - FOOT_ROWS) else []
