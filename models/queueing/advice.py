@@ -41,10 +41,9 @@ def warnings_about(network: Description, traffic: Traffic, forks: ForkPlan) -> l
             _never_finishes(network)
         ),
     }
-    warnings = _overloads(network, traffic, forks)
+    warnings = _overloads(network, traffic, forks) + unused_parts(network, forks)
     for finding, stations in findings.items():
         warnings += _about(finding, network, np.flatnonzero(stations))
-    warnings += unused_parts(network, forks)
     if not traffic.is_converged:
         warnings.append("the traffic equations did not converge, so an overload may go unnoticed")
     return warnings

@@ -148,10 +148,8 @@ class Sheet:
         whole, split = (values[part & np.isfinite(values)] for part in (~marked, with_decimals))
         if whole.size and split.size:
             first = with_decimals.argmax()
-            doubt, is_likely = (
-                self._doubt(column, cells[first], rows[first]),
-                _looks_grouped(whole, split),
-            )
+            doubt = self._doubt(column, cells[first], rows[first])
+            is_likely = _looks_grouped(whole, split)
             if is_likely and mark is None and len(cells) >= _FEWEST_TO_REFUSE:
                 raise DoubtfulMark(doubt)
             if is_likely or whole.max() >= _NEAR_THOUSANDS:

@@ -84,6 +84,13 @@ def test_a_run_without_until_ends_with_its_last_job(keys, end, available, caplog
     assert available is None or result.stats["Station.available"].mean == pytest.approx(available)
 
 
+def test_a_run_without_until_ends_in_a_deadlock_although_shifts_go_on(caplog):
+    keys = {"population": 2, "waiting_room": 1, "when_full": "block", "schedule": DAY}
+    built = Network(2, service=4, routes=[[0, 0.9999], [0.9999, 0]], **keys)
+    # Both servers are blocked from time 4, which the stations notice as their shift ends.
+    assert pdes.run(built.model(), interpret=True).end_time == 8 and "deadlock" in caplog.text
+
+
 def is_basic(keys):
     """Tell whether a station needs only the classes of LPs that the tests with classes compile."""
     varies = "schedule" in keys or "time_to_failure" in keys
