@@ -68,6 +68,7 @@ def test_recorded_arrivals_may_all_be_at_time_0():
     ("keys", "end", "available"),
     [
         ({"population": 3, "schedule": DAY}, 28, 12 / 28),
+        ({"population": 7, "service_batch": 2, "schedule": DAY}, 28, 12 / 28),
         ({"arrivals": "recorded(times=[1, 54])", "schedule": DAY}, 74, 26 / 74),
         (
             {"arrivals": "recorded(times=[99])", "time_to_failure": 7, "time_to_repair": 3},
@@ -81,6 +82,13 @@ def test_a_run_without_until_ends_with_its_last_job(keys, end, available, caplog
     result = pdes.run(Network(1, service=4, **keys).model(), interpret=True)
     assert result.end_time == end and not caplog.messages
     assert available is None or result.stats["Station.available"].mean == pytest.approx(available)
+
+
+def test_a_run_without_until_ends_in_a_deadlock_although_shifts_go_on(caplog):
+    keys = {"population": 2, "waiting_room": 1, "when_full": "block", "schedule": DAY}
+    built = Network(2, service=4, routes=[[0, 0.9999], [0.9999, 0]], **keys)
+    # Both servers are blocked from time 4, which the stations notice as their shift ends.
+    assert pdes.run(built.model(), interpret=True).end_time == 8 and "deadlock" in caplog.text
 
 
 def is_basic(keys):
