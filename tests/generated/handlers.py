@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from hypothesis import HealthCheck, Phase, given, seed, settings
+from hypothesis import HealthCheck, Phase, given, reject, seed, settings
 from hypothesis import strategies as st
 
 OF_ONE = ("sqrt", "log", "exp", "log1p", "log2", "sin", "acos", "cosh", "fabs")
@@ -138,6 +138,10 @@ class _Writer:
 def any_handler(draw):
     writer = _Writer(draw)
     lines = writer.block(4)
+    try:
+        compile("\n".join(lines), "handler", "exec")
+    except SyntaxError:  # Python allows no := in what a generator expression loops over.
+        reject()
     return Handler(lines, writer.statements, writer.expressions)
 
 
