@@ -109,6 +109,8 @@ class Core(Context):
     gvt: float
     # Sent events whose anti-messages lazy cancellation is holding back.
     held: SendIndex
+    # No event whose messages have been held back was later than this.
+    latest_holding_time: float
 
     @inline
     def next_event(self) -> Point:

@@ -162,6 +162,7 @@ def _hold(core: Core, cause: Event, message: Event) -> None:
     The marker surfaces whether or not the cause runs again, and until then it holds GVT back.
     """
     core.held.add(message)
+    core.latest_holding_time = max(core.latest_holding_time, cause.time)
     marker = core.pool.take()
     copy_words(address_of(marker), address_of(cause), size_of(Event))
     marker.flags, marker.identity = MARKER, message.index

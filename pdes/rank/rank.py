@@ -144,6 +144,14 @@ class Rank:
         times = (cohort.view(Process)["now"] for cohort in self.population.cohorts)
         return max(float(column.max(initial=0.0)) for column in times)
 
+    def furthest_time(self) -> float:
+        """Return a time after which nothing is left of any event that has run here.
+
+        Under lazy cancellation, an undone event's messages stand until the rank passes its time.
+        """
+        core = self.engine.core
+        return max(self.last_time(), core.latest_holding_time if core.held.size else 0.0)
+
     @functools.cached_property
     def pooling(self) -> Pooling:
         return Pooling(self.plan.model, self.population.cohorts)

@@ -148,7 +148,7 @@ class RunLoop:
             if was_paused:
                 # Ranks stand at different times: all go on to just after the latest event. They
                 # finish the instant of the bound too, or frequent pauses might never get past it.
-                lasts = self._everywhere([rank.last_time() for rank in self.ranks])
+                lasts = self._everywhere([rank.furthest_time() for rank in self.ranks])
                 reached = max(kernel.bound[0], *lasts)
                 target = min(target, max(self._time, math.nextafter(reached, math.inf)))
                 self._run_to(target, may_pause=False)

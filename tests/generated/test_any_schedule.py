@@ -2,12 +2,13 @@ import random
 from collections import Counter
 from dataclasses import replace
 
+import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from support import answer
 
 import pdes
 from generated.actors import NEVER, Script
-from generated.cases import Schedule, cases, check, make_script
+from generated.cases import Schedule, cases, check, make_case, make_script
 
 QUICK = settings(
     max_examples=300,
@@ -45,6 +46,13 @@ def test_any_model_on_any_schedule_commits_the_events_of_the_reference(tmp_path)
     )
     assert all(totals[name] > 10 for name in (*exercised, "deadlock_recoveries", "moves")), totals
     assert totals["failures"] > 0
+
+
+@pytest.mark.parametrize("seed", [2051, 50929])
+def test_a_pause_leaves_no_message_whose_anti_message_is_held_back(seed):
+    script, schedule = make_case(random.Random(seed))
+    assert (schedule.settings["kernel"], schedule.settings["cancellation"]) == ("auto", "lazy")
+    assert check(script, schedule).to_dict()["partition"]["moves"] > 0
 
 
 def test_anti_messages_catch_up_with_a_wrong_chain_that_would_go_on_for_ever():
