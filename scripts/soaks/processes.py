@@ -13,7 +13,7 @@ from generated.simpy_processes import in_simpy
 from support import simulated
 
 SCENARIOS_IN_A_MODEL = 50
-FORCED = {"kernel": "timewarp", "forced_rollbacks": 0.05, "batch": 64}
+FORCED = {"kernel": "timewarp", "forced_rollbacks": 0.1, "batch": 512, "window": 20.0}
 WAYS = {
     "typed": (TypedCell, {"kernel": "sequential"}),
     "typed-forced": (TypedCell, FORCED),
