@@ -52,6 +52,11 @@ FAULTS = {
         "        super().resume(end)\n",
         "        super().resume(end)\n        self.global_horizon = Point(float('inf'), 0)\n",
     ),
+    "a pause comes before a held anti-message": (
+        "engine/rollback.py",
+        "max(core.latest_holding_time, cause.time)",
+        "0.0",
+    ),
     "a full ring loses words": (
         "transport/messages.py",
         "outgoing.taken += connection.writer.write(outgoing.first(), outgoing.count())",
