@@ -12,6 +12,7 @@ ROOT = Path(__file__).resolve().parents[2]
 TESTS = [
     "tests/generated/test_any_schedule.py",
     "tests/kernels",
+    "tests/runtime/test_output.py",
     "tests/runtime/test_checkpoints.py",
 ]
 # Each fault's file, a text in it, and what replaces that.
