@@ -137,7 +137,7 @@ def main() -> None:
     os.environ["PATH"] = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     # Open MPI 4's launcher passes over the loopback interface, which is the only one here.
-    os.environ["OMPI_MCA_oob_tcp_if_include"] = "lo"
+    os.environ.update(OMPI_MCA_oob_tcp_if_include="lo")
     trials = (
         the_manuals_commands,
         the_wrong_plugins,

@@ -1,6 +1,5 @@
 import csv
 import json
-import os
 
 import pytest
 from support import MODELS, PARALLEL_KERNELS, answer, cli, cli_json, simulated
@@ -111,9 +110,22 @@ def test_a_run_without_an_end_stops_at_the_most_samples(monkeypatch):
         pdes.run(shop.build(), until=float("inf"), sample=20)
 
 
-@pytest.mark.parametrize("sample", [3, 7, 11, 19])
-def test_a_stop_with_notice_is_not_forgotten_at_a_sample(sample):
-    model, settings = shop.build(closes_after=40, notice=20), {"sample": sample, "log": os.devnull}
-    expected = pdes.run(model, **settings)
-    assert expected.end_time < 200
-    assert answer(simulated(model, 4, kernel="conservative", **settings)) == answer(expected)
+class Ticker(pdes.PythonLP):
+    def start(self):
+        self.schedule(1, Ticker.tick)
+
+    @pdes.event
+    def tick(self):
+        self.schedule(1, Ticker.tick)
+        if (self.id, self.now) == (0, 8):
+            self.stop()
+
+
+@pytest.mark.parametrize("kernel", PARALLEL_KERNELS)
+def test_a_stop_with_notice_is_not_forgotten_at_a_sample(kernel):
+    model = pdes.Model(until=100, stop_notice=5)
+    model.add(Ticker, 2)
+    # Nothing but the stop keeps the other rank from running on.
+    model.link(0, 1, lookahead=50)
+    result = simulated(model, 2, sample=10, **PARALLEL_KERNELS[kernel])
+    assert (result.end_time, result.events.committed) == (13, 24)
