@@ -13,7 +13,7 @@ from .keys import UNLIMITED
 
 def idle_classes(network: Description) -> list[str]:
     """Return the warnings about the keys of the classes themselves."""
-    has_jobs = network.reachable.reshape(-1, network.width).any(axis=0)
+    has_jobs = np.asarray(network.reachable.reshape(-1, network.width).any(axis=0))
     empty = [name for name, used in zip(network.classes, has_jobs, strict=False) if not used]
     warnings = []
     if empty and has_jobs.any():

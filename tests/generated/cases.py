@@ -170,7 +170,10 @@ def _known_program(model, *, interpret):
     return _programs[key]
 
 
-@mock.patch("pdes.rank.plan.plan_program", _known_program)
+planning_by_class = mock.patch("pdes.rank.plan.plan_program", _known_program)
+
+
+@planning_by_class
 def check(script, schedule, model=None, **more_settings):
     """Run a case, compare it with the reference, and return its result, or None if it failed."""
     expected = reference.simulate(script)

@@ -8,7 +8,7 @@ from support import answer
 
 import pdes
 from generated.actors import NEVER, Script
-from generated.cases import Schedule, cases, check, make_case, make_script
+from generated.cases import Schedule, cases, check, make_case, make_script, planning_by_class
 
 QUICK = settings(
     max_examples=300,
@@ -32,7 +32,8 @@ def test_any_model_on_any_schedule_commits_the_events_of_the_reference(tmp_path)
         totals.update(result.sync if result else {"failures": 1})
         totals["moves"] += result.to_dict()["partition"]["moves"] if result else 0
         if result and schedule.network_seed % 5 == 0:
-            sequential = pdes.run(script.model(), log=tmp_path / "log", force=True)
+            with planning_by_class:
+                sequential = pdes.run(script.model(), log=tmp_path / "log", force=True)
             assert answer(result) == answer(sequential)
 
     one_case()

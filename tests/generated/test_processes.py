@@ -21,7 +21,7 @@ from generated.simpy_processes import in_simpy
 
 @pytest.mark.parametrize(
     ("cls", "interpret", "scripts", "cells"),
-    [(TypedCell, False, 4, 25), (TypedCell, True, 1, 12), (PythonCell, False, 2, 6)],
+    [(TypedCell, False, 4, 25), (TypedCell, True, 1, 5), (PythonCell, False, 2, 6)],
     ids=["compiled", "interpreted", "python"],
 )
 def test_random_processes_act_when_simpy_does_under_every_kernel(

@@ -88,7 +88,8 @@ def takes_calls_of(old, new):
         if not is_kept or default not in (None, match[2]):
             return False
         kept.append(match)
-    return all(p in kept or p[2] is not None or p[1].startswith("VAR") for p in new)
+    added = [p for p in new if p not in kept and p[0] != "self"]
+    return all(default is not None or kind.startswith("VAR") for _, kind, default in added)
 
 
 CHANGED_STATION = """
