@@ -26,13 +26,15 @@ class PayloadEngine(Engine):
     def __init__(self, store: PayloadStore, slots: list[int], *arguments: Any) -> None:
         """`slots` are those whose payloads lie in the store."""
         super().__init__(*arguments)
-        self._store, self._slots = store, slots
+        self._store, self._exchange = store, self.core.exchange
+        self._is_stored = np.zeros(self.core.topology.slots, bool)
+        self._is_stored[slots] = True
         # The engine holds only the addresses of these.
         self._outgoing: list[NDArray[np.uint8]] = []
-        self.core.exchange.carries_payloads, store.receive = True, self._receive
+        self._exchange.carries_payloads, store.receive = True, self._receive
 
     def prepare(self) -> None:
-        exchange = self.core.exchange
+        exchange = self._exchange
         self._outgoing = [self._attach(exchange.peers[rank]) for rank in exchange.addressed]
         self._receive()
         if self._store.is_full:
@@ -54,7 +56,7 @@ class PayloadEngine(Engine):
         count = batch.nbytes // stride
         events = np.ndarray(count, dtype_of(Event), batch, strides=stride)
         keys = np.ndarray(count, _KEY, batch, layout_of(Event).size, stride)
-        chosen = np.isin(events["handler"], self._slots) & (events["flags"] & ANTI == 0)
+        chosen = self._is_stored[events["handler"]] & (events["flags"] & ANTI == 0)
         packed = pack(self._store.export(keys[chosen].tolist()))
         padding = bytes(-len(packed) % WORD)
         payloads = np.frombuffer(b"".join([_SIZE.pack(len(packed)), packed, padding]), np.uint8)
@@ -62,7 +64,7 @@ class PayloadEngine(Engine):
         return payloads
 
     def _receive(self) -> None:
-        received = self.core.exchange.received_payloads
+        received = self._exchange.received_payloads
         data, start = ctypes.string_at(received.data, received.size * WORD), 0
         received.size = 0
         while start < len(data):

@@ -11,7 +11,7 @@ from _runs import TIME_LIMIT, row
 
 # Each model runs for a few tenths of a second up to this time.
 UNTIL = {
-    "inventory": 2e5,
+    "inventory": 5e3,
     "machine_shop": 5e5,
     "network": 100.0,
     "phold": 30.0,
