@@ -12,7 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from _runs import pdes
+from _runs import alternate, pdes
 
 SIDE = 100
 LOAD = 0.8
@@ -69,8 +69,9 @@ def against_simpy(options):
     for transit in (0.1, 0):
         theirs = simpy_services_a_second(options.simpy_until, transit)
         settings = "network", "--set", f"transit={transit}", "--until", options.until
-        ours = statistics.median(services_a_second(run(*settings)) for _ in range(options.repeats))
-        detailed = services_a_second(run(*settings, "--set", "percentiles=true"))
+        ways = settings, (*settings, "--set", "percentiles=true")
+        contenders = {way: lambda way=way: services_a_second(run(*way)) for way in ways}
+        ours, detailed = alternate(contenders, options.repeats).values()
         print(
             f"transit {transit}: pdes {ours:,.0f}, SimPy {theirs:,.0f}, {ours / theirs:.1f} times"
         )

@@ -3,21 +3,22 @@
 import argparse
 import json
 import os
+import statistics
 import subprocess
 import sys
 from pathlib import Path
 
 from _runs import TIME_LIMIT, row
 
-# Each model runs for a few tenths of a second up to this time.
+# Each model runs for about a tenth of a second up to this time.
 UNTIL = {
-    "inventory": 5e3,
-    "machine_shop": 5e5,
-    "network": 100.0,
-    "phold": 30.0,
-    "queue_events": 2e6,
-    "queue_processes": 1e6,
-    "roundabout": 2e6,
+    "inventory": 1e3,
+    "machine_shop": 5e4,
+    "network": 30.0,
+    "phold": 10.0,
+    "queue_events": 5e5,
+    "queue_processes": 2e5,
+    "roundabout": 3e5,
 }
 # This stays alive in each checkout, so that the two can take turns at short intervals.
 WORKER = """
@@ -55,16 +56,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("beside", type=Path, help="another checkout, such as the last release")
     parser.add_argument("models", nargs="*", default=list(UNTIL))
-    parser.add_argument("--repeats", type=int, default=9)
+    parser.add_argument("--repeats", type=int, default=31)
     options = parser.parse_args()
     workers = [worker(checkout) for checkout in (Path(__file__).parents[2], options.beside)]
-    row("model", "events", "M events/s", "beside", "ratio", "same digest")
+    row("model", "events", "M events/s", "beside", "ratio", "median in pairs", "same digest")
     for model in options.models:
         rounds = [[run(process, model) for process in workers] for _ in range(options.repeats)]
         # Other load only ever slows a run, so the quickest is the truest.
         ours, theirs = (max(e / s for _, e, s in own) / 1e6 for own in zip(*rounds, strict=True))
+        paired = statistics.median(other[2] / own[2] for own, other in rounds)
         (digest, events, _), (other, _, _) = rounds[0]
-        row(model, events, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.3f}", digest == other)
+        ratios = f"{ours / theirs:.3f}", f"{paired:.3f}"
+        row(model, events, f"{ours:.2f}", f"{theirs:.2f}", *ratios, digest == other)
     for process in workers:
         process.communicate(timeout=TIME_LIMIT)
 
