@@ -42,7 +42,7 @@ def edited(text: str, model: str, statement: str) -> str:
 def measure(clock: Clock, checkout: Path, model: str, text: str) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         file, cache, times = Path(folder, "model.py"), Path(folder, "cache"), {}
-        run(clock, checkout, cache, "models")  # Python compiles the package's own files once
+        run(clock, checkout, cache, "run", "-h")  # Python compiles the package's own files once
         file.write_text(text)
         times["first run"] = run(clock, checkout, cache, "run", file)
         file.write_text(edited(text, model, "assert self.now >= 0"))

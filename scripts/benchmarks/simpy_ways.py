@@ -4,7 +4,9 @@ import argparse
 import functools
 import os
 import random
+import statistics
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import simpy
@@ -92,8 +94,14 @@ def plants(options):
     def seconds(ranks):
         return command("run", PLANTS, *sets(plants=64, parts=60), "-n", ranks)["seconds"]["run"]
 
-    times = alternate({n: functools.partial(seconds, n) for n in (1, 2)}, options.repeats)
-    row(f"{times[1]:.2f} s on 1 rank", f"{times[2]:.2f} s on 2", f"{times[1] / times[2]:.2f}")
+    def side_by_side():
+        with ThreadPoolExecutor() as pool:
+            return statistics.harmonic_mean(pool.map(seconds, (1, 1)))
+
+    contenders = {n: functools.partial(seconds, n) for n in (1, 2)} | {"both": side_by_side}
+    one, two, both = alternate(contenders, options.repeats).values()
+    ceiling = f"the machine's ceiling is {min(2, 2 * one / both):.2f}"
+    row(f"{one:.2f} s on 1 rank", f"{two:.2f} s on 2", f"{one / two:.2f}", ceiling)
 
 
 def main():
