@@ -14,6 +14,8 @@ CHUNK_SECONDS = 20e-6
 # A batch lasts so many times as long as sending its messages, within these limits.
 WORK_PER_SENDING = 40
 SHORTEST_BATCH, LONGEST_BATCH = 40e-6, 500e-6
+# Python adds its payloads to a batch, which takes a hundred times as long as sending it.
+BATCH_WITH_PAYLOADS = 8e-3
 SMOOTHING = 1 / 16
 
 
@@ -22,6 +24,7 @@ class Pace(Struct):
     batch: int
     chunk: int
     batch_seconds: float
+    shortest_batch: float
 
     @inline
     def observe_chunk(self, events: int, seconds: float) -> None:
@@ -34,4 +37,4 @@ class Pace(Struct):
     def observe_sending(self, seconds: float) -> None:
         # One slow sending says only that the system took the processor away.
         wanted = min(WORK_PER_SENDING * seconds, 4 * self.batch_seconds, LONGEST_BATCH)
-        self.batch_seconds += SMOOTHING * (max(wanted, SHORTEST_BATCH) - self.batch_seconds)
+        self.batch_seconds += SMOOTHING * (max(wanted, self.shortest_batch) - self.batch_seconds)

@@ -19,7 +19,7 @@ from pdes.kernels.channels import Output
 from pdes.kernels.conservative import Conservative
 from pdes.kernels.load_samples import MOST_SAMPLES, LoadSample
 from pdes.kernels.null_messages import NullMessages
-from pdes.kernels.pacing import SHORTEST_BATCH
+from pdes.kernels.pacing import BATCH_WITH_PAYLOADS, SHORTEST_BATCH
 from pdes.kernels.parallel import Parallel
 from pdes.kernels.reduction import Report, Step, steps_of
 from pdes.kernels.sequential import Sequential
@@ -77,7 +77,10 @@ def new_kernel(protocol: type[K], core: Core, transport: Transport, tuning: Tuni
     kernel.core, kernel.bound, kernel.horizon = core, BEGINNING, END_OF_TIME
     kernel.clock.tick = transport.tick
     kernel.pace.batch, kernel.pace.chunk = tuning.batch or UNBOUNDED, 1
-    kernel.pace.batch_seconds = SHORTEST_BATCH
+    # On a simulated network, Python takes no time.
+    is_costly = core.exchange.carries_payloads and transport.tick == 0
+    kernel.pace.shortest_batch = BATCH_WITH_PAYLOADS if is_costly else SHORTEST_BATCH
+    kernel.pace.batch_seconds = kernel.pace.shortest_batch
     return kernel
 
 
