@@ -83,10 +83,9 @@ class Statistics:
 
 def defined(figures: dict[str, Any]) -> dict[str, Any]:
     """Return plain numbers, with None for each that is not finite."""
-    plain = dict(figures)
-    for name, value in figures.items():
-        if value is None or not math.isfinite(value):
-            plain[name] = None
-        elif type(value) is not float and isinstance(value, np.generic):
-            plain[name] = value.item()
-    return plain
+    return {
+        name: (v.item() if isinstance(v, np.generic) else v)
+        if v is not None and math.isfinite(v)
+        else None
+        for name, v in figures.items()
+    }
