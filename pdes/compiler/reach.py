@@ -12,7 +12,7 @@ import functools
 import inspect
 import sys
 import sysconfig
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -28,6 +28,14 @@ _INSTALLED = tuple(
 def is_installed(filename: str) -> bool:
     """Tell whether a file belongs to Python or to an installed package."""
     return filename.startswith((*_INSTALLED, "<frozen")) or "site-packages" in filename
+
+
+def is_own(module_name: str, packages: Container[str]) -> bool:
+    """Tell whether a module is the modeller's: in one of the model's packages, or not installed."""
+    package = module_name.partition(".")[0]
+    filename = getattr(sys.modules.get(module_name), "__file__", None)
+    is_local = package != "pdes" and filename is not None and not is_installed(filename)
+    return is_local or package in packages
 
 
 class Reach:
@@ -52,10 +60,7 @@ class Reach:
         return frozenset([*constants, *map(_text_of, self.functions)])
 
     def _is_own(self, module_name: str) -> bool:
-        package = module_name.partition(".")[0]
-        filename = getattr(sys.modules.get(module_name), "__file__", None)
-        is_local = package != "pdes" and filename is not None and not is_installed(filename)
-        return is_local or package == self._package
+        return is_own(module_name, [self._package])
 
     def _visit(self, thing: Any) -> None:
         if id(thing) in self._seen:

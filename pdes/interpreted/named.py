@@ -18,7 +18,7 @@ from types import (
 )
 from typing import Any
 
-from pdes.compiler.reach import codes_within, is_installed
+from pdes.compiler.reach import codes_within, is_own
 
 _HOLDERS = (
     *(tuple, list, set, frozenset, dict, SimpleNamespace, CellType),
@@ -39,23 +39,18 @@ def things_named(values: list[Any], classes: list[type]) -> dict[int, Any]:
     return found
 
 
-def _is_own(module: str, packages: set[str]) -> bool:
-    package, file = module.partition(".")[0], getattr(sys.modules.get(module), "__file__", None)
-    return package in packages or (package != "pdes" and bool(file) and not is_installed(str(file)))
-
-
 def _parts_of(thing: Any, packages: set[str]) -> Iterable[Any]:
     if not isinstance(thing, ModuleType | type | FunctionType):
-        is_open = isinstance(thing, _HOLDERS) or _is_own(type(thing).__module__, packages)
+        is_open = isinstance(thing, _HOLDERS) or is_own(type(thing).__module__, packages)
         return gc.get_referents(thing) if is_open else ()
     module = thing.__name__ if isinstance(thing, ModuleType) else str(thing.__module__)
-    is_own = _is_own(module, packages)
+    looks_inside = is_own(module, packages)
     if not isinstance(thing, FunctionType):
-        members = vars(thing).items() if is_own else ()
+        members = vars(thing).items() if looks_inside else ()
         return [*getattr(thing, "__bases__", ()), *(m for n, m in members if n != "__builtins__")]
     # A library's decorator keeps the modeller's function in a closure.
     held: list[Any] = [thing.__closure__, thing.__defaults__, thing.__kwdefaults__]
-    for code in codes_within(thing.__code__) if is_own else ():
+    for code in codes_within(thing.__code__) if looks_inside else ():
         held += [code, *_globals_named(code, thing.__globals__)]
     return held
 
