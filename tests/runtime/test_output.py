@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 
 import pytest
 from support import MODELS, PARALLEL_KERNELS, answer, cli, cli_json, simulated
@@ -129,3 +130,11 @@ def test_a_stop_with_notice_is_not_forgotten_at_a_sample(kernel):
     model.link(0, 1, lookahead=50)
     result = simulated(model, 2, sample=10, **PARALLEL_KERNELS[kernel])
     assert (result.end_time, result.events.committed) == (13, 24)
+
+
+@pytest.mark.parametrize("sample", [3, 7, 11, 19])
+def test_samples_do_not_change_the_answer_of_a_run_that_stops(sample):
+    model, settings = shop.build(closes_after=40, notice=20), {"sample": sample, "log": os.devnull}
+    expected = pdes.run(model, **settings)
+    assert expected.end_time < 200
+    assert answer(simulated(model, 4, kernel="conservative", **settings)) == answer(expected)
