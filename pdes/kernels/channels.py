@@ -23,10 +23,11 @@ class Output(Struct):
     # If all the LPs that can send along it make promises of their own: those LPs.
     gateways: Vector[Gateway]
 
-    def promise(self, earliest_work: Point) -> Point:
+    def promise(self, earliest_work: Point, holds_anti_messages: bool) -> Point:
         """Bound what will be sent along it, if no event runs or is undone before a point."""
         plain = later(self.promised, advance(earliest_work, self.lookahead))
-        time = math.inf if self.gateways else plain.time
+        # A held anti-message is of an undone history, which the LPs' promises do not bind.
+        time = math.inf if self.gateways and not holds_anti_messages else plain.time
         for gateway in self.gateways:
             time = min(time, _earliest_from(gateway, earliest_work.time))
             if time <= plain.time:

@@ -45,7 +45,7 @@ class NullMessages(Conservative):
             has_events = len(core.exchange.peers[output.rank].outgoing) > 0
             if not has_events and not (output.promised < self.end and self.sends_nulls()):
                 continue
-            promise = output.promise(earliest_work)
+            promise = output.promise(earliest_work, core.held.size > 0)
             if has_events or self.is_worth_a_null(output, promise, earliest_work):
                 self.counts.null_messages += not has_events
                 self.send_batch(output.rank, promise)

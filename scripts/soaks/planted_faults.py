@@ -58,6 +58,11 @@ FAULTS = {
         "max(core.latest_holding_time, cause.time)",
         "0.0",
     ),
+    "an LP's promise passes a held anti-message": (
+        "kernels/null_messages.py",
+        "core.held.size > 0)",
+        "False)",
+    ),
     "a full ring loses words": (
         "transport/messages.py",
         "outgoing.taken += connection.writer.write(outgoing.first(), outgoing.count())",

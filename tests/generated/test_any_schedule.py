@@ -56,6 +56,12 @@ def test_a_pause_leaves_no_message_whose_anti_message_is_held_back(seed):
     assert check(script, schedule).to_dict()["partition"]["moves"] > 0
 
 
+def test_an_lps_promise_does_not_outrun_an_anti_message_that_is_held_back():
+    script, schedule = make_case(random.Random(100098))
+    assert script.makes_promises and schedule.settings["cancellation"] == "lazy"
+    assert check(script, schedule).sync.anti_messages > 0
+
+
 def test_anti_messages_catch_up_with_a_wrong_chain_that_would_go_on_for_ever():
     targets = [[1, -1, -1], [0, 0, 1], [6, 0, 7], [1, 5, -1], [4, 2, -1], [7, 2, 5], [3, 0, 3]]
     script = Script(
