@@ -21,13 +21,21 @@ def tuple_item(items: Any, position: int) -> Any:
 
 def slice_span(length: int, start: Any, stop: Any, step: Any) -> tuple[int, int, int]:
     """Return a slice's first position, its step and its number of items."""
+    first, end, stride = slice_indices(length, start, stop, step)
+    return first, stride, len(range(first, end, stride))
+
+
+@inline
+def slice_indices(length: int, start: Any, stop: Any, step: Any) -> tuple[int, int, int]:
+    if length < 0:
+        raise ValueError("length should not be negative")
     stride = 1 if step is None else as_int(step, "the step of a slice")
     if stride == 0:
         raise ValueError("slice step cannot be zero")
     low, high = (0, length) if stride > 0 else (-1, length - 1)
     first = (low if stride > 0 else high) if start is None else _within(start, length, low, high)
     end = (high if stride > 0 else low) if stop is None else _within(stop, length, low, high)
-    return first, stride, len(range(first, end, stride))
+    return first, end, stride
 
 
 @inline

@@ -31,6 +31,7 @@ both_modes = pytest.mark.parametrize("interpret", [False, True], ids=["compiled"
         ("reductions", "4 10 True False 3 33 7"),
         ("patterns", "2 0.15"),
         ("numpy", "1 2.5 0.0 44"),
+        ("slices", "4.0 2 None (2, 3, 1) (1, 2)"),
         ("correlated", "95"),
         ("same_ints", "True True False"),
         ("strings", "shortest 8 False True True IDLE"),

@@ -158,6 +158,11 @@ class Shop(pdes.LP):
         self.log(place, KNOTS[1:].mean(), np.floor(self.x), np.uint8(self.two * 100) + 100)
 
     @pdes.event
+    def slices(self):
+        late = slice(self.two, None) if self.x > 0 else slice(0, None)
+        self.log(KNOTS[late].sum(), late.start, late.step, late.indices(3), (1, 2, 3)[slice(2)])
+
+    @pdes.event
     def correlated(self):
         if self.two > 1:
             discount = 5

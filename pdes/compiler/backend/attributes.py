@@ -23,6 +23,7 @@ from pdes.compiler.backend.types import (
     CalleeType,
     EnumType,
     LimitsType,
+    SliceType,
     StructType,
     record_class,
 )
@@ -46,6 +47,8 @@ def get(out: Emitter, holder: Value, name: str) -> Value:
         return strings.name_of(out, holder)
     if holder.type == RANGE and name in RANGE_BOUNDS:
         return Value(INT, out.builder.extract_value(holder.code, RANGE_BOUNDS[name]))
+    if isinstance(holder.type, SliceType) and name in SliceType.PARTS:
+        return subscripts.bounds_of(out, holder)[SliceType.PARTS.index(name)]
     if class_of(holder.type):
         return apply(out, _plan_get(holder.type, name), holder)
     if isinstance(holder.type, Array) and name in ("shape", "size", "ndim"):

@@ -42,6 +42,7 @@ from pdes.compiler.backend.types import (
     EnumType,
     LimitsType,
     Optional,
+    SliceType,
     StructType,
     Tuple,
     is_number,
@@ -59,6 +60,7 @@ from pdes.compiler.backend.values import (
     present,
 )
 from pdes.errors import CompileError
+from pdes.native.tuples import slice_indices
 
 # Numba's versions of these allocate.
 _EXTREMES: dict[Any, Any] = {
@@ -97,7 +99,10 @@ def call_builtin(out: Emitter, callee: Value, given: list[Value], named: dict[st
 def call_method(
     out: Emitter, holder: Value, name: str, given: list[Value], named: dict[str, Value]
 ) -> Value:
-    """Call a method of a string, a number, a plain tuple or a table."""
+    """Call a method of a string, a number, a plain tuple, a slice or a table."""
+    if isinstance(holder.type, SliceType) and name == "indices" and len(given) == 1 and not named:
+        length = Value(INT, integer(out, given[0], "a length"))
+        return call(out, slice_indices, length, *subscripts.bounds_of(out, holder))
     if is_string(holder.type) and not named and hasattr(str, name):
         return strings.evaluate(out, getattr(str, name), holder, *given)
     if isinstance(holder.type, Array) and name in ("min", "max"):
@@ -191,6 +196,8 @@ def _python_class(type_: Any) -> type:
         return str
     if isinstance(type_, Tuple | Array):
         return tuple if isinstance(type_, Tuple) else np.ndarray
+    if isinstance(type_, SliceType):
+        return slice
     simple = {BOOL: bool, FLOAT: float, COMPLEX: complex, NONE_TYPE: type(None), RANGE: range}
     return simple.get(type_, int if is_number(type_) else object)
 
@@ -226,7 +233,10 @@ _FUNCTIONS: dict[Any, Callable[..., Value]] = {
     bool: lambda out, a=NONE, /: operators.truth(out, a),
     operator.truth: lambda out, a, /: operators.truth(out, a),
     operator.not_: lambda out, a, /: operators.negate(out, a),
-    operator.getitem: lambda out, whole, index, /: subscripts.get_item(out, whole, index),
+    operator.getitem: lambda out, whole, index, /: subscripts.get_item(
+        out, whole, subscripts.as_index(out, index)
+    ),
+    slice: subscripts.make_slice,
     len: _length,
     tuple: _tuple,
     isinstance: _is_instance,

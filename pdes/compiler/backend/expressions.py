@@ -142,7 +142,7 @@ class Expressions:
             return Slice(*(NONE if part is None else self.value(part) for part in parts))
         if isinstance(node, ast.Tuple) and any(map(_is_span, node.elts)):
             return [self.index(part) for part in node.elts]  # type: ignore[misc]
-        return self.value(node)
+        return subscripts.as_index(self.out, self.value(node))
 
     def on_BinOp(self, node: ast.BinOp) -> Value:
         left, right = self.value(node.left), self.value(node.right)

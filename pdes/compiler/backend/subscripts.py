@@ -20,11 +20,14 @@ from pdes.compiler.backend.types import (
     Array,
     BoundedType,
     Optional,
+    SliceType,
     Tuple,
     is_number,
+    is_plain_tuple,
     is_string,
 )
 from pdes.compiler.backend.values import (
+    NONE,
     Value,
     cast,
     common_type,
@@ -46,6 +49,29 @@ class Slice(NamedTuple):
 
 # What stands between the brackets. A list has several parts, of which some are slices or `...`.
 Index = Value | Slice | list[Value | Slice]
+
+
+def make_slice(out: Emitter, *bounds: Value) -> Value:
+    if not 1 <= len(bounds) <= len(SliceType.PARTS):
+        raise CompileError("slice takes one, two or three bounds")
+    given = [NONE, *bounds] if len(bounds) == 1 else bounds
+    whole = make_tuple(out, [*given, NONE][: len(SliceType.PARTS)])
+    return Value(SliceType(whole.type), whole.code)
+
+
+def bounds_of(out: Emitter, span: Value) -> Slice:
+    parts = members(out, Value(span.type.bounds, span.code))
+    return Slice(*(NONE if part.type == NONE_TYPE else part for part in parts))
+
+
+def as_index(out: Emitter, index: Value) -> Index:
+    """Make slice objects mean what they would if they were written with colons."""
+    if isinstance(index.type, SliceType):
+        return bounds_of(out, index)
+    if is_plain_tuple(index.type) and any(isinstance(part, SliceType) for part in index.type):
+        parts = members(out, index)
+        return [bounds_of(out, p) if isinstance(p.type, SliceType) else p for p in parts]
+    return index
 
 
 def length(out: Emitter, whole: Value) -> Value:

@@ -135,6 +135,16 @@ class Tuple(Type):
         return self.items[position]
 
 
+class SliceType(Type):
+    """What `slice()` gives. It is held as the tuple of its start, its stop and its step."""
+
+    PARTS = ("start", "stop", "step")
+
+    def __init__(self, bounds: Tuple) -> None:
+        self.bounds = bounds
+        super().__init__("slice", bounds.llvm, bounds)
+
+
 class Array(Type):
     """A read-only NumPy array: its address, shape and strides. A dense one is in C's order."""
 
