@@ -85,7 +85,7 @@ class Shop(pdes.LP):
         for number in range(5):
             self.line.append(number)
         values = Shop.powers, Shop.rounding, Shop.records, Shop.enums, Shop.tables, Shop.helpers
-        more = Shop.loops, Shop.reductions, Shop.patterns, Shop.numpy, Shop.correlated
+        more = Shop.loops, Shop.reductions, Shop.patterns, Shop.numpy, Shop.slices, Shop.correlated
         failing = Shop.unbound, Shop.skipping, Shop.swapping, Shop.pushing, Shop.to_int
         others = Shop.fraction, Shop.nan_tally, Shop.nan_level, Shop.empty, Shop.infinite
         identities = Shop.same_ints, Shop.large_ints
