@@ -195,6 +195,8 @@ class MpiTeam:
         self._comm.Abort(status)
 
     def close(self) -> None:
+        # Freeing a window spins until every rank has come, and rank 0 may be drawing a page.
+        self.any(False)
         self._transport.close()
         self._mailbox.close()
         self._comm.Free()
