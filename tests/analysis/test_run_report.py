@@ -14,6 +14,7 @@ from support import PDES, cli, cli_json, execute
 import pdes
 from pdes.analysis.report import series
 from pdes.analysis.report.folder import page_of
+from pdes.analysis.report.page import Page
 from pdes.analysis.report.run import report_run
 from pdes.analysis.report.sketch import sketch
 from pdes_models import phold, roundabout
@@ -46,6 +47,18 @@ def test_a_runs_page_shows_time_series_progress_and_the_model(tmp_path):
     assert labels >= {"Junction.entry_queue", "simulated time (model's units)", "wall time (s)"}
     assert labels >= {"GVT", "rank 1", "straggler", NAME, "_second"}
     assert summary["digest"] in seen["text"]
+
+
+def test_a_statistic_that_is_always_zero_is_named_and_not_drawn():
+    series_of = {"Shop.lost": {"rate": [0.0, 0.0]}, "Shop.sold": {"rate": [0.0, 2.0]}}
+    columns = {f"{name[5:]}.rate": np.array(found["rate"]) for name, found in series_of.items()}
+    page = Page("shops")
+    series.add_samples(page, {"time": [1, 2], "stats": series_of}, 0)
+    table = {"id": np.arange(2), "name": np.array(["a", "b"]), **columns}
+    series.add_spreads(page, series.spreads({"Shop": table}))
+    text = page.fragment()
+    assert text.count(">Shop.sold<") == text.count("but 0: Shop.lost.") == 2
+    assert ">Shop.lost<" not in text
 
 
 def test_a_page_shows_hot_spots_and_moves_but_no_negative_cars_or_leads(tmp_path):

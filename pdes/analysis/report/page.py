@@ -106,9 +106,13 @@ def drawing(height: float, width: float = WIDTH_INCHES) -> Iterator[Figure]:
 
 def to_svg(figure: Figure) -> str:
     """Return a figure as an <svg> element. Call it within `drawing`."""
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
+
     text = io.StringIO()
     omitted = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-    figure.savefig(text, format="svg", dpi=150, metadata=omitted)
+    # `savefig` would lay the figure out and draw it twice.
+    figure.set_dpi(150)
+    FigureCanvasSVG(figure).print_svg(text, metadata=omitted)
     return "<svg" + text.getvalue().partition("<svg")[2]
 
 

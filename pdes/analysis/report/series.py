@@ -49,6 +49,8 @@ def spreads(tables: dict[str, dict[str, NDArray[Any]]]) -> list[dict[str, Any]]:
 
 
 def add_spreads(page: Page, entries: list[dict[str, Any]]) -> None:
+    zeros = [entry["statistic"] for entry in entries if not any(entry.get("values", [1]))]
+    entries = [entry for entry in entries if entry["statistic"] not in zeros]
     if not entries:
         return
     page.heading("How the LPs differ")
@@ -57,7 +59,7 @@ def add_spreads(page: Page, entries: list[dict[str, Any]]) -> None:
     caption = (
         "The statistics of single LPs, as in the tables. A large model shows a sample of them."
     )
-    with page.figure(caption, height) as figure:
+    with page.figure(caption + _left_out(zeros), height) as figure:
         for axes, entry in zip(charts.panels(figure, len(entries)), entries, strict=True):
             charts.few_ticks(axes)
             if "names" in entry:
@@ -75,6 +77,8 @@ def add_spreads(page: Page, entries: list[dict[str, Any]]) -> None:
 
 def add_samples(page: Page, samples: dict[str, Any], warmup: float) -> None:
     names = [name for name, series in samples["stats"].items() if {"mean", "rate"} & set(series)]
+    zeros = [name for name in names if _is_always_zero(samples["stats"][name])]
+    names = [name for name in names if name not in zeros]
     if not names:
         return
     page.heading("Over time")
@@ -83,6 +87,7 @@ def add_samples(page: Page, samples: dict[str, Any], warmup: float) -> None:
     caption = "The statistics over simulated time, pooled over the LPs of each class."
     caption += f" One sample in {step} is drawn." * (step > 1)
     caption += f" These are the first {MOST_PANELS}." * (len(names) > MOST_PANELS)
+    caption += _left_out(zeros)
     names, times = names[:MOST_PANELS], np.array(samples["time"])[kept]
     with page.figure(caption, 0.4 + PANEL_INCHES * charts.panel_rows(len(names))) as figure:
         for axes, name in zip(charts.panels(figure, len(names)), names, strict=True):
@@ -96,6 +101,14 @@ def add_samples(page: Page, samples: dict[str, Any], warmup: float) -> None:
             charts.few_ticks(axes)
             axes.set_title(charts.shortened(name, TITLE_LENGTH))
         charts.add_legend(figure)
+
+
+def _is_always_zero(series: dict[str, list[float | None]]) -> bool:
+    return not any(any(series.get(figure, ())) for figure in ("mean", "rate", "final"))
+
+
+def _left_out(names: list[str]) -> str:
+    return f" Not drawn, since they have no value but 0: {', '.join(names)}." * bool(names)
 
 
 def _curves(
