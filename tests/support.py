@@ -1,7 +1,6 @@
 """Ways to run a model that many tests share."""
 
 import contextlib
-import functools
 import itertools
 import json
 import os
@@ -15,7 +14,7 @@ import numpy as np
 from forked import run_forked
 
 import pdes
-from pdes.compiler.program import plan_program
+from pdes.compiler.program import _field_kinds, plan_program
 from pdes.runtime.simulated import run_simulated
 from pdes.transport.simulated import Network
 
@@ -83,8 +82,20 @@ def simulated(model, ranks, network_seed=0, **settings):
 
 
 def planning_once():
-    """Within this block, a model's source is read once. That takes longer than a short run."""
-    return mock.patch("pdes.rank.plan.plan_program", functools.cache(plan_program))
+    """Return a patch under which the source of a set of LP classes is read only once.
+
+    Reading it takes longer than a short run. The patch remembers from one use to the next.
+    """
+    programs = {}
+
+    def plan(model, *, interpret):
+        schemas = model._schemas.values()
+        key = interpret, *((each.cls, *_field_kinds(each, model).values()) for each in schemas)
+        if key not in programs:
+            programs[key] = plan_program(model, interpret=interpret)
+        return programs[key]
+
+    return mock.patch("pdes.rank.plan.plan_program", plan)
 
 
 def one_answer(model, ranks=(2, 3), **settings):

@@ -4,14 +4,13 @@ import os
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from unittest import mock
 
 from hypothesis import strategies as st
+from support import planning_once
 
 import pdes
 from generated import reference
 from generated.actors import NEVER, Script
-from pdes.compiler.program import plan_program
 from pdes.engine.interface import cell
 from pdes.engine.points import BEGINNING
 from pdes.runtime.simulated import run_simulated
@@ -159,18 +158,7 @@ def traced_events(path):
         yield key, int(lp), handler.partition(".")[2], values
 
 
-_programs = {}
-
-
-def _known_program(model, *, interpret):
-    """All cases share a few classes, and reading their source would take longer than the run."""
-    key = interpret, *(schema.cls for schema in model._schemas.values())
-    if key not in _programs:
-        _programs[key] = plan_program(model, interpret=interpret)
-    return _programs[key]
-
-
-planning_by_class = mock.patch("pdes.rank.plan.plan_program", _known_program)
+planning_by_class = planning_once()
 
 
 @planning_by_class

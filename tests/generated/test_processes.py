@@ -1,7 +1,7 @@
 """Random scripts of every kind of wait give the same outcomes as processes here and in SimPy."""
 
 import pytest
-from support import PARALLEL_KERNELS, answer, simulated
+from support import PARALLEL_KERNELS, answer, planning_once, simulated
 
 import pdes
 from generated.processes import (
@@ -24,6 +24,7 @@ from generated.simpy_processes import in_simpy
     [(TypedCell, False, 4, 25), (TypedCell, True, 1, 5), (PythonCell, False, 2, 6)],
     ids=["compiled", "interpreted", "python"],
 )
+@planning_once()
 def test_random_processes_act_when_simpy_does_under_every_kernel(
     cls, interpret, scripts, cells, tmp_path
 ):

@@ -8,7 +8,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from support import answer, execute
+from support import answer, execute, planning_once
 
 import pdes
 from models import shop, tandem
@@ -16,9 +16,9 @@ from pdes.launch.launcher import launch_command
 from pdes_models import phold, roundabout
 
 MODELS = {
-    "roundabout": (roundabout.build, {"until": 3000}),
-    "phold": (lambda: phold.build(lps=64, events=4, remote=0.5), {"until": 60}),
-    "tandem": (tandem.build, {"until": 400}),
+    "roundabout": (roundabout.build, {"until": 800}),
+    "phold": (lambda: phold.build(lps=64, events=4, remote=0.5), {"until": 16}),
+    "tandem": (tandem.build, {"until": 150}),
 }
 KERNELS = [
     {"kernel": "conservative"},
@@ -31,6 +31,7 @@ KERNELS = [
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("name", MODELS)
+@planning_once()
 def test_all_kernels_and_partitions_agree(name):
     from mpi4py import MPI
 

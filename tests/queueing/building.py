@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 from scipy import stats
-from support import planning_once
 
 import pdes
 from pdes_models.queueing import Network
@@ -89,8 +88,7 @@ def row(table, station):
 
 def replications(built, count=8):
     model = built.model()
-    with planning_once():
-        return [pdes.run(model, replication=number).tables["Station"] for number in range(count)]
+    return [pdes.run(model, replication=number).tables["Station"] for number in range(count)]
 
 
 def assert_estimates(tables, station, expected):
