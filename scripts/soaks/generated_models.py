@@ -26,6 +26,7 @@ def main() -> int:
     # Each case writes and syncs a few small files.
     tempfile.tempdir = "/dev/shm" if Path("/dev/shm").is_dir() else None
     gc.freeze()
+    gc.set_threshold(100_000)
     totals, failed, began = Counter[str](), [], time.perf_counter()
     for seed in range(options.first, options.first + options.cases):
         try:
