@@ -23,7 +23,7 @@ from pdes.kernels.pacing import BATCH_WITH_PAYLOADS, SHORTEST_BATCH
 from pdes.kernels.parallel import Parallel
 from pdes.kernels.reduction import Report, Step, steps_of
 from pdes.kernels.sequential import Sequential
-from pdes.kernels.throttle import FIRST_LIMIT
+from pdes.kernels.throttle import FIRST_LIMIT, NO_LIMIT
 from pdes.kernels.timewarp import Speculative, TimeWarp
 from pdes.kernels.windows import Windows
 from pdes.native.kinds import WORD
@@ -34,7 +34,6 @@ from pdes.transport.messages import Connection
 
 K = TypeVar("K", bound=Kernel)
 
-UNBOUNDED = 2**62
 PROTOCOLS: dict[str, type[Kernel]] = {
     "sequential": Sequential,
     "null-messages": NullMessages,
@@ -76,7 +75,7 @@ def new_kernel(protocol: type[K], core: Core, transport: Transport, tuning: Tuni
     vars(kernel)["_memory"] = [memory]
     kernel.core, kernel.bound, kernel.horizon = core, BEGINNING, END_OF_TIME
     kernel.clock.tick = transport.tick
-    kernel.pace.batch, kernel.pace.chunk = tuning.batch or UNBOUNDED, 1
+    kernel.pace.batch, kernel.pace.chunk = tuning.batch or NO_LIMIT, 1
     # On a simulated network, Python takes no time.
     is_costly = core.exchange.carries_payloads and transport.tick == 0
     kernel.pace.shortest_batch = BATCH_WITH_PAYLOADS if is_costly else SHORTEST_BATCH
@@ -134,7 +133,7 @@ def allow_speculation(kernel: Speculative, tuning: Tuning, event_bytes: int) -> 
         throttle.limit = min(FIRST_LIMIT, tuning.memory // (2 * event_bytes))
         throttle.window = math.inf
     else:
-        throttle.limit, throttle.window = UNBOUNDED, tuning.window
+        throttle.limit, throttle.window = NO_LIMIT, tuning.window
 
 
 def _array(kernel: Kernel, item: Any, count: int) -> Any:

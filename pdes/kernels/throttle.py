@@ -12,7 +12,7 @@ from pdes.kernels.lead import Lead
 from pdes.native.primitives import inline
 from pdes.native.struct import Struct
 
-FIRST_LIMIT = 256
+FIRST_LIMIT, NO_LIMIT = 256, 2**62
 # A history of this size stays in the second-level cache beside the model.
 CACHED_BYTES = 2**19
 # On a slow network, the limit may outgrow the cache until it covers so many rounds.
@@ -23,6 +23,7 @@ COST_OF_UNDOING = 2.0
 # Ranks that share a core seem always to be waiting, and yet what one wastes is the others' time.
 MOST_UNDONE = 0.5
 SHRINK, GROW = 0.75, 1.25
+FRUITLESS_ROUNDS = 128
 
 
 class Totals(Struct):
@@ -48,6 +49,8 @@ class Throttle(Struct):
     # Events far in the future must not use up the limit for good. So the rank that all others wait
     # for may run so many more in this round, up to the latest time that it has reached before.
     catching_up: int
+    # With a fixed window: the most events that have stood at once, on all ranks.
+    most_events: int
     # Since the last decision.
     rounds: int
     greatest_lead: int
@@ -82,7 +85,7 @@ class Throttle(Struct):
         before, status = self.before, core.status
         speculated = core.counters.speculative_events - before.speculated
         rounds_needed = ROUNDS_FOR_A_DECISION * (1 if speculated >= EVENTS_FOR_A_DECISION else 8)
-        if self.rounds < rounds_needed or not self.is_adaptive:
+        if self.rounds < rounds_needed:
             return
         undone = status.rolled_back - before.rolled_back
         share_undone = undone / max(1, status.processed - before.processed)
@@ -95,6 +98,12 @@ class Throttle(Struct):
         before.speculated = core.counters.speculative_events
         before.working_seconds, before.idle_seconds = working, idle
         self.rounds = self.greatest_lead = 0
+
+    def end_chase(self, events: int) -> None:
+        """In place of tuning: while the run gains no events, speculate only half of the time."""
+        self.rounds = 0 if events > self.most_events else self.rounds + 1
+        self.most_events = max(self.most_events, events)
+        self.limit = 0 if self.rounds // FRUITLESS_ROUNDS % 2 == 1 else NO_LIMIT
 
     @inline
     def _most(self, speculated: int) -> int:

@@ -43,7 +43,10 @@ class Speculative(Parallel):
     def commit(self) -> None:
         collect_fossils(self.core, self.bound.time)
         self.throttle.on_bound(self.bound, self.holds_bound)
-        self.throttle.tune(self.core, self.working_seconds, self.idle_seconds)
+        if self.throttle.is_adaptive:
+            self.throttle.tune(self.core, self.working_seconds, self.idle_seconds)
+        else:
+            self.throttle.end_chase(self.events_everywhere)
 
     @inline
     def commit_to_end(self) -> None:

@@ -84,6 +84,12 @@ def test_anti_messages_catch_up_with_a_wrong_chain_that_would_go_on_for_ever():
     assert check(script, schedule).events.rolled_back < 10_000
 
 
+def test_they_also_catch_up_within_a_fixed_window_however_wide():
+    script, schedule = make_case(random.Random(156126))
+    assert (schedule.settings["window"], script.until) == (1e9, None)
+    assert 300 < check(script, schedule).events.rolled_back < 10_000
+
+
 def test_events_far_from_a_ranks_border_are_committed_early_only_when_that_is_safe():
     rollbacks = 0
     for seed in range(60):
