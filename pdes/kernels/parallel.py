@@ -140,7 +140,9 @@ class Parallel(Kernel):
                 self._conclude()
             return
         self.events_everywhere, self.global_horizon = result.events, result.horizon
-        self.bound = later(self.bound, earlier(result.next_event, in_flight(result)))
+        # A stop undoes all that lies beyond it, and the anti-messages for that are still to come.
+        found = earlier(earlier(result.next_event, in_flight(result)), result.horizon)
+        self.bound = later(self.bound, found)
         self.holds_bound = self.gvt.reported == result.next_event
         end = earlier(self.end, result.horizon)
         if self.bound >= end or result.pausing > 0:

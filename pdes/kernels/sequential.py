@@ -9,7 +9,7 @@ from pdes.kernels.base import Kernel
 class Sequential(Kernel):
     def advance(self, seconds: float) -> None:
         self.end = earlier(self.end, self.horizon)
-        self.bound = self.core.next_event()
+        self.bound = earlier(self.core.next_event(), self.horizon)
         self.is_paused = self.wants_pause and self.bound < self.end
         self.is_done = self.is_paused or self.bound >= self.end
         if not self.is_done:
