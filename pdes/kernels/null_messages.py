@@ -24,7 +24,7 @@ class NullMessages(Conservative):
     channels: Channels
     # Whether promises may have changed since they were last sent.
     may_promise: bool
-    # Where this rank stood at its last report, and for how many rounds no rank has got on.
+    # Where this rank stood at its last report, and for how many rounds it has not got on.
     reported_clock: Point
     reported_events: int
     stalled_rounds: int
@@ -70,13 +70,15 @@ class NullMessages(Conservative):
         core = self.core
         has_got_on = core.least_clock > self.reported_clock and core.next_event() < self.end
         has_got_on |= core.status.processed > self.reported_events
+        self.stalled_rounds = 0 if has_got_on else self.stalled_rounds + 1
         self.reported_clock, self.reported_events = core.least_clock, core.status.processed
         return not has_got_on
 
     def on_round(self, result: Report) -> None:
         super().on_round(result)
-        self.stalled_rounds = self.stalled_rounds + 1 if result.stalled == self.active_ranks else 0
-        # A promise in flight may still help. It needs at most two rounds to get from rank to rank.
-        patience = 0 if result.unreceived == 0 else 2 * self.active_ranks
-        if self.stalled_rounds > patience:
+        are_all_stuck = result.stalled == self.active_ranks and result.unreceived == 0
+        # Ranks outside a deadlock may go on for ever. A promise that could help the earliest
+        # event needs at most two rounds to get from each rank to the next.
+        is_stuck = self.holds_bound and self.stalled_rounds > 2 * self.active_ranks
+        if are_all_stuck or is_stuck:
             self.recover(result)
