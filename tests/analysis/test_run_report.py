@@ -49,12 +49,15 @@ def test_a_runs_page_shows_time_series_progress_and_the_model(tmp_path):
     assert summary["digest"] in seen["text"]
 
 
-def test_a_statistic_that_is_always_zero_is_named_and_not_drawn():
+@pytest.mark.parametrize("pairs", [1, 20], ids=["bars", "histograms"])
+def test_a_statistic_that_is_always_zero_is_named_and_not_drawn(pairs):
     series_of = {"Shop.lost": {"rate": [0.0, 0.0]}, "Shop.sold": {"rate": [0.0, 2.0]}}
-    columns = {f"{name[5:]}.rate": np.array(found["rate"]) for name, found in series_of.items()}
+    columns = {
+        f"{name[5:]}.rate": np.tile(found["rate"], pairs) for name, found in series_of.items()
+    }
     page = Page("shops")
     series.add_samples(page, {"time": [1, 2], "stats": series_of}, 0)
-    table = {"id": np.arange(2), "name": np.array(["a", "b"]), **columns}
+    table = {"id": np.arange(2 * pairs), "name": np.tile(["a", "b"], pairs), **columns}
     series.add_spreads(page, series.spreads({"Shop": table}))
     text = page.fragment()
     assert text.count(">Shop.sold<") == text.count("but 0: Shop.lost.") == 2

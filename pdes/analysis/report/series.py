@@ -43,13 +43,21 @@ def spreads(tables: dict[str, dict[str, NDArray[Any]]]) -> list[dict[str, Any]]:
             # Values that differ only by rounding leave no room for bins.
             margin = 0 if high - low > 1e-9 * abs(high) else 0.05 * abs(high) or 0.5
             counts, edges = np.histogram(values, BINS, (low - margin, high + margin))
-            entry |= {"counts": counts.tolist(), "edges": edges.tolist()}
+            entry |= {
+                "counts": counts.tolist(),
+                "edges": edges.tolist(),
+                "is_zero": not values.any(),
+            }
         found.append(entry)
     return found
 
 
+def _is_zero_for_all(entry: dict[str, Any]) -> bool:
+    return not any(entry["values"]) if "values" in entry else bool(entry.get("is_zero"))
+
+
 def add_spreads(page: Page, entries: list[dict[str, Any]]) -> None:
-    zeros = [entry["statistic"] for entry in entries if not any(entry.get("values", [1]))]
+    zeros = [entry["statistic"] for entry in entries if _is_zero_for_all(entry)]
     entries = [entry for entry in entries if entry["statistic"] not in zeros]
     if not entries:
         return
