@@ -12,6 +12,7 @@ import numpy as np
 from pdes.engine.core import Core
 from pdes.engine.history import LONGEST_RUN
 from pdes.engine.points import BEGINNING, END_OF_TIME
+from pdes.engine.rollback import NO_LIMIT
 from pdes.kernels.adaptive import Adaptive
 from pdes.kernels.auto import Auto
 from pdes.kernels.base import Kernel
@@ -23,7 +24,7 @@ from pdes.kernels.pacing import BATCH_WITH_PAYLOADS, SHORTEST_BATCH
 from pdes.kernels.parallel import Parallel
 from pdes.kernels.reduction import Report, Step, steps_of
 from pdes.kernels.sequential import Sequential
-from pdes.kernels.throttle import FIRST_LIMIT, NO_LIMIT
+from pdes.kernels.throttle import FIRST_LIMIT
 from pdes.kernels.timewarp import Speculative, TimeWarp
 from pdes.kernels.windows import Windows
 from pdes.native.kinds import WORD

@@ -8,11 +8,12 @@ from __future__ import annotations
 
 from pdes.engine.core import Core
 from pdes.engine.points import Point, advance
+from pdes.engine.rollback import NO_LIMIT
 from pdes.kernels.lead import Lead
 from pdes.native.primitives import inline
 from pdes.native.struct import Struct
 
-FIRST_LIMIT, NO_LIMIT = 256, 2**62
+FIRST_LIMIT = 256
 # A history of this size stays in the second-level cache beside the model.
 CACHED_BYTES = 2**19
 # On a slow network, the limit may outgrow the cache until it covers so many rounds.
@@ -49,8 +50,9 @@ class Throttle(Struct):
     # Events far in the future must not use up the limit for good. So the rank that all others wait
     # for may run so many more in this round, up to the latest time that it has reached before.
     catching_up: int
-    # With a fixed window: the most events that have stood at once, on all ranks.
+    # With a fixed window: the record of events run and not undone, and the rounds since it rose.
     most_events: int
+    fruitless_rounds: int
     # Since the last decision.
     rounds: int
     greatest_lead: int
@@ -100,10 +102,10 @@ class Throttle(Struct):
         self.rounds = self.greatest_lead = 0
 
     def end_chase(self, events: int) -> None:
-        """In place of tuning: while the run gains no events, speculate only half of the time."""
-        self.rounds = 0 if events > self.most_events else self.rounds + 1
+        """In place of tuning: until there is a new record, speculate only half of the time."""
+        self.fruitless_rounds = 0 if events > self.most_events else self.fruitless_rounds + 1
         self.most_events = max(self.most_events, events)
-        self.limit = 0 if self.rounds // FRUITLESS_ROUNDS % 2 == 1 else NO_LIMIT
+        self.limit = 0 if self.fruitless_rounds // FRUITLESS_ROUNDS % 2 == 1 else NO_LIMIT
 
     @inline
     def _most(self, speculated: int) -> int:

@@ -63,6 +63,16 @@ FAULTS = {
         "core.held.size > 0)",
         "False)",
     ),
+    "a fixed window lets a chase go on": (
+        "kernels/throttle.py",
+        "FRUITLESS_ROUNDS % 2 == 1",
+        "FRUITLESS_ROUNDS % 2 == 2",
+    ),
+    "GVT passes a stop": (
+        "kernels/parallel.py",
+        "in_flight(result)), result.horizon)",
+        "in_flight(result)), result.next_event)",
+    ),
     "a full ring loses words": (
         "transport/messages.py",
         "outgoing.taken += connection.writer.write(outgoing.first(), outgoing.count())",

@@ -155,6 +155,10 @@ class Contrarian(Actor):
         super().poke(99 - value % 100)
 
 
+class Steadfast(Actor, rolls_back=False):
+    """Its events wait until they are safe."""
+
+
 class Stopper(Actor):
     """Only some models have one, because it makes the conservative kernel wait for the bound."""
 
@@ -185,6 +189,7 @@ class Script:
     stops_at: int
     stop_notice: float
     until: float | None
+    has_steadfast: bool = False
 
     def groups(self):
         """Yield each class with the fields of its LPs, as a dict for each LP."""
@@ -192,6 +197,8 @@ class Script:
         classes = [Actor] * (count - 2) + [Contrarian] * 2
         if self.stops_at != NEVER:
             classes[-1] = Stopper
+        if self.has_steadfast:
+            classes[-2] = Steadfast
         shared = {
             "neighbours": np.array([[target for target, _ in row] for row in self.neighbours]),
             "lookaheads": np.array([[float(ahead) for _, ahead in row] for row in self.neighbours]),

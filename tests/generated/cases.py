@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hypothesis import strategies as st
@@ -112,7 +112,28 @@ def make_case(random):
     count = _mostly(random, random.randint(3, 10), random.randint(11, 70), 12)
     ranks = _mostly(random, random.randint(2, 4), random.randint(1, 12), 6)
     ranks = _mostly(random, ranks, random.randint(13, 64), 80)
-    return make_script(random, count), make_schedule(random, count, ranks)
+    script, schedule = make_script(random, count), make_schedule(random, count, ranks)
+    if random.randrange(20) == 0:
+        script, schedule = _with_a_lone_stop(script, schedule)
+    if schedule.settings["kernel"] == "auto" and random.randrange(5) == 0:
+        script = replace(script, has_steadfast=True)
+    return script, schedule
+
+
+def _with_a_lone_stop(script, schedule):
+    """Give the last LP a rank of its own, on which the only event is a stop."""
+    last = len(script.neighbours) - 1
+    script = replace(
+        script,
+        neighbours=[
+            [(-1 if to == last else to, at) for to, at in row] for row in script.neighbours
+        ],
+        first_events=[*script.first_events[:-1], 1],
+        allowances=[*script.allowances[:-1], 0],
+        stops_at=1,
+    )
+    owners = [*schedule.owners[:-1], schedule.ranks]
+    return script, replace(schedule, ranks=schedule.ranks + 1, owners=owners)
 
 
 class Watch:
@@ -184,11 +205,11 @@ def check(script, schedule, model=None, **more_settings):
             if not expected.failure:
                 raise
             failure = str(error)
-        if result and not schedule.is_traced:
-            assert (
-                result.digest
-                == pdes.run(model, trace=trace, log=os.devnull, **more_settings).digest
-            )
+        if result and (settings.get("sample") or not schedule.is_traced):
+            more_settings |= {"trace": None if schedule.is_traced else trace, "log": os.devnull}
+            sequential = pdes.run(model, sample=settings.get("sample"), **more_settings)
+            assert result.digest == sequential.digest
+            assert result.to_dict().get("samples") == sequential.to_dict().get("samples")
         assert (failure and not schedule.is_traced) or list(traced_events(trace)) == [
             (key, lp, handler, [str(value) for value in reference.flattened(payload)])
             for key, lp, handler, payload in expected.events
