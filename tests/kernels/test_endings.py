@@ -77,7 +77,8 @@ def test_a_deadlock_is_broken_while_promises_creep_round_an_idle_cycle(seed):
 
 
 def test_a_deadlock_is_broken_while_another_rank_works_for_ever():
-    model = pdes.Model()
+    # With a short notice, the busy rank would soon wait for GVT.
+    model = pdes.Model(stop_notice=1e15)
     model.add(Node, 3, first=[3, NEVER, 3], action=[FAIL, NOTHING, TICK])
     model.link([0, 1], [1, 0], lookahead=0)
     with pytest.raises(pdes.RunError, match="out of order"):
