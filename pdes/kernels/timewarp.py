@@ -30,6 +30,9 @@ class Speculative(Parallel):
         core = self.core
         before = core.counters.speculative_events
         self.throttle.permit(core, self.bound)
+        if self.messenger.is_congested():
+            # Anti-messages and reports would wait ever longer behind the events that it adds.
+            core.optimism.allowance = 0
         run_optimistic(core, limit.time, limit.depth, budget)
         self.throttle.on_chunk(core, core.counters.speculative_events - before)
 

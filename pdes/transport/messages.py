@@ -10,8 +10,11 @@ from pdes.native.kinds import WORD
 from pdes.native.memory import Array, Vector
 from pdes.native.primitives import address_of, copy_bytes, inline, view
 from pdes.native.struct import Int32, Ref, Struct
-from pdes.transport.mpi_calls import Mpi, Sending
+from pdes.transport.mpi_calls import PIECE_WORDS, Mpi, Sending
 from pdes.transport.ring import RingReader, RingWriter
+
+# A connection is congested when so many times as much waits as it can carry at once.
+BACKLOG = 4
 
 
 class Message(Struct):
@@ -93,6 +96,14 @@ class Messenger(Struct):
             self.connections[rank].is_unsent = is_unsent = not self._send(rank)
             kept += is_unsent
         self.unsent.size = kept
+
+    @inline
+    def is_congested(self) -> bool:
+        for rank in self.unsent:
+            connection = self.connections[rank]
+            if connection.outgoing.count() > BACKLOG * (connection.writer.capacity or PIECE_WORDS):
+                return True
+        return False
 
     def poll(self) -> None:
         """Take in what has arrived, and list its senders in `heard`."""
