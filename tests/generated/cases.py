@@ -16,7 +16,7 @@ from pdes.engine.points import BEGINNING
 from pdes.runtime.simulated import run_simulated
 from pdes.transport.simulated import Network
 
-MOST_TURNS = 2_000_000
+TURNS_FOR_A_RANK = 500_000
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,7 @@ class Watch:
 
     def __call__(self, ranks):
         dice = self.network.random
-        assert self.network.turn < MOST_TURNS, "the run hangs"
+        assert self.network.turn < TURNS_FOR_A_RANK * len(ranks), "the run hangs"
         if self.engine is not ranks[0].engine:
             self.engine = ranks[0].engine
             self.held = [cell(rank.engine.core.held, "size") for rank in ranks]
