@@ -14,11 +14,11 @@ from pdes.analysis.replay.pictures import Pictures
 from pdes.analysis.replay.reference import Reference
 from pdes.analysis.report.recorder import Recorder, simulated_ranks
 from pdes.engine.event import ANTI, Event
+from pdes.engine.rollback import NO_LIMIT
 from pdes.kernels.batches import Batch
 from pdes.kernels.listening import listen
 from pdes.kernels.null_messages import NullMessages
 from pdes.kernels.parallel import Parallel
-from pdes.kernels.setup import UNBOUNDED
 from pdes.native.struct import layout_of
 from pdes.rank.plan import Plan
 from pdes.rank.rank import Rank
@@ -57,7 +57,7 @@ def record_steps(plan: Plan, pictures: Pictures, reference: Reference) -> dict[s
 
 def _skip_to(start: float, network: Network, ranks: list[Rank]) -> None:
     for rank in ranks:
-        rank.kernel.pace.batch = UNBOUNDED
+        rank.kernel.pace.batch = NO_LIMIT
         rank.kernel.resume((start, 0))
     for chosen in network.schedule(lambda number: ranks[number].kernel.is_done):
         ranks[chosen].step()

@@ -112,7 +112,7 @@ def to_svg(figure: Figure) -> str:
     omitted = dict.fromkeys(("Creator", "Date", "Format", "Type"))
     # `savefig` would lay the figure out and draw it twice.
     figure.set_dpi(150)
-    FigureCanvasSVG(figure).print_svg(text, metadata=omitted)
+    FigureCanvasSVG(figure).print_svg(text, metadata=omitted)  # type: ignore[no-untyped-call]
     return "<svg" + text.getvalue().partition("<svg")[2]
 
 
