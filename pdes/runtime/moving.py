@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from pdes.checkpoint import state
 from pdes.checkpoint.splitting import split_state
+from pdes.modeling.lp import LP
 from pdes.modeling.python_lp import PythonLP
 from pdes.placement.links import exchange_borders
 from pdes.placement.owners import Owners
@@ -17,12 +18,15 @@ from pdes.transport.failures import together
 
 
 def can_move(plan: Plan) -> bool:
-    """Moving sets every rank up again, so every LP's state must be one that can be saved."""
-    classes = [compiled.schema.cls for compiled in plan.program.classes]
-    return plan.ranks > 1 and all(
-        cls._pdes_moves and (cls._pdes_rolls_back or not issubclass(cls, PythonLP))
-        for cls in classes
-    )
+    """Moving sets every rank up again, so every LP's state must be one that is saved whole."""
+    return plan.ranks > 1 and all(_is_saved_whole(each.schema.cls) for each in plan.program.classes)
+
+
+def _is_saved_whole(cls: type[LP]) -> bool:
+    if not issubclass(cls, PythonLP):
+        return cls._pdes_moves
+    # The modeller's own `save_state` may leave out what `start` has made.
+    return cls._pdes_moves and cls._pdes_rolls_back and cls.save_state is PythonLP.save_state
 
 
 def move_lps(team: Team, ranks: list[Rank], owners: Owners) -> Plan:
