@@ -13,14 +13,16 @@ class Samples:
         self.data: dict[str, Any] = earlier or {"time": [], "stats": {}}
 
     def add(self, time: float, stats: dict[str, dict[str, Any]]) -> None:
+        """A figure that only some samples have is None in the others."""
+        earlier, known = len(self.data["time"]), self.data["stats"]
         self.data["time"].append(time)
         for name, figures in stats.items():
-            series = self.data["stats"].setdefault(name, {})
-            for figure, value in figures.items():
-                # A checkpoint's samples lack the figures that later versions have added.
-                if figure not in series:
-                    series[figure] = [None] * (len(self.data["time"]) - 1)
-                series[figure].append(value)
+            series = known.setdefault(name, {})
+            series |= {figure: [None] * earlier for figure in figures if figure not in series}
+        for name, series in known.items():
+            figures = stats.get(name, {})
+            for figure, values in series.items():
+                values.append(figures.get(figure))
 
     def ending_with(self, time: float, stats: dict[str, dict[str, Any]]) -> dict[str, Any]:
         """Return the samples before the run's end, and the final figures after them."""

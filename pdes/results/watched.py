@@ -14,18 +14,19 @@ Series = dict[str, list[Any]]
 WATCHED = "watched"
 # A difference of two running totals is right to about so many of their digits.
 DIGITS = 13
+_NUMBER = int, float, np.integer, np.floating, np.bool_
 
 
 def figures_of(tables: dict[str, dict[str, NDArray[Any]]], ids: list[int]) -> dict[str, Any]:
     """Return some LPs' figures as `Samples` takes them, under keys that tell LP and statistic."""
     found: dict[str, dict[str, Any]] = {}
     for title, table in tables.items():
-        numeric = {
-            n: c for n, c in table.items() if n != "id" and np.asarray(c).dtype.kind in "biuf"
-        }
         for row in np.flatnonzero(np.isin(table.get("id", []), ids)):
             lp = [int(table["id"][row]), table["name"][row], title]
-            for name, column in numeric.items():
+            for name, column in table.items():
+                # A Python LP's attribute may be a number at one time, and None at another.
+                if name == "id" or not isinstance(column[row], _NUMBER):
+                    continue
                 # A kept field has no figures but its value.
                 statistic, _, figure = name.rpartition(".") if "." in name else (name, "", "final")
                 value = np.asarray(column[row]).item()

@@ -59,7 +59,8 @@ class Collector:
             with together(self._team):
                 if self._team.rank == 0:
                     self._add_sample(ranks[0].plan, time, stats, tables)
-            if figures := self._watch(ranks, time, tables):
+            figures = self._watch(ranks, time, tables)
+            if self._watched and self._team.rank == 0:
                 self._samples.of_watched().add(time, figures)
             return
         self._waiting.append((time, _measure(ranks, time)))

@@ -158,3 +158,33 @@ def test_a_name_counts_before_an_id_a_range_or_a_pattern():
 def test_a_bad_watch_is_refused(options, cause):
     with pytest.raises(pdes.InputError, match=cause):
         pdes.run(roundabout.build(2000), **options)
+
+
+class Desk(pdes.PythonLP):
+    """Serves customers 1, 2, ... for 10 each, with a break of 10 after each."""
+
+    serving: object
+    served: int
+
+    def start(self):
+        self.schedule(5, Desk.change)
+
+    @pdes.event
+    def change(self):
+        self.served += self.serving is None
+        self.serving = self.served if self.serving is None else None
+        self.schedule(10, Desk.change)
+
+
+def test_a_figure_that_some_samples_lack_keeps_its_times(tmp_path):
+    def late(report):
+        report.stats["clock"] = {} if report.end in (10, 30) else {"end": report.end}
+
+    model = pdes.Model(until=50)
+    model.add(Desk, 2, serving=pdes.each([None, 7]), served=0)
+    model.keep(Desk, "serving")
+    model.report(late)
+    samples = pdes.run(model, sample=10, watch="Desk", out=tmp_path).to_dict()["samples"]
+    first, second = (lp["stats"]["serving"]["final"] for lp in samples["watched"])
+    assert (first, second) == ([1, None, 2, None, 3], [None, 1, None, 2, None])
+    assert samples["stats"]["clock"]["end"] == [None, 20, None, 40, 50]
