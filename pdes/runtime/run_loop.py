@@ -239,8 +239,10 @@ class RunLoop:
         for account in accounts:
             counts.update({name: account["counts"][name] for name in ("processed", "rolled_back")})
         reached = max((account["last_time"] for account in accounts), default=0.0)
-        is_spent = self.ranks[0].kernel.end == END_OF_TIME
-        saved_time = math.nextafter(reached, math.inf) if is_spent else self._time
+        # Every event that has run lies before the saved time, even a stop that ended the run.
+        end = self.ranks[0].kernel.end
+        is_past_reached = end == END_OF_TIME or (end.depth > 0 and end.time == reached)
+        saved_time = math.nextafter(reached, math.inf) if is_past_reached else self._time
         progress = {"time": saved_time, "counts": counts, "samples": self._samples.data}
         self.writer.save(self.ranks, progress)
         self.schedule.saved()
