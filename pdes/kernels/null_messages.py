@@ -24,7 +24,7 @@ class NullMessages(Conservative):
     channels: Channels
     # Whether promises may have changed since they were last sent.
     may_promise: bool
-    # Where this rank stood at its last report, and for how many rounds it has not got on.
+    # Where this rank stood at its last report, and for how many rounds its next event has waited.
     reported_clock: Point
     reported_events: int
     stalled_rounds: int
@@ -70,7 +70,8 @@ class NullMessages(Conservative):
         core = self.core
         has_got_on = core.least_clock > self.reported_clock and core.next_event() < self.end
         has_got_on |= core.status.processed > self.reported_events
-        self.stalled_rounds = 0 if has_got_on else self.stalled_rounds + 1
+        is_waiting = core.next_event() < self.end and not has_got_on
+        self.stalled_rounds = self.stalled_rounds + 1 if is_waiting else 0
         self.reported_clock, self.reported_events = core.least_clock, core.status.processed
         return not has_got_on
 

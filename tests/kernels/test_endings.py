@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from support import PARALLEL_KERNELS, planning_once, simulated
+from support import PARALLEL_KERNELS, answer, planning_once, simulated
 
 import pdes
 from pdes.runtime.simulated import run_simulated
@@ -40,13 +40,13 @@ def lone_stop(**settings):
     return model
 
 
-def with_null_messages(model, seed):
+def with_null_messages(model, seed, **settings):
     network = Network(len(model), seed, delay=1)
 
     def watch(ranks):
         assert network.turn < 20_000, "the run hangs"
 
-    settings = {"protocol": "null-messages", "partition": "round-robin"}
+    settings |= {"protocol": "null-messages", "partition": "round-robin"}
     return run_simulated(model, network, after_step=watch, **settings)
 
 
@@ -83,3 +83,27 @@ def test_a_deadlock_is_broken_while_another_rank_works_for_ever():
     model.link([0, 1], [1, 0], lookahead=0)
     with pytest.raises(pdes.RunError, match="out of order"):
         with_null_messages(model, 0)
+
+
+class Relay(pdes.LP):
+    def start(self):
+        if self.id == 0:
+            self.schedule(1, Relay.pass_on)
+
+    @pdes.event
+    def pass_on(self):
+        self.send((self.id + 1) % 3, 20, Relay.pass_on)
+
+
+def test_a_rank_that_was_idle_for_long_is_not_taken_to_be_deadlocked():
+    model = pdes.Model(until=400)
+    model.add(Relay, 3)
+    model.link([0, 1, 2, 1, 2, 0], [1, 2, 0, 0, 1, 2], lookahead=1)
+    assert with_null_messages(model, 0, sample=10).sync.deadlock_recoveries == 0
+
+
+def test_a_stopped_run_cannot_resume_to_a_time_whose_events_have_run(tmp_path):
+    stopped = pdes.run(lone_stop(), checkpoint=tmp_path / "saved")
+    with pytest.raises(pdes.InputError, match="already at t=5"):
+        pdes.resume(tmp_path / "saved", lone_stop(), until=5)
+    assert answer(pdes.resume(tmp_path / "saved", lone_stop(), until=9)) == answer(stopped)
