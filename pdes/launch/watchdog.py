@@ -18,6 +18,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pdes.transport.base import Team
+from pdes.transport.signals import deferred
 
 # The only bytes that travel: the sender has finished, or is ending because another rank died.
 FINISHED, PASSING_ON = b".", b"!"
@@ -34,9 +35,8 @@ def watching(team: Team) -> Iterator[None]:
     neighbours = _connect(team)
     watcher = threading.Thread(target=_watch, args=(team.rank, neighbours), daemon=True)
     # The thread inherits the mask, which leaves all signals to the main one.
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
-    watcher.start()
-    signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    with deferred(signal.valid_signals()):
+        watcher.start()
     yield
     _tell(neighbours, FINISHED)
     watcher.join()

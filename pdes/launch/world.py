@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import signal
 import sys
 import traceback
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from pdes.launch.matching import mismatch, require_matching_launcher
 from pdes.launch.watchdog import watching
 from pdes.transport.base import Team
 from pdes.transport.failures import is_agreed
+from pdes.transport.signals import deferred
 from pdes.transport.solo import SoloTeam
 
 INTERRUPTED = 130
@@ -29,7 +31,9 @@ def _initialised() -> Any:
     mpi = load_mpi()
     if not mpi.Is_initialized():
         require_matching_launcher()
-        mpi.Init_thread(mpi.THREAD_FUNNELED)
+        # The library's threads must leave this signal to the main one; see `placement.metis`.
+        with deferred([signal.SIGTERM]):
+            mpi.Init_thread(mpi.THREAD_FUNNELED)
     return mpi
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from pdes.errors import RunError
 from pdes.modeling.links import Links
+from pdes.transport.signals import deferred, only_this_thread_takes
 
 # Cutting a link without lookahead costs as much as this many others with the same traffic.
 ZERO_LOOKAHEAD_COST = 1000
@@ -27,19 +28,24 @@ def cut_with_metis(
     import pymetis
 
     starts, neighbours, costs = _undirected_graph(links, clusters, len(weights))
+    # On SIGTERM, METIS jumps out of whatever it is doing, which can corrupt the heap. But if
+    # another thread took the signal instead, the jump would be sure to crash.
+    held_back = [signal.SIGTERM] if only_this_thread_takes(signal.SIGTERM) else []
     for _ in range(ATTEMPTS):
-        try:
-            _, owners = pymetis.part_graph(
-                ranks,
-                pymetis.CSRAdjacency(starts, neighbours),
-                vweights=_whole(weights),
-                eweights=costs if len(costs) else None,
-                options=pymetis.Options(seed=1),
-            )
-        except RuntimeError:
-            _pass_on_sigterm()
-        else:
-            return np.asarray(owners).astype(np.int32)[clusters]
+        with deferred(held_back):
+            try:
+                _, owners = pymetis.part_graph(
+                    ranks,
+                    pymetis.CSRAdjacency(starts, neighbours),
+                    vweights=_whole(weights),
+                    eweights=costs if len(costs) else None,
+                    options=pymetis.Options(seed=1),
+                )
+            except RuntimeError:
+                if not held_back:
+                    _pass_on_sigterm()
+            else:
+                return np.asarray(owners).astype(np.int32)[clusters]
     raise RunError("METIS could not partition the model; choose --partition block")
 
 

@@ -140,8 +140,8 @@ def test_a_partition_that_names_no_rank_is_refused():
         simulated(shop.build(), 2, partition=pdes.by_id(lambda ids: ids))
 
 
-IN_METIS = """
-import signal, sys
+IN_METIS = '''
+import signal, sys, threading, time
 import numpy as np, pymetis
 from pdes.modeling.links import Links
 from pdes.placement.metis import cut_with_metis
@@ -153,20 +153,31 @@ def announce(*arguments, cut=pymetis.part_graph, **options):
 pymetis.part_graph = announce
 if sys.argv[1] == "handled":
     signal.signal(signal.SIGTERM, lambda *_: print("noted"))
+if sys.argv[1] == "beside a thread":
+    threading.Thread(target=time.sleep, args=[100], daemon=True).start()
+
+    def jump(*arguments, **options):
+        """What METIS does on the signal, without the risk to the heap."""
+        print("cutting", flush=True)
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+        raise RuntimeError
+
+    pymetis.part_graph = jump
 lps = 60_000
 links = Links.checked(*np.random.default_rng(0).integers(lps, size=(2, 4 * lps)), 1.0, 1.0)
 print(set(cut_with_metis(links, np.arange(lps), np.ones(lps), 2).tolist()))
-"""
+'''
 
 
-@pytest.mark.parametrize("way", ["handled", "plain"])
+@pytest.mark.parametrize("way", ["handled", "plain", "beside a thread"])
 def test_sigterm_during_metis_does_what_it_does_at_any_other_time(way):
-    with started([sys.executable, "-c", IN_METIS, way]) as run:
+    with started([sys.executable, "-c", IN_METIS, way], {"OPENBLAS_NUM_THREADS": "1"}) as run:
         assert run.stdout.readline() == "cutting\n"
-        time.sleep(0.1)
-        run.send_signal(signal.SIGTERM)
+        if way != "beside a thread":
+            time.sleep(0.1)
+            run.send_signal(signal.SIGTERM)
         said, notes = run.communicate(timeout=120)
-    if way == "plain":
+    if way != "handled":
         assert (run.returncode, notes) == (-signal.SIGTERM, "")
     else:
         assert (run.returncode, "noted" in said, "{0, 1}" in said) == (0, True, True), notes
