@@ -55,7 +55,12 @@ def test_any_model_on_any_schedule_commits_the_events_of_the_reference(tmp_path)
 @pytest.mark.parametrize("name", RARE_CASES)
 def test_a_case_that_is_seldom_generated(name):
     script, schedule = RARE_CASES[name]
-    assert 0 < check(Script(**script), Schedule(**schedule)).events.rolled_back < 10_000
+    result = check(Script(**script), Schedule(**schedule))
+    assert 0 < result.events.rolled_back < 10_000
+    # Each case must still come to what it was kept for.
+    assert result.sync.anti_messages > 0
+    assert "pause" not in name or result.to_dict()["partition"]["moves"] > 0
+    assert "fixed window" not in name or result.events.rolled_back > 300
 
 
 def test_anti_messages_catch_up_with_a_wrong_chain_that_would_go_on_for_ever():
