@@ -243,6 +243,13 @@ def test_custom_saving_leaves_out_what_cannot_be_pickled():
     assert result.stats["Custom.steps"].mean == pytest.approx(101)
 
 
+def test_lps_that_save_only_some_of_their_state_are_not_moved():
+    model = pdes.Model(until=300)
+    model.add(Custom, 2)
+    result = simulated(model, 2, 1, kernel="auto", forced_moves=0.2)
+    assert (result.events.committed, result.to_dict()["partition"]["moves"]) == (598, 0)
+
+
 class Given(pdes.PythonLP):
     number: int
     route: list[int]

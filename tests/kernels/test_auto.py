@@ -108,29 +108,3 @@ def test_the_profile_counts_each_lps_events_wherever_it_has_been(tmp_path):
 def test_the_conservative_kernel_warns_of_a_cut_without_lookahead(lookahead, warns, caplog):
     simulated(phold.build(lps=4, events=1, lookahead=lookahead), 2, kernel="conservative", until=5)
     assert ("--kernel auto" in caplog.text) == warns
-
-
-class Slim(pdes.PythonLP):
-    """Saves its count, but not the table that `start` makes."""
-
-    def start(self):
-        self.squares, self.count = {3: 9}, 0
-        self.schedule(1, Slim.tick)
-
-    @pdes.event
-    def tick(self):
-        self.count += self.squares[3]
-        self.schedule(1, Slim.tick)
-
-    def save_state(self):
-        return self.count
-
-    def restore_state(self, state):
-        self.count = state
-
-
-def test_lps_that_save_only_some_of_their_state_are_not_moved():
-    model = pdes.Model(until=300)
-    model.add(Slim, 2)
-    result = simulated(model, 2, 1, kernel="auto", forced_moves=0.2)
-    assert (result.events.committed, result.to_dict()["partition"]["moves"]) == (598, 0)
