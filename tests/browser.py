@@ -1,6 +1,7 @@
 """Opens a report in headless Chromium, and checks what a reader would see there."""
 
 import contextlib
+import functools
 import os
 import shutil
 from pathlib import Path
@@ -9,6 +10,9 @@ import pytest
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
 needs_browser = pytest.mark.skipif(BROWSER is None, reason="there is no chromium on PATH")
+
+# The end of the tests closes this.
+RUNNING = contextlib.ExitStack()
 
 _FLAGS = [
     "--disable-gpu",
@@ -48,14 +52,21 @@ _INSPECT = """() => {
 }"""
 
 
+@functools.cache
+def _browser():
+    """Starting one takes longer than most tests, so all share it."""
+    from playwright.sync_api import sync_playwright
+
+    playwright = RUNNING.enter_context(sync_playwright())
+    return RUNNING.enter_context(playwright.chromium.launch(executable_path=BROWSER, args=_FLAGS))
+
+
 @contextlib.contextmanager
 def opened(path, other_faults=()):
     """Give a Playwright page, and assert afterwards that it had no error and requested nothing.
 
     Set PDES_SCREENSHOTS to a folder to keep a picture of each page there.
     """
-    from playwright.sync_api import sync_playwright
-
     path, faults = Path(path).resolve(), []
 
     def note_request(request):
@@ -66,9 +77,7 @@ def opened(path, other_faults=()):
         if message.type in ("error", "warning"):
             faults.append(f"the console says: {message.text}")
 
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=BROWSER, args=_FLAGS)
-        page = browser.new_page(viewport={"width": 1100, "height": 800}, offline=True)
+    with _browser().new_page(viewport={"width": 1100, "height": 800}, offline=True) as page:
         page.on("request", note_request)
         page.on("console", note_message)
         page.on("pageerror", lambda error: faults.append(f"it fails with: {error}"))
@@ -76,7 +85,6 @@ def opened(path, other_faults=()):
         yield page
         if folder := os.environ.get("PDES_SCREENSHOTS"):
             page.screenshot(path=Path(folder, f"{path.parent.name}.png"), full_page=True)
-        browser.close()
     assert not [*faults, *other_faults], "\n".join([*faults, *other_faults])
 
 

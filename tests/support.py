@@ -60,7 +60,11 @@ def execute(command, timeout=TIME_LIMIT, **options):
 
 
 def cli(*arguments, timeout=TIME_LIMIT, **options):
-    return run_forked(arguments, timeout, **options)
+    return run_forked(["pdes", *arguments], timeout, **options)
+
+
+def run_script(path, **options):
+    return run_forked([path], TIME_LIMIT, **options)
 
 
 def cli_json(*arguments, **options):

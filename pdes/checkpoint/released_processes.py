@@ -9,11 +9,10 @@ from __future__ import annotations
 import logging
 from collections import deque
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdes.compiler.processes.expansion import Expansion
 from pdes.errors import InputError
 from pdes.modeling.lp import Handle
 from pdes.modeling.processes import lines, units
@@ -28,6 +27,9 @@ from pdes.native.record import Record
 from pdes.native.struct import accessor, value_kind
 from pdes.rank.plan import Plan
 from pdes.rank.rank import Rank
+
+if TYPE_CHECKING:
+    from pdes.compiler.processes.expansion import Expansion
 
 __all__ = ["Books", "Call", "Caught", "Line", "Store", "Task", "Ticket", "Walk"]
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from types import FunctionType
 
 from pdes.compiler.problems import report
-from pdes.compiler.processes.expansion import with_processes
+from pdes.compiler.processes.schemas import with_processes
 from pdes.compiler.reach import Reach
 from pdes.compiler.resolver import read_source
 from pdes.compiler.survey import Reader, Survey

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 from scipy import stats
-from support import MODELS, execute
+from support import MODELS, execute, planning_once
 
 import pdes
 from pdes_models import network, queue_events
@@ -34,10 +34,11 @@ def test_replications_are_the_runs_of_those_numbers():
 
 def test_the_interval_covers_the_mean_wait_of_mm1_in_90_to_99_percent_of_200_experiments():
     model, true_wait = queue_events.build(service=0.5), 0.5**2 / (1 - 0.5)
-    found = [
-        pdes.experiment(model, replications=3, seed=seed, until=3000, warmup=50)
-        for seed in range(200)
-    ]
+    with planning_once():
+        found = [
+            pdes.experiment(model, replications=3, seed=seed, until=3000, warmup=50)
+            for seed in range(200)
+        ]
     intervals = [result.estimate("Bank.wait") for result in found]
     assert 180 <= sum(one.low <= true_wait <= one.high for one in intervals) <= 198
 

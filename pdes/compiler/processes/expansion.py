@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import ast
 import inspect
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from types import FunctionType
 from typing import Any, get_type_hints
 
@@ -18,8 +18,6 @@ from pdes.compiler.processes.giving import is_handle, record_of
 from pdes.compiler.processes.needs import Needs, function_text
 from pdes.compiler.processes.positions import GATHERING
 from pdes.compiler.processes.refusals import (
-    refuse_dropped_generators,
-    refuse_other_environments,
     refuse_travelling_requests,
 )
 from pdes.compiler.reach import Reach
@@ -31,18 +29,16 @@ from pdes.modeling.processes.marking import (
     arguments_of,
     copy_defaults,
     entry_of,
-    generator_of,
     key_of,
     parameters_of,
 )
-from pdes.modeling.processes.members import BOOKS, EXPANSION, WAKE
+from pdes.modeling.processes.members import BOOKS, WAKE
 from pdes.modeling.processes.signals import Signal
 from pdes.modeling.processes.stores import UNBOUNDED, Store
 from pdes.modeling.python_lp import PythonLP
-from pdes.modeling.schema import Declared, Schema, field_kind, payload_of
-from pdes.modeling.simpy_lp import SimPyLP
+from pdes.modeling.schema import Schema, field_kind, payload_of
 from pdes.native.kinds import WORD
-from pdes.native.struct import annotations_of, kind_of
+from pdes.native.struct import kind_of
 
 MAIL = "_pdes_mail_"
 _MAKING_REQUESTS = {"request", "hold", "_request_put", "_request_get", "requesting", "gathered"}
@@ -70,33 +66,7 @@ class Expansion:
     needs: Needs
 
 
-def with_processes(schema: Schema) -> Schema:
-    """Add the hidden fields and handlers of a class's processes, resources and stores, if any."""
-    members = (member for base in reversed(schema.cls.__mro__) for member in vars(base).values())
-    methods = list(dict.fromkeys(filter(None, map(generator_of, members))))
-    declared = {*schema.fields, *schema.attributes, *schema.capacities}
-    own = {name: hint for name, hint in annotations_of(schema.cls).items() if name in declared}
-    reach = Reach(schema.cls)
-    refuse_dropped_generators(schema.cls, reach)
-    if issubclass(schema.cls, SimPyLP):
-        refuse_other_environments(schema.cls, reach)
-    if not (methods or places.places_of(own)):
-        return schema
-    if issubclass(schema.cls, SimPyLP):
-        raise InputError(
-            f"{schema.name} is a pdes.SimPyLP, so its processes, resources and stores must be "
-            "SimPy's own; those of pdes belong in a pdes.LP or a pdes.PythonLP"
-        )
-    # A class is rewritten once, since it keeps the methods that make its frames.
-    if EXPANSION not in vars(schema.cls):
-        setattr(schema.cls, EXPANSION, _Expander(schema, methods, own).expand())
-    expansion = vars(schema.cls)[EXPANSION]
-    hidden = {name: Declared(field_kind(hint, name)) for name, hint in expansion.fields.items()}
-    functions = {name: getattr(expansion, name) for name in ("start", "handlers", "endings")}
-    return replace(schema, fields=schema.fields | hidden, **functions)
-
-
-class _Expander:
+class Expander:
     def __init__(self, schema: Schema, methods: list[FunctionType], own: dict[str, Any]) -> None:
         if len({key_of(method) for method in methods}) < len(methods):
             raise InputError(f"{schema.name} inherits processes from two classes of one name")
