@@ -243,9 +243,12 @@ def _attributes(holder: Any, names: set[str]) -> dict[str, Any]:
 
 
 def _text_of(function: FunctionType) -> str:
-    try:
-        lines = inspect.getsourcelines(function.__code__)[0]
-    except OSError:
+    # `inspect.getsourcelines` would search all loaded modules for the file.
+    code = function.__code__
+    linecache.checkcache(code.co_filename)
+    rest = linecache.getlines(code.co_filename, function.__globals__)[code.co_firstlineno - 1 :]
+    if not rest:
         return function.__qualname__
+    lines = inspect.getblock(rest)
     kept = (line for line in lines if line.strip() and not line.lstrip().startswith("#"))
     return "".join(kept)

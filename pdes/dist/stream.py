@@ -16,6 +16,7 @@ from pdes.native.primitives import (
     multiply_high,
     shift_left,
     shift_right,
+    signed,
     unsigned_less,
     wrapping_add,
     wrapping_multiply,
@@ -112,7 +113,7 @@ def initial_states(keys: NDArray[np.int64], *salts: int) -> dict[str, NDArray[np
     states = {}
     for chain, field in enumerate(("_first", "_second"), start=1):
         words = keys
-        for salt in (chain, *salts):
-            words = scramble_all((words + np.int64(GOLDEN)) ^ scramble_all(np.array([salt])))
+        for salt in scramble_all(np.array([chain, *map(signed, salts)])):
+            words = scramble_all((words + np.int64(GOLDEN)) ^ salt)
         states[field] = words
     return states

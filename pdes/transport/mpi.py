@@ -21,9 +21,10 @@ from pdes.transport.wiring import Wiring
 
 PIECE = 2**18
 MESSAGE, MORE_PIECES = range(2)
-# While waiting outside the run, spin for this long, and then sleep between polls.
+# While waiting outside the run, spin for this long, and then sleep between polls. The naps grow
+# with the wait, but stay a small share of it.
 SPIN_SECONDS = 0.002
-NAP_SECONDS = 0.0005
+SHORTEST_NAP, LONGEST_NAP, NAP_SHARE = 0.0005, 0.005, 0.01
 # A reduction climbs a tree in which each rank has this many children.
 FAN_IN = 4
 
@@ -36,10 +37,11 @@ def _wait(request: MPI.Request) -> None:
 
 
 def _pause(began: float) -> None:
-    if time.perf_counter() - began < SPIN_SECONDS:
+    waited = time.perf_counter() - began
+    if waited < SPIN_SECONDS:
         os.sched_yield()
     else:
-        time.sleep(NAP_SECONDS)
+        time.sleep(min(max(SHORTEST_NAP, NAP_SHARE * waited), LONGEST_NAP))
 
 
 class _Mailbox:
