@@ -11,7 +11,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from forked import run_forked
+from warm import warm_python
 
 import pdes
 from pdes.compiler.program import _field_kinds, plan_program
@@ -59,12 +59,8 @@ def execute(command, timeout=TIME_LIMIT, **options):
     return subprocess.CompletedProcess(command, process.returncode, stdout, stderr)
 
 
-def cli(*arguments, timeout=TIME_LIMIT, **options):
-    return run_forked(["pdes", *arguments], timeout, **options)
-
-
-def run_script(path, **options):
-    return run_forked([path], TIME_LIMIT, **options)
+def cli(*arguments, launcher=(), **options):
+    return execute([*launcher, warm_python(), *PDES[1:], *arguments], **options)
 
 
 def cli_json(*arguments, **options):

@@ -6,7 +6,8 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from support import cli, run_script
+from support import cli, execute
+from warm import warm_python
 
 import pdes
 from pdes.cli.entry import COMMANDS, _pdes
@@ -46,7 +47,7 @@ def test_a_pages_examples_print_what_it_shows(page, tmp_path):
         named = re.search(r"[Ss]ave[^.`]*\sas\s+`(\w+\.py)`", text)
         script = tmp_path / (named[1] if named else "example.py")
         script.write_text("\n\n".join(code))
-        done = run_script(script, cwd=tmp_path)
+        done = execute([warm_python(), script], cwd=tmp_path)
         assert_prints(done, "".join(blocks(page, "text")))
     for block in blocks(page, "console"):
         for command, shown in re.findall(r"^\$ \S*pdes (.*)\n((?:(?!\$).*\n)*)", block, re.M):

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from browser import check_page, needs_browser
 from support import PDES, cli, cli_json, execute, started
+from warm import warm_python
 
 import pdes
 from pdes.launch.launcher import launch_command
@@ -40,6 +41,11 @@ def build(hang: tuple[int, ...] = (), is_fickle=False, fails=False, tag="", paus
     model.report(linger)
     return model
 """
+
+
+@pytest.fixture(autouse=True)
+def warm_workers(monkeypatch):
+    monkeypatch.setattr(sys, "executable", warm_python())
 
 
 @pytest.fixture
@@ -134,7 +140,7 @@ def test_earlier_results_are_not_replaced_unasked(swept):
 
 
 def test_differing_digests_fail_loudly(awkward):
-    done = cli("compare", awkward, "--set", "is_fickle=yes", "--until", 100)
+    done = execute([*PDES, "compare", awkward, "--set", "is_fickle=yes", "--until", 100])
     assert (done.returncode, done.stdout) == (1, "")
     assert "THE ANSWERS DIFFER: sequential gave digest" in done.stderr
 
@@ -200,7 +206,7 @@ def test_a_launcher_starts_every_round_and_too_few_cores_are_flagged(tmp_path):
         "os.environ['OMPI_MCA_hwloc_base_binding_policy'] = 'none'\n"
         "os.execv(words[0], words + sys.argv[2:])\n"
     )
-    launcher = shlex.join([sys.executable, str(script)]) + " {ranks}"
+    launcher = shlex.join([PDES[0], str(script)]) + " {ranks}"
     words = ["roundabout", "--until", 50, "--repeat", 2, "--launcher", launcher]
     done = cli("compare", *words, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
@@ -244,7 +250,7 @@ def test_a_model_from_a_notebook_cell_reaches_the_ranks():
         "linecache.cache['<cell>'] = len(cell), None, cell.splitlines(True), '<cell>'\n"
         "exec(compile(cell, '<cell>', 'exec'))"
     )
-    done = execute([sys.executable, "-c", program])
+    done = execute([PDES[0], "-c", program])
     assert done.returncode == 0, done.stderr
 
 

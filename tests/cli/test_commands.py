@@ -100,7 +100,7 @@ def test_models_version_and_help():
     ],
 )
 def test_bad_input_gets_one_message_and_status_2_on_several_ranks(words, message):
-    done = execute([*launch_command(2), *PDES, "run", *words])
+    done = cli("run", *words, launcher=launch_command(2))
     assert (done.returncode, done.stdout) == (2, "")
     assert done.stderr.count(message) == len(done.stderr.splitlines()) == 1, done.stderr
 
@@ -131,7 +131,7 @@ def test_durations():
 
 
 def test_check_passes_a_sound_model_and_catches_an_unseeded_build():
-    done = cli("check", MODELS / "shop.py")
+    done = cli("check", MODELS / "shop.py", "--until", 100)
     assert (done.returncode, done.stdout.count("rolled back")) == (0, 4)
     done = cli("check", MODELS / "faulty.py", "--set", "trouble=unseeded")
     assert done.returncode == 1

@@ -202,7 +202,7 @@ def gossip():
 
 
 def test_python_and_compiled_lps_together_give_one_answer(tmp_path):
-    results = one_answer(gossip(), ranks=(1, 3), log=tmp_path / "log", force=True)
+    results = one_answer(gossip(), ranks=(1, 3), until=20, log=tmp_path / "log", force=True)
     assert results["coasting", 3].sync.coasted > 0 and results["lazy", 3].sync.lazy_hits > 0
     assert "alarm {'set at': " in (tmp_path / "log").read_text()
 

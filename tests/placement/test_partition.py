@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from runtime.test_output import files_in
 from support import answer, execute, simulated, started
+from warm import warm_python
 
 import pdes
 from models import shop
@@ -206,7 +207,7 @@ def test_rank_0_alone_reads_a_network_file_and_hands_it_out(start, tmp_path):
         "--partition=round-robin",
         "--out=many",
     ]
-    done = execute([*launch_command(2), *elsewhere, sys.executable, *start, *spread], cwd=tmp_path)
+    done = execute([*launch_command(2), *elsewhere, warm_python(), *start, *spread], cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     model = read_network(tmp_path / "0" / "featured.toml").model()
     alone = pdes.run(model, until=8, warmup=1, out=tmp_path / "0" / "one")

@@ -16,7 +16,6 @@ from support import (
     answer,
     cli,
     cli_json,
-    execute,
     simulated,
     started,
 )
@@ -290,7 +289,7 @@ def test_a_folder_that_ranks_do_not_share_is_refused_before_anything_is_lost(tmp
     pdes.run(shop.build(), until=50, checkpoint=tmp_path / "0" / "saved")
     elsewhere = ["sh", "-c", 'cd "${PMI_RANK:-$OMPI_COMM_WORLD_RANK}" && exec "$@"', "sh"]
     words = ["run", SHOP, "--checkpoint", "saved", "--force"]
-    done = execute([*launch_command(2), *elsewhere, *PDES, *words], cwd=tmp_path)
+    done = cli(*words, launcher=[*launch_command(2), *elsewhere], cwd=tmp_path)
     assert done.returncode == 2
     assert "on rank 1: saved on " in done.stderr and "that all ranks share" in done.stderr
     assert json.loads((tmp_path / "0" / "saved" / "checkpoint.json").read_text())["time"] == 50
