@@ -52,6 +52,8 @@ def pdes_rate(model: pdes.Model) -> float:
 def rollback_cost(age: int) -> str:
     """The door is one endless process, and is as old as the run."""
     settings: dict[str, Any] = {"kernel": "timewarp", "forced_rollbacks": 0.5, "batch": 512}
+    # Left to itself, the kernel would answer the rollbacks with steps of one event.
+    settings["window"] = age
     result = run_simulated(queue_processes.build(), Network(1, 0), until=age, **settings)
     nanoseconds = 1e9 * result.seconds.run / result.events.processed
     share = result.events.rolled_back / result.events.processed

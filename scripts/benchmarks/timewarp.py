@@ -17,6 +17,8 @@ REPEATS = 5
 
 def nanoseconds(jobs, forced_rollbacks):
     settings = {"kernel": "timewarp", "batch": 2048, "forced_rollbacks": forced_rollbacks}
+    # Left to itself, the kernel would answer the rollbacks with steps of one event.
+    settings["window"] = 1e9
     result = run_simulated(backlog.build(jobs), Network(1, 0), **settings)
     assert (result.events.rolled_back > 0) == (forced_rollbacks > 0)
     return 1e9 * result.seconds.run / result.events.processed
