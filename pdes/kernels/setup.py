@@ -20,7 +20,12 @@ from pdes.kernels.channels import Output
 from pdes.kernels.conservative import Conservative
 from pdes.kernels.load_samples import MOST_SAMPLES, LoadSample
 from pdes.kernels.null_messages import NullMessages
-from pdes.kernels.pacing import BATCH_WITH_PAYLOADS, SHORTEST_BATCH
+from pdes.kernels.pacing import (
+    BATCH_WITH_PAYLOADS,
+    LONGEST_BATCH,
+    LONGEST_BATCH_ON_A_NETWORK,
+    SHORTEST_BATCH,
+)
 from pdes.kernels.parallel import Parallel
 from pdes.kernels.reduction import Report, Step, steps_of
 from pdes.kernels.sequential import Sequential
@@ -94,6 +99,8 @@ def connect(kernel: Parallel, transport: Transport, active_ranks: int, tuning: T
     messenger.rank, messenger.size = transport.rank, transport.size
     messenger.connections = _array(kernel, Connection, transport.size)
     _fill(kernel, messenger.nearby, transport.connect(messenger, tuning.shares_memory))
+    is_on_one_host = messenger.nearby.size == transport.size - 1
+    kernel.pace.longest_batch = LONGEST_BATCH if is_on_one_host else LONGEST_BATCH_ON_A_NETWORK
     kernel.active_ranks, kernel.global_horizon = active_ranks, END_OF_TIME
     gvt.earliest_since_cut = gvt.earliest_since_report = END_OF_TIME
     gvt.reduction.arrived = _array(kernel, Report, 2 * active_ranks)
