@@ -21,7 +21,7 @@ import numpy as np
 from pdes.checkpoint.fingerprints import fingerprint
 from pdes.compiler.program import CompiledClass
 from pdes.compiler.reach import codes_within, globals_of, is_installed
-from pdes.compiler.source import is_library
+from pdes.compiler.source import code_text, file_lines, is_library
 from pdes.modeling.lp import LP
 from pdes.modeling.processes.marking import generator_of
 from pdes.modeling.python_lp import PythonLP
@@ -244,11 +244,5 @@ def _attributes(holder: Any, names: set[str]) -> dict[str, Any]:
 
 def _text_of(function: FunctionType) -> str:
     # `inspect.getsourcelines` would search all loaded modules for the file.
-    code = function.__code__
-    linecache.checkcache(code.co_filename)
-    rest = linecache.getlines(code.co_filename, function.__globals__)[code.co_firstlineno - 1 :]
-    if not rest:
-        return function.__qualname__
-    lines = inspect.getblock(rest)
-    kept = (line for line in lines if line.strip() and not line.lstrip().startswith("#"))
-    return "".join(kept)
+    rest = file_lines(function)[function.__code__.co_firstlineno - 1 :]
+    return code_text(inspect.getblock(rest)) if rest else function.__qualname__

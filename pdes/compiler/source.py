@@ -60,6 +60,18 @@ def mangled(attribute: str, method: FunctionType) -> str:
     return attribute
 
 
+def file_lines(function: FunctionType) -> list[str]:
+    """Return the lines of a function's file as it is now, or none if there is no file."""
+    filename = function.__code__.co_filename
+    linecache.checkcache(filename)
+    return linecache.getlines(filename, function.__globals__)
+
+
+def code_text(lines: list[str]) -> str:
+    """Join the lines that are neither blank nor only a comment. Checkpoints hold hashes of this."""
+    return "".join(line for line in lines if line.strip() and not line.lstrip().startswith("#"))
+
+
 @functools.lru_cache(maxsize=128)
 def _definitions(text: str) -> dict[tuple[str, int], ast.FunctionDef]:
     found = {}
@@ -75,8 +87,7 @@ def find_definition(function: FunctionType) -> ast.FunctionDef:
     if "_tree" in function.__dict__:
         return function.__dict__["_tree"]  # type: ignore[no-any-return]
     code = function.__code__
-    linecache.checkcache(code.co_filename)
-    text = "".join(linecache.getlines(code.co_filename, function.__globals__))
+    text = "".join(file_lines(function))
     try:
         return _definitions(text)[code.co_name, code.co_firstlineno]
     except (KeyError, SyntaxError):

@@ -19,7 +19,7 @@ from pdes.compiler.constants import as_constant
 from pdes.compiler.problems import Problem
 from pdes.compiler.references import Convert, HandlerName, Inherited, Refused
 from pdes.compiler.resolver import read_source
-from pdes.compiler.source import Source, find_definition, is_from, is_library
+from pdes.compiler.source import Source, code_text, find_definition, is_from, is_library
 from pdes.native import kinds
 from pdes.native.record import Record
 from pdes.native.struct import kind_of, layout_of
@@ -193,4 +193,4 @@ def _lines_of(function: FunctionType) -> str:
     function = function.__dict__.get("_origin", function)
     code, last = function.__code__, find_definition(function).end_lineno
     lines = linecache.getlines(code.co_filename)[code.co_firstlineno - 1 : last]
-    return "".join(line for line in lines if line.strip() and not line.lstrip().startswith("#"))
+    return code_text(lines)
