@@ -43,13 +43,10 @@ def build(hang: tuple[int, ...] = (), is_fickle=False, fails=False, tag="", paus
 """
 
 
-@pytest.fixture(autouse=True)
-def warm_workers(monkeypatch):
-    monkeypatch.setattr(sys, "executable", warm_python())
-
-
 @pytest.fixture
-def awkward(tmp_path):
+def awkward(tmp_path, monkeypatch):
+    # `pdes.compare` starts its ranks with this.
+    monkeypatch.setattr(sys, "executable", warm_python())
     (tmp_path / "awkward.py").write_text(AWKWARD)
     return tmp_path / "awkward.py"
 
@@ -206,7 +203,7 @@ def test_a_launcher_starts_every_round_and_too_few_cores_are_flagged(tmp_path):
         "os.environ['OMPI_MCA_hwloc_base_binding_policy'] = 'none'\n"
         "os.execv(words[0], words + sys.argv[2:])\n"
     )
-    launcher = shlex.join([PDES[0], str(script)]) + " {ranks}"
+    launcher = shlex.join([sys.executable, str(script)]) + " {ranks}"
     words = ["roundabout", "--until", 50, "--repeat", 2, "--launcher", launcher]
     done = cli("compare", *words, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
@@ -250,7 +247,7 @@ def test_a_model_from_a_notebook_cell_reaches_the_ranks():
         "linecache.cache['<cell>'] = len(cell), None, cell.splitlines(True), '<cell>'\n"
         "exec(compile(cell, '<cell>', 'exec'))"
     )
-    done = execute([PDES[0], "-c", program])
+    done = execute([sys.executable, "-c", program])
     assert done.returncode == 0, done.stderr
 
 

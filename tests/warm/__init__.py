@@ -14,7 +14,6 @@ import tempfile
 from pathlib import Path
 
 HERE = Path(__file__).parent
-_PYTHON = sys.executable
 
 
 @functools.cache
@@ -22,11 +21,11 @@ def warm_python():
     """Return the stand-in's path. Variables that Python itself reads at its start do nothing."""
     folder = tempfile.TemporaryDirectory()
     address, path = f"{folder.name}/socket", Path(folder.name, "python")
-    client = shlex.join([_PYTHON, "-IS", str(HERE / "client.py"), address])
+    client = shlex.join([sys.executable, "-IS", str(HERE / "client.py"), address])
     path.write_text(f'#!/bin/sh\nexec {client} "$@"\n')
     path.chmod(0o700)
     with socket.create_server(address, family=socket.AF_UNIX) as listener:
-        command = [_PYTHON, "-P", HERE / "server.py", str(listener.fileno()), path]
+        command = [sys.executable, "-P", HERE / "server.py", str(listener.fileno()), path]
         server = subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=[listener.fileno()])
     atexit.register(folder.cleanup)
     atexit.register(server.communicate)
