@@ -16,6 +16,8 @@ SIZES = [(10, 1), (100_000, 1), (100_000, 7919)]
 def nanoseconds(model, ranks):
     """One rank saves the history of every event. Two simulated ranks are also made to undo it."""
     settings = {"kernel": "timewarp", "batch": 2048, "forced_rollbacks": 0.5 * (ranks > 1)}
+    # Left to itself, the kernel would answer the rollbacks with steps of one event.
+    settings["window"] = 1e9
     result = run_simulated(model, Network(ranks, 0), **settings)
     assert result.to_dict()["memory"]["peak_history_bytes"] > 0
     assert (result.events.rolled_back > 0) == (ranks > 1)
